@@ -1,0 +1,82 @@
+"""The correction of one block, step by step, from packed samples."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .corrections.counts import unpack, unpack_cells
+from .corrections.full_resolution import correct_full_resolution
+from .corrections.ghost import Ghost, gather, slope_and_offset
+from .corrections.out_of_band import remove_out_of_band
+from .formats.granule import OUTSIDE_SWATH
+from .geometry.edges import observed_edges
+from .geometry.lines import COLUMNS, ROWS, DetectorLines, NominalLines, detector_lines, with_margin
+
+
+class Mixing(NamedTuple):
+    """The reflectance of one count in each band, and the out-of-band matrix."""
+
+    scales: np.ndarray
+    matrix: np.ndarray
+
+
+class Cells(NamedTuple):
+    """One block of one camera at 1.1 km, each array (band, y, x)."""
+
+    reported: np.ndarray
+    in_band: np.ndarray
+    complete: np.ndarray
+    edges: np.ndarray
+
+
+def to_cells(mixing: Mixing, *packed: np.ndarray | None) -> Cells:
+    """Return a block's four bands at 1.1 km, before and after the out-of-band correction. A band may be None."""
+    reported, complete = np.full((4, ROWS, COLUMNS), np.nan, np.float32), np.ones((4, ROWS, COLUMNS), bool)
+    for band, (samples, scale) in enumerate(zip(packed, mixing.scales.tolist(), strict=True)):
+        if samples is not None and len(samples) == ROWS:
+            reported[band] = unpack(samples, scale)
+        elif samples is not None:
+            reported[band], complete[band] = unpack_cells(samples, scale)
+    # Red is at 275 m in every camera, and is the band that the file's line transform describes.
+    finest = next(packed[band] for band in (2, 3, 1, 0) if packed[band] is not None)
+    assert finest is not None
+    edges = observed_edges(finest[:: len(finest) // ROWS] != OUTSIDE_SWATH)
+    return Cells(reported, remove_out_of_band(reported, mixing.matrix), complete, edges)
+
+
+def find_lines(model: NominalLines, segments: np.ndarray | None, shifts: Sequence[int], *cells: Cells) -> DetectorLines:
+    """Return the detector lines of the middle one of three blocks."""
+    offsets = [(rows, shift, shift) for rows, shift in zip((-ROWS, 0, ROWS), shifts, strict=True)]
+    edges = np.concatenate([block.edges + offset for block, offset in zip(cells, offsets, strict=True)])
+    return detector_lines(model, segments, edges)
+
+
+def stray_light(ghost: Ghost, band: int, shifts: Sequence[int], lines: DetectorLines, *cells: Cells) -> np.ndarray:
+    """Return (slope − 1, offset) of the stray-light correction, over the middle block and one pixel around it."""
+    window = with_margin([block.in_band[band] for block in cells], shifts)
+    means = ghost.means(gather(window, lines.row, lines.column))
+    return slope_and_offset(means, ghost.amplitudes(), lines.line, lines.bin)
+
+
+def correct_cells(band: int, gain: float, fields: np.ndarray | None, cells: Cells) -> np.ndarray:
+    """Return a corrected block at 1.1 km. Without ``fields`` the stray light stays in."""
+    value = np.where(cells.complete[band], cells.in_band[band], np.nan)
+    if fields is not None:
+        value += value * fields[0, 1:-1, 1:-1] - fields[1, 1:-1, 1:-1]
+    return gain * value
+
+
+def correct_pixels(
+    band: int, gain: float, fields: np.ndarray | None, cells: Cells, mixing: Mixing, *packed: np.ndarray | None
+) -> np.ndarray:
+    """Return a corrected block at 275 m. Without ``fields`` the stray light stays in."""
+    if fields is None:
+        fields = np.zeros((2, ROWS + 2, COLUMNS + 2), np.float32)
+    if all(samples is not None and len(samples) > ROWS for samples in packed):
+        weights, shift = mixing.matrix[band], np.zeros((ROWS, COLUMNS), np.float32)
+    else:
+        # The other bands are known only by the cell, so each pixel takes its cell's out-of-band change.
+        weights, shift = np.eye(4, dtype=np.float32)[band], cells.in_band[band] - cells.reported[band]
+        packed = (packed[band],) * 4
+    return correct_full_resolution(packed, mixing.scales, weights, band, shift, fields, gain)  # type: ignore[arg-type]

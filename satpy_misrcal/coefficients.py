@@ -1,0 +1,173 @@
+"""Coefficient sets: the defaults, overridden by a user's TOML file."""
+
+import copy
+import hashlib
+import os
+from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import tomli_w
+from pydantic import Field, StrictBool, StrictFloat, StrictInt, model_validator
+
+from .corrections.ghost import Ghost
+from .errors import InputError
+from .instrument import BANDS, CAMERAS
+from .output import whole_output
+from .settings import Settings, nearest, read_toml
+
+_DEFAULTS = Path(__file__).parent / "etc" / "coefficients.toml"
+_CHANNELS = tuple(f"{camera}_{band}" for camera in CAMERAS for band in BANDS)
+_MatrixRow = Annotated[tuple[Annotated[StrictFloat, Field(ge=-1.5, le=1.5)], ...], Field(min_length=4, max_length=4)]
+
+
+class Trend(Settings):
+    """A linear rise of the gain, zero at ``first_orbit`` and ``rise`` at ``last_orbit``."""
+
+    enabled: StrictBool
+    rise: StrictFloat = Field(ge=-0.5, le=0.5)
+    first_orbit: StrictInt = Field(ge=0)
+    last_orbit: StrictInt = Field(ge=0)
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.last_orbit <= self.first_orbit:
+            raise ValueError("last_orbit should come after first_orbit")
+        return self
+
+    def factor(self, orbit: int) -> float:
+        """Return the factor on the reflectance of an orbit, whether or not the trend is enabled."""
+        return 1 + self.rise * (orbit - self.first_orbit) / (self.last_orbit - self.first_orbit)
+
+
+class Channel(Settings):
+    """What may differ from channel to channel."""
+
+    gain: StrictFloat = Field(ge=0.5, le=2)
+    ghost: Ghost
+
+
+class _File(Channel):
+    format_version: Literal[1]
+    name: str = Field(min_length=1)
+    out_of_band: tuple[_MatrixRow, ...] = Field(min_length=4, max_length=4)
+    band_adjustment: Literal["auto", "apply", "skip"]
+    trend: Trend
+    provisional: tuple[str, ...]
+    channels: dict[str, dict[str, Any]] = {}
+    fit: dict[str, Any] = {}
+
+
+def _merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    merged = copy.deepcopy(base)
+    for key, value in changes.items():
+        both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
+        merged[key] = _merge(merged[key], value) if both_tables else value
+    return merged
+
+
+def _names(table: Any, dotted_key: str) -> bool:
+    key, _, rest = dotted_key.partition(".")
+    return isinstance(table, dict) and key in table and (not rest or _names(table[key], rest))
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """A validated coefficient set. Get one from :func:`load_coefficients`."""
+
+    _overrides: dict[str, Any]
+    _file: _File
+    _channels: dict[str, Channel]
+
+    @classmethod
+    def _build(cls, overrides: dict[str, Any], origin: str) -> Self:
+        values = _merge(read_toml(_DEFAULTS), overrides)
+        file = _File.check(values, origin)
+        for name in file.channels.keys() - _CHANNELS:
+            hint = nearest(name, _CHANNELS)
+            raise InputError(f'{origin}: unknown key "channels.{name}". The nearest valid one is "{hint}".')
+        common = {key: values[key] for key in Channel.model_fields}
+        channels = {
+            name: Channel.check(_merge(common, file.channels.get(name, {})), origin, f"channels.{name}.")
+            for name in _CHANNELS
+        }
+        return cls(overrides, file, channels)
+
+    @property
+    def name(self) -> str:
+        """The name that outputs carry."""
+        return self._file.name
+
+    @property
+    def out_of_band(self) -> tuple[tuple[float, ...], ...]:
+        """The matrix that takes out-of-band light from blue, green, red and NIR."""
+        return self._file.out_of_band
+
+    @property
+    def trend(self) -> Trend:
+        """The drift of the gain over the mission."""
+        return self._file.trend
+
+    @property
+    def band_adjustment(self) -> str:
+        """Whether red and NIR are lowered: "apply", "skip", or "auto" to go by the file's production date."""
+        return self._file.band_adjustment
+
+    @cached_property
+    def digest(self) -> str:
+        """A fingerprint of every value, which tells two sets of one name apart."""
+        values = (self.out_of_band, self.trend, self.band_adjustment, self._channels)
+        return hashlib.sha256(repr(values).encode()).hexdigest()[:16]
+
+    def channel(self, camera: str, band: str) -> Channel:
+        """Return the ``gain`` and ``ghost`` of one channel."""
+        return self._channels[f"{camera}_{band}"]
+
+    def provisional(self, camera: str, band: str) -> tuple[str, ...]:
+        """Return the keys whose values, in one channel, have no source."""
+        own = self._file.channels.get(f"{camera}_{band}")
+        unset = [key for key in _default_provisional() if not _names(self._overrides, key) and not _names(own, key)]
+        return tuple(dict.fromkeys([*unset, *self._overrides.get("provisional", ())]))
+
+    def updated(self, changes: dict[str, Any]) -> Self:
+        """Return this set with the keys in ``changes``, nested as in the TOML file, replaced."""
+        return self._build(_merge(self._overrides, changes), "the changed coefficients")
+
+    def to_toml(self) -> str:
+        """Return the text of a file that loads as this set."""
+        return tomli_w.dumps({"format_version": 1, "name": self.name, **self._overrides})
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a file that loads as this set."""
+        with whole_output(path) as draft:
+            draft.write_text(self.to_toml(), encoding="utf-8")
+
+
+CoefficientsLike = Coefficients | str | os.PathLike[str] | None
+
+
+@cache
+def _default_provisional() -> tuple[str, ...]:
+    return tuple(read_toml(_DEFAULTS)["provisional"])
+
+
+def load_coefficients(source: CoefficientsLike = None) -> Coefficients:
+    """Return the defaults, overridden by what a TOML file names.
+
+    With no file, the one in Satpy's setting ``misrcal.coefficients`` is used, if that is set.
+    """
+    if source is None:
+        import satpy  # Slow to import, and not needed when a file is given.
+
+        source = satpy.config.get("misrcal.coefficients", None)
+    if isinstance(source, Coefficients):
+        return source
+    if source is None:
+        return _defaults()
+    return Coefficients._build({"name": Path(source).stem, **read_toml(source)}, os.fspath(source))
+
+
+@cache
+def _defaults() -> Coefficients:
+    return Coefficients._build({}, os.fspath(_DEFAULTS))

@@ -1,0 +1,39 @@
+"""The out-of-band correction ρ′ = M·ρ over the four bands of a camera."""
+
+import numpy as np
+from numba import njit
+
+
+@njit(cache=True, nogil=True)
+def mix_with_gaps(values: np.ndarray, weights: np.ndarray) -> float:
+    """Return Σ weight × value over one pixel's bands. A missing band takes the mean of the nearest on each side."""
+    total = 0.0
+    for band in range(4):
+        below = above = band
+        while below > 0 and np.isnan(values[below]):
+            below -= 1
+        while above < 3 and np.isnan(values[above]):
+            above += 1
+        low, high = values[below], values[above]
+        total += weights[band] * (high if np.isnan(low) else low if np.isnan(high) else (low + high) / 2)
+    return total
+
+
+@njit(cache=True, nogil=True)
+def remove_out_of_band(reflectance: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """Return M·ρ for a (band, y, x) image. Each band keeps a value wherever it had one."""
+    _, rows, columns = reflectance.shape
+    mixed = np.empty_like(reflectance)
+    for y in range(rows):
+        blue, green, red, nir = reflectance[0, y], reflectance[1, y], reflectance[2, y], reflectance[3, y]
+        for band in range(4):
+            out, own, weights = mixed[band, y], reflectance[band, y], matrix[band]
+            a, b, c, d = weights
+            gaps = 0
+            for x in range(columns):
+                out[x] = a * blue[x] + b * green[x] + c * red[x] + d * nir[x]
+                gaps += np.isnan(out[x]) & ~np.isnan(own[x])
+            for x in range(columns if gaps else 0):
+                if np.isnan(out[x]) and not np.isnan(own[x]):
+                    out[x] = mix_with_gaps(reflectance[:, y, x], weights)
+    return mixed

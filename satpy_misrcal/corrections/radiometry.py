@@ -1,0 +1,85 @@
+"""MISR's signal chain and its error terms (Bruegge et al. 2004, 2007). Counts are digital numbers, DN."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+_OVERCLOCK_SAMPLES = 8
+_TYPICAL_OVERCLOCK = 350.0
+_BOLTZMANN = 8.617333e-5  # eV/K
+
+# Bruegge et al. (2004): an equivalent reflectance of 0.02 gives at least 300 DN, the absolute scale is good to 4%,
+# the overclock samples of one line differ by up to 21 DN, and the dark current is at most 1 DN.
+_COUNTS_PER_REFLECTANCE = 300 / 0.02
+_ABSOLUTE_ERROR, _BASELINE_COUNTS, _DARK_COUNTS = 0.04, 21.0, 1.0
+# Provisional: the share of the stray-light correction that may be wrong.
+_CORRECTION_ERROR = 0.5
+
+
+def _above_offset(counts: ArrayLike, overclock: ArrayLike) -> np.ndarray:
+    offset = np.asarray(overclock, float)[..., :_OVERCLOCK_SAMPLES].mean(axis=-1, keepdims=True)
+    return np.asarray(counts, float) - offset
+
+
+def counts_to_radiance(counts: ArrayLike, overclock: ArrayLike, gain: ArrayLike) -> np.ndarray:
+    """Return L = (DN − DN₀)/G₁ for (line, pixel) counts. DN₀ is the mean of a line's first eight overclock samples."""
+    return _above_offset(counts, overclock) / np.asarray(gain)
+
+
+def fit_pixel_gains(counts: ArrayLike, overclock: ArrayLike, radiance: ArrayLike) -> np.ndarray:
+    """Return each pixel's G₁: the least-squares slope, through zero, of DN − DN₀ against the calibrator's radiance.
+
+    ``counts`` is (line, pixel); ``radiance`` is the same, or one value for each line. NaN samples are left out.
+    """
+    signal, light = _above_offset(counts, overclock), np.asarray(radiance, float)
+    light = np.where(np.isnan(signal), np.nan, light.reshape(len(signal), -1))
+    with np.errstate(invalid="ignore"):
+        return np.nansum(signal * light, axis=0) / np.nansum(light**2, axis=0)
+
+
+def encode_counts(counts: ArrayLike) -> np.ndarray:
+    """Return round(32·√DN), as sent to the ground."""
+    return np.rint(32 * np.sqrt(counts)).astype(int)
+
+
+def decode_counts(encoded: ArrayLike) -> np.ndarray:
+    """Return round((encoded/32)²), the inverse of :func:`encode_counts`."""
+    return np.rint((np.asarray(encoded) / 32) ** 2).astype(int)
+
+
+def encoding_error(counts: ArrayLike, overclock: float = _TYPICAL_OVERCLOCK) -> np.ndarray:
+    """Return the error that encoding and decoding leave, in percent of the signal above the overclock."""
+    return 100 * (decode_counts(encode_counts(counts)) - np.asarray(counts)) / (np.asarray(counts) - overclock)
+
+
+def baseline_error(signal_counts: ArrayLike) -> np.ndarray:
+    """Return the bound on the error of the electronic offset, in percent of the signal."""
+    return 100 * _BASELINE_COUNTS / np.asarray(signal_counts)
+
+
+def dark_current(
+    temperature: ArrayLike = 268.15,
+    figure_of_merit: float = 1.0,
+    pixel_size: float = 21.0,
+    seconds: float = 0.04,
+    electrons_per_count: float = 60.0,
+) -> np.ndarray:
+    """Return the dark signal in DN, from D = 2.5×10¹⁵·P·N·T^1.5·exp(−E_g/2kT) electrons a second.
+
+    ``temperature`` T is in K, ``pixel_size`` in µm, and ``figure_of_merit`` N in nA/cm² at 300 K. The paper gives
+    neither N nor the band gap E_g, so 1 nA/cm² and Varshni's relation for silicon are provisional.
+    """
+    kelvin = np.asarray(temperature, float)
+    band_gap = 1.1557 - 7.021e-4 * kelvin**2 / (1108 + kelvin)
+    rate = 2.5e15 * (pixel_size * 1e-4) ** 2 * figure_of_merit * kelvin**1.5
+    return rate * np.exp(-band_gap / (2 * _BOLTZMANN * kelvin)) * seconds / electrons_per_count
+
+
+def reflectance_uncertainty(corrected: np.ndarray, correction: np.ndarray) -> np.ndarray:
+    """Return the 1σ uncertainty of an equivalent reflectance (a fraction) that was changed by ``correction``.
+
+    The scale, offset, dark, encoding and correction errors are added in quadrature.
+    """
+    # One step of the encoding is √DN/16, and rounding to it has a variance of a twelfth of its square.
+    encoding = (np.abs(corrected) * _COUNTS_PER_REFLECTANCE + _TYPICAL_OVERCLOCK) / 16**2 / 12
+    counts = (_BASELINE_COUNTS**2 + _DARK_COUNTS**2 + encoding) / _COUNTS_PER_REFLECTANCE**2
+    return np.sqrt((_ABSOLUTE_ERROR * corrected) ** 2 + counts + (_CORRECTION_ERROR * correction) ** 2)

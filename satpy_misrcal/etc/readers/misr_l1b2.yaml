@@ -1,0 +1,16 @@
+reader:
+  name: misr_l1b2
+  short_name: MISR L1B2
+  long_name: Terra MISR Level 1B2 radiances with GMP, AGP and RCCM files, in HDF-EOS2
+  description: Reads MISR Level 1B2 and removes its out-of-band and stray light.
+  status: Beta
+  supports_fsspec: true
+  sensors: [misr]
+  reader: !!python/name:satpy_misrcal.readers.l1b2.MisrReader
+  group_keys: [orbit, path]
+
+# The datasets depend on the files, and are listed by satpy_misrcal.readers.datasets.
+file_types:
+  misr_level1:
+    file_reader: !!python/name:satpy_misrcal.readers.l1b2.OrbitHandler
+    file_patterns: ["{prefix}MISR_{rest}", "MISR_{rest}"]

@@ -1,0 +1,212 @@
+"""One MISR file: its identity, its fields and its per-block tables."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..instrument import BANDS, CAMERAS
+from . import hdf4
+from .names import RADIANCE_PRODUCTS, level1_name
+from .source import Source
+
+BLOCKS = 180
+OUTSIDE_SWATH = 65515
+_RESOLUTIONS = {(512, 2048): 275, (128, 512): 1100, (8, 32): 17600}
+_BAND_NAMES = dict(zip(BANDS, ("Blue", "Green", "Red", "NIR"), strict=True))
+_MISSION = (datetime(1999, 12, 18), datetime(2100, 1, 1))
+
+
+@dataclass(frozen=True)
+class Field:
+    """One array of blocks. It holds no handle, so it can sit in a dask graph."""
+
+    source: Source
+    name: str
+    shape: tuple[int, int]
+    dtype: np.dtype
+    fill: float
+    blocks: range
+    first_stored_block: int
+
+    @property
+    def resolution(self) -> int:
+        """The size of a pixel in metres."""
+        return _RESOLUTIONS[self.shape]
+
+    def read(self, block: int) -> np.ndarray:
+        """Return a block, counted from 1. One without data is all fill."""
+        if block not in self.blocks:
+            return np.full(self.shape, self.fill, self.dtype)
+        return hdf4.read_plane(self.source, self.name, block - self.first_stored_block)
+
+
+class Calibration(NamedTuple):
+    """What one count is worth."""
+
+    radiance: float
+    reflectance: float
+
+
+class Transform(NamedTuple):
+    """The map from a 275 m grid position to a detector line, for part of a block."""
+
+    start_line: int
+    centre_line: float
+    centre_sample: float
+    coefficients: tuple[float, ...]
+
+
+def _time(text: str | None) -> datetime | None:
+    with suppress(ValueError):
+        time = datetime.fromisoformat((text or "").strip("\0 Z")).replace(tzinfo=None)
+        return time if _MISSION[0] < time < _MISSION[1] else None
+    return None
+
+
+class Granule:
+    """An L1B2, GMP, AGP or RCCM file whose header has been read and checked against its name."""
+
+    def __init__(self, file: Any) -> None:
+        self.source = Source.of(file)
+        self.identity = level1_name(file)
+        self._contents = hdf4.read_contents(self.source)
+        self._attributes = {key.lower().replace(" ", "_"): value for key, value in self._contents.attributes.items()}
+        self.simulated = "SIMULATED" in str(self._attributes.get("comment", "")).upper()
+        with hdf4.naming_damage(self.source):
+            self._check_identity()
+            first, last = (int(self._attributes.get(*item)) for item in (("start_block", 1), ("end_block", BLOCKS)))
+            if not 1 <= first <= last <= BLOCKS:
+                raise InputError(f"{self.name} holds no blocks: it declares {first} to {last}.")
+            self.blocks = range(first, last + 1)
+            self.bad_orbit = bool(self._attributes.get("orbit_qa", 0) != 0)
+        self.fields = {name: self._field(name, kind, fill) for name, (kind, fill) in self._wanted().items()}
+        if self.bad_orbit:
+            quality = self._attributes["orbit_qa"]
+            warnings.warn(f"{self.name} has Orbit_QA = {quality}: its geolocation may be poor.", stacklevel=2)
+
+    @property
+    def name(self) -> str:
+        """The file's name."""
+        return self.source.name
+
+    def _check_identity(self) -> None:
+        name, orbit, camera = self.identity, self._core("ORBITNUMBER"), self._attributes.get("camera")
+        if not 1 <= name.path <= 233:
+            raise InputError(f"{self.name} names path {name.path}, but MISR's paths run from 1 to 233.")
+        for what, named, inside in (
+            ("path", name.path, self._attributes.get("path_number")),
+            ("orbit", name.orbit, int(orbit) if orbit and orbit.isdecimal() else None),
+            ("camera", name.camera, dict(enumerate(CAMERAS, 1)).get(camera or 0)),
+        ):
+            if None not in (named, inside) and named != inside:
+                raise InputError(f"{self.name} is named for {what} {named} but holds {what} {inside}. Rename it.")
+
+    def _wanted(self) -> dict[str, tuple[str, float]]:
+        """The fields that are read, with the kind of number and the fill. A subset may lack some."""
+        if self.identity.product in RADIANCE_PRODUCTS:
+            wanted = {f"{band} Radiance/RDQI": ("uint16", OUTSIDE_SWATH) for band in _BAND_NAMES.values()}
+        elif self.identity.product == "GMP":
+            wanted = {who + what: ("float", -555) for who in ("Solar", *CAMERAS) for what in ("Zenith", "Azimuth")}
+        else:
+            wanted = {"SurfaceFeatureID" if self.identity.product == "AGP" else "Cloud": ("uint8", 255)}
+        present = {name: kind for name, kind in wanted.items() if name in self._contents.arrays}
+        if not present:
+            product, example = self.identity.product, next(iter(wanted))
+            raise InputError(f'{self.name} is not a MISR {product} file: it has no field such as "{example}".')
+        return dict(present)
+
+    def _field(self, name: str, kind: str, fill: float) -> Field:
+        array = self._contents.arrays[name]
+        resolutions = {"uint16": (275, 1100), "uint8": (1100,), "float": (17600,)}[kind]
+        count, *plane = array.shape or (0,)
+        shape = (plane[0], plane[1]) if len(plane) == 2 else (0, 0)
+        whole = self.blocks[-1] <= count <= BLOCKS
+        if _RESOLUTIONS.get(shape) not in resolutions or not (whole or count == len(self.blocks)):
+            raise InputError(
+                f'{self.name} declares "{name}" as {array.shape}, not as up to {BLOCKS} MISR blocks of '
+                f"{' or '.join(map(str, resolutions))} m. Download the stacked-block HDF-EOS file."
+            )
+        if not array.dtype.name.startswith(kind):
+            raise InputError(f'{self.name} stores "{name}" as {array.dtype}, not {kind}. Download it again.')
+        return Field(self.source, name, shape, array.dtype, fill, self.blocks, 1 if whole else self.blocks[0])
+
+    def _core(self, key: str) -> str | None:
+        text = "".join(str(value) for name, value in self._attributes.items() if name.startswith("coremetadata"))
+        found = re.search(rf'OBJECT\s*=\s*{key}\b.{{0,200}}?VALUE\s*=\s*"?([^"\s]*)', text, re.DOTALL)
+        return found[1] if found else None
+
+    def band(self, band: str) -> Field | None:
+        """Return the packed radiance and quality of a band, if the file has it."""
+        return self.fields.get(f"{_BAND_NAMES[band]} Radiance/RDQI")
+
+    def calibration(self, band: str) -> Calibration:
+        """Return a count's radiance L in W m⁻² sr⁻¹ µm⁻¹, and its equivalent reflectance π·L·d²/E₀."""
+        grid = f"{_BAND_NAMES[band]}Band"
+        values = []
+        for key, low, high in (
+            ("Scale factor", 1e-4, 10),
+            ("std_solar_wgted_height", 100, 1e4),
+            ("SunDistanceAU", 0.9, 1.1),
+        ):
+            value = self._contents.grids.get(grid, {}).get(key)
+            if not isinstance(value, int | float) or not low < value < high:
+                raise InputError(f'{self.name} has no usable "{key}" in {grid}: {value!r:.30}. Download it again.')
+            values.append(value)
+        scale, irradiance, distance = values
+        return Calibration(scale, np.pi * scale * distance**2 / irradiance)
+
+    def block_steps(self) -> tuple[int, ...] | None:
+        """Return the shift from each block to the next in metres, if the file gives it."""
+        for grid, attributes in self._contents.grids.items():
+            steps = attributes.get(f"_BLKSOM:{grid}")
+            resolution = attributes.get("Block_size.resolution_y")
+            if isinstance(steps, np.ndarray) and steps.size == BLOCKS - 1 and resolution in (275, 1100, 17600):
+                with np.errstate(all="ignore"):
+                    cells = steps.astype(float) * resolution / 17600
+                if not np.isin(cells, range(-4, 5)).all() or np.ptp(cells.cumsum()) > 160:
+                    raise InputError(f"{self.name} is damaged: its block offsets are not MISR's. Download it again.")
+                return tuple(int(cell) * 17600 for cell in cells)
+        return None
+
+    def _records(self, table: str, *columns: str) -> Iterator[tuple[int, list[np.ndarray]]]:
+        found = self._contents.tables.get(table, {})
+        if all(column in found for column in columns):
+            count = len(found[columns[0]])
+            first = self.blocks[0] if count == len(self.blocks) else 1
+            for block in self.blocks:
+                if block - first < count:
+                    yield block, [found[column][block - first] for column in columns]
+
+    def transforms(self) -> dict[int, tuple[Transform, ...]]:
+        """Return the line transforms of each block that has any."""
+        names = ("start_line", "number_line", "som_ctr.x", "som_ctr.y", "coeff_line")
+        found = {}
+        records = self._records("PerBlockMetadataRad", "number_transform", *(f"transform.{name}" for name in names))
+        with hdf4.naming_damage(self.source):
+            for block, (count, starts, lengths, lines, samples, coefficients) in records:
+                parts = zip(starts, lines, samples, coefficients.reshape(-1, 6).tolist(), lengths, strict=False)
+                transforms = [Transform(int(a), float(b), float(c), tuple(d)) for a, b, c, d, n in parts if n > 0]
+                if count[0] > 0 and transforms:
+                    found[block] = tuple(transforms)
+        return found
+
+    def block_times(self) -> dict[int, datetime]:
+        """Return when this camera saw the centre of each block that has a time."""
+        records = self._records("PerBlockMetadataTime", "BlockCenterTime")
+        times = {block: _time(text.tobytes().decode("latin-1")) for block, (text,) in records}
+        return {block: time for block, time in times.items() if time}
+
+    def equator_crossing(self) -> datetime | None:
+        """Return when Terra crossed the equator southbound, if the file says."""
+        return _time(f"{self._core('EQUATORCROSSINGDATE')}T{self._core('EQUATORCROSSINGTIME')}")
+
+    def production_time(self) -> datetime | None:
+        """Return when the file was processed, if it says."""
+        return _time(self._core("PRODUCTIONDATETIME"))

@@ -1,0 +1,1 @@
+"""The SOM grid, the nominal orbit, detector lines and angles."""

@@ -1,0 +1,46 @@
+"""Directions to the Sun and the cameras, from 17.6 km cells to 1.1 km pixels."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .lines import with_margin
+
+_PIXELS_PER_CELL = 16
+_MARGIN = 3
+
+
+def direction_vectors(zenith: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
+    """Return (east, north, up) along a new first axis. Any negative angle is fill."""
+    valid = (zenith >= 0) & (zenith <= 180) & (azimuth >= 0) & (azimuth <= 360)
+    zenith, azimuth = (np.radians(np.where(valid, angle, np.nan)) for angle in (zenith, azimuth))
+    return np.stack([np.sin(zenith) * np.sin(azimuth), np.sin(zenith) * np.cos(azimuth), np.cos(zenith)])
+
+
+def _extend(cells: np.ndarray, axis: int) -> None:
+    """Fill the cells next to valid ones along a straight line: the swath reaches past the last cell's centre."""
+    cells = np.moveaxis(cells, axis, 0)
+    known = cells.copy()
+    for target, source in ((cells, known), (cells[::-1], known[::-1])):
+        np.copyto(target[2:], 2 * source[1:-1] - source[:-2], where=np.isnan(target[2:]))
+
+
+def _upsample(cells: np.ndarray, axis: int) -> np.ndarray:
+    pixels = np.arange((cells.shape[axis] - 2 * _MARGIN) * _PIXELS_PER_CELL)
+    below, weight = np.divmod((pixels + 0.5) / _PIXELS_PER_CELL - 0.5 + _MARGIN, 1)
+    weight = weight.astype(np.float32).reshape((-1,) + (1,) * (cells.ndim - 1 - axis))
+    return cells.take(below.astype(int), axis) * (1 - weight) + cells.take(below.astype(int) + 1, axis) * weight
+
+
+def interpolate_direction(shifts: Sequence[int], *vectors: np.ndarray) -> np.ndarray:
+    """Return the (zenith, azimuth) of the middle one of three blocks of direction vectors, in degrees at 1.1 km.
+
+    Vectors are interpolated, not angles: the nadir camera's azimuth flips under the track.
+    """
+    cells = np.stack([with_margin(component, shifts, _MARGIN, _MARGIN) for component in zip(*vectors, strict=True)])
+    for axis in (2, 2, 1):
+        _extend(cells, axis)
+    east, north, up = _upsample(_upsample(cells.astype(np.float32), 2), 1)
+    azimuth = np.degrees(np.arctan2(east, north))
+    azimuth[azimuth < 0] += 360
+    return np.stack([np.degrees(np.arctan2(np.sqrt(east * east + north * north), up)), azimuth])

@@ -1,0 +1,101 @@
+"""Terra's nominal circular orbit, and where on the ground each camera's detector line falls."""
+
+from datetime import datetime, timedelta
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..instrument import CAMERAS, PIXELS
+from .som import BLOCK_LENGTH, ORIGIN_X, lonlat_of, projection
+
+# The orbit and the ellipsoid, from the SOM parameters in NASA's files.
+PATHS = 233
+PERIOD = 98.88 * 60
+_RADIUS, _INCLINATION, _FIRST_NODE = 7_078_040.8, np.radians(98.30382), 129.3056
+_AXES = 6_378_137.0 * np.array([1, 1, np.sqrt(1 - 0.006694348)])
+
+# Orbit 29058, on path 37, dates the 16-day cycle. Its time comes from the line transform of a real granule.
+_KNOWN_ORBIT, _KNOWN_PATH, _KNOWN_NODE_TIME = 29058, 37, datetime(2005, 6, 4, 17, 40, 25)
+_CYCLE_DAYS = 16
+
+# Nominal camera pointing in degrees, and focal lengths in mm (Bruegge et al. 2004).
+_FORWARD = dict(zip(CAMERAS, (58.0, 51.2, 40.0, 23.3, 0.0, -23.3, -40.0, -51.2, -58.0), strict=True))
+_SIDEWAYS = dict(zip(CAMERAS, (2.7, 2.3, 1.7, 1.0, 0.0, -1.0, -1.7, -2.3, -2.7), strict=True))
+_FOCAL_LENGTH = dict(zip(CAMERAS, (123.67, 95.34, 73.02, 58.9, 58.9, 59.03, 73.0, 95.32, 123.65), strict=True))
+_PIXEL_PITCH = 0.021
+
+KNOTS = np.linspace(0, 1, 9)
+"""The places along a detector line, from end to end, at which :func:`swath` describes it."""
+
+
+class Sight(NamedTuple):
+    """A point on the ground, and the direction from it to the camera, all in degrees."""
+
+    longitude: np.ndarray
+    latitude: np.ndarray
+    zenith: np.ndarray
+    azimuth: np.ndarray
+
+
+def path_of(orbit: int) -> int:
+    """Return the path of an orbit, while Terra kept its 16-day cycle."""
+    return (_KNOWN_PATH - 1 + _CYCLE_DAYS * (orbit - _KNOWN_ORBIT)) % PATHS + 1
+
+
+def node_time(orbit: int) -> datetime:
+    """Return about when an orbit crossed the equator northbound, at night."""
+    return _KNOWN_NODE_TIME + timedelta(days=(orbit - _KNOWN_ORBIT) * _CYCLE_DAYS / PATHS)
+
+
+def sight(path: int, camera: str, seconds: ArrayLike, along_line: ArrayLike) -> Sight:
+    """Return what a camera sees, ``seconds`` after the node, at a place from 0 to 1 along its detector line."""
+    seconds, along_line = np.broadcast_arrays(seconds, along_line)
+    anomaly = 2 * np.pi * seconds / PERIOD
+    # The plane of a Sun-synchronous orbit turns under the Earth once in a mean solar day.
+    node = np.radians(_FIRST_NODE - 360 * path / PATHS - 360 * seconds / 86400)
+    to_node = np.stack([np.cos(node), np.sin(node), np.zeros_like(node)], axis=-1)
+    tilt = np.sin(_INCLINATION)
+    left = np.stack([tilt * np.sin(node), -tilt * np.cos(node), np.full_like(node, np.cos(_INCLINATION))], axis=-1)
+    up = np.cos(anomaly)[..., None] * to_node + np.sin(anomaly)[..., None] * np.cross(left, to_node)
+
+    pitch = np.radians(_FORWARD[camera])
+    off_axis = np.arctan((along_line - 0.5) * PIXELS * _PIXEL_PITCH / _FOCAL_LENGTH[camera])
+    leftward = (off_axis - np.radians(_SIDEWAYS[camera]))[..., None]
+    ray = np.sin(leftward) * left + np.cos(leftward) * (np.sin(pitch) * np.cross(left, up) - np.cos(pitch) * up)
+
+    start, direction = _RADIUS * up / _AXES, ray / _AXES
+    a, b, c = np.vecdot(direction, direction), np.vecdot(start, direction), np.vecdot(start, start) - 1
+    normal = (start + ((-b - np.sqrt(b * b - a * c)) / a)[..., None] * direction) / _AXES
+    normal /= np.linalg.norm(normal, axis=-1, keepdims=True)
+    east = np.cross([0, 0, 1], normal)
+    azimuth = np.arctan2(-np.vecdot(ray, east), -np.vecdot(ray, np.cross(normal, east)))
+    zenith = np.arccos(np.clip(-np.vecdot(ray, normal), -1, 1))
+    return Sight(*lonlat_of(normal), np.degrees(zenith), np.degrees(azimuth) % 360)
+
+
+@cache
+def _track(camera: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    # Every path is the same in its own SOM coordinates.
+    seconds = np.arange(850, 5100, 10.0)
+    seen = sight(1, camera, seconds[:, None], KNOTS)
+    x, y = projection(1)(seen.longitude, seen.latitude)
+    # Beyond the 180 blocks the projection wraps around.
+    inside = ((x > ORIGIN_X - 3 * BLOCK_LENGTH) & (x < ORIGIN_X + 183 * BLOCK_LENGTH)).all(axis=1)
+    return seconds[inside], x[inside], y[inside]
+
+
+def swath(camera: str, som_x: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """Return when, in seconds after the node, and at which SOM Y each of the ``KNOTS`` passes each SOM X."""
+    seconds, x, y = _track(camera)
+    knots = range(len(KNOTS))
+    return (
+        np.stack([np.interp(som_x, x[:, knot], seconds) for knot in knots], axis=-1),
+        np.stack([np.interp(som_x, x[:, knot], y[:, knot]) for knot in knots], axis=-1),
+    )
+
+
+def seconds_at(camera: str, som_x: ArrayLike) -> np.ndarray:
+    """Return when the middle of a camera's line passes each SOM X, in seconds after the node."""
+    return swath(camera, som_x)[0][..., len(KNOTS) // 2]

@@ -1,0 +1,113 @@
+"""MISR's Space Oblique Mercator grid, with its blocks laid side by side as one image."""
+
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pyproj import CRS, Proj
+
+if TYPE_CHECKING:
+    from pyresample import AreaDefinition
+
+ORIGIN_X, ORIGIN_Y = 7_460_750.0, 527_450.0
+BLOCK_LENGTH, BLOCK_WIDTH = 140_800, 563_200
+
+# The shift from each block to the next, the same on every path, as NASA's files record it.
+_STEP_SIGNS = (
+    "0+0+000+0000+0000000000000-000-00-00-0-0-0--0-0--0---0----0-------------------------=-----"
+    "-----=-----------------------0-----0---0--0-0--0-0-00-0-00-0000-00000000000000000+00+00+0"
+)
+STANDARD_STEPS = tuple(17_600 * {"+": 1, "0": 0, "-": -1, "=": -2}[sign] for sign in _STEP_SIGNS)
+
+
+@cache
+def projection(path: int) -> Proj:
+    """Return the map from longitude and latitude to SOM X (along the track) and Y."""
+    return Proj(f"+proj=misrsom +path={path} +ellps=WGS84")
+
+
+def unit_vectors(longitude: ArrayLike, latitude: ArrayLike) -> np.ndarray:
+    """Return points on the unit sphere, with x, y and z along a new last axis."""
+    lon, lat = np.radians(longitude), np.radians(latitude)
+    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+
+
+def lonlat_of(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the longitude and latitude toward which vectors of any length point."""
+    x, y, z = np.moveaxis(vectors, -1, 0)
+    return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
+
+
+@cache
+def _crs(path: int) -> CRS:
+    return CRS(f"+proj=misrsom +path={path} +ellps=WGS84 +axis=nwu")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The smallest image that encloses a run of blocks of one path. Rows run along the track."""
+
+    path: int
+    blocks: range
+    steps: tuple[int, ...] = field(default=STANDARD_STEPS, repr=False)
+
+    @cached_property
+    def _offsets(self) -> np.ndarray:
+        return np.concatenate([[0], np.cumsum(self.steps)])
+
+    @cached_property
+    def _span(self) -> tuple[float, float]:
+        lefts = [self.corner(block)[1] for block in self.blocks]
+        return min(lefts), max(lefts) + BLOCK_WIDTH
+
+    @property
+    def crs(self) -> CRS:
+        """The coordinate system of the image: its x is SOM Y, and its y is −SOM X."""
+        return _crs(self.path)
+
+    def subset(self, blocks: range) -> Self:
+        """Return the grid of other blocks."""
+        return replace(self, blocks=blocks)
+
+    def corner(self, block: int) -> tuple[float, float]:
+        """Return the SOM X and Y of the outer corner of a block's first pixel."""
+        offset = self._offsets[min(max(block, 1), len(self._offsets)) - 1]
+        return ORIGIN_X + (block - 1) * BLOCK_LENGTH, ORIGIN_Y + float(offset)
+
+    def shape(self, resolution: int) -> tuple[int, int]:
+        """Return the rows and columns at a resolution in metres."""
+        return len(self.blocks) * BLOCK_LENGTH // resolution, int(self._span[1] - self._span[0]) // resolution
+
+    def window(self, blocks: range, resolution: int) -> tuple[slice, slice]:
+        """Return the rows and columns that the grid of some of these blocks takes up."""
+        part = self.subset(blocks)
+        top = (blocks[0] - self.blocks[0]) * BLOCK_LENGTH // resolution
+        left = int(part._span[0] - self._span[0]) // resolution
+        rows, columns = part.shape(resolution)
+        return slice(top, top + rows), slice(left, left + columns)
+
+    def som(self, resolution: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the SOM X of each row's centre and the SOM Y of each column's."""
+        rows, columns = (resolution * (np.arange(count) + 0.5) for count in self.shape(resolution))
+        return self.corner(self.blocks[0])[0] + rows, self._span[0] + columns
+
+    def lonlats(self, resolution: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return each pixel's longitude and latitude, to a few centimetres."""
+        from scipy.interpolate import RectBivariateSpline
+
+        # The projection is slow and smooth, so it is evaluated sparsely; vectors have no date line.
+        x, y = self.som(resolution)
+        knots = [np.linspace(axis[0], axis[-1], int(np.ptp(axis) / 35_000) + 4) for axis in (x, y)]
+        vectors = unit_vectors(*projection(self.path)(*np.meshgrid(*knots, indexing="ij"), inverse=True))
+        return lonlat_of(np.stack([RectBivariateSpline(*knots, vectors[..., k])(x, y) for k in range(3)], axis=-1))
+
+    def area(self, resolution: int) -> "AreaDefinition":
+        """Return the image as a pyresample area."""
+        from pyresample import AreaDefinition
+
+        top, (left, right), (rows, columns) = self.corner(self.blocks[0])[0], self._span, self.shape(resolution)
+        name = f"misr_p{self.path:03d}_b{self.blocks[0]:03d}-{self.blocks[-1]:03d}_{resolution}m"
+        extent = (left, -(top + rows * resolution), right, -top)
+        return AreaDefinition(name, f"MISR path {self.path}", "misrsom", self.crs, columns, rows, extent)

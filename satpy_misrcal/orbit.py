@@ -1,0 +1,242 @@
+"""The files of one orbit, as lazy images on one grid."""
+
+import copy
+import operator
+import warnings
+from collections.abc import Iterator
+from typing import Any, Literal, Self
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from . import attributes
+from .camera import NAN, Camera
+from .coefficients import CoefficientsLike, load_coefficients
+from .errors import InputError
+from .formats.granule import BLOCKS, Field, Granule
+from .formats.names import RADIANCE_PRODUCTS, level1_files, level1_name
+from .geometry.angles import direction_vectors, interpolate_direction
+from .geometry.som import STANDARD_STEPS, Grid
+from .instrument import BANDS, CAMERAS
+from .mosaic import mosaic, neighbour_shifts, read_stage, stage, widened
+from .timing import observation_times
+
+_DOWNLOADS = {
+    "L1B2": "radiance (MI1B2E)",
+    "GMP": "Sun and camera angles (MIB2GEOP)",
+    "AGP": "surface types (MIANCAGP)",
+    "RCCM": "cloud mask (MIRCCM)",
+}
+
+
+def _open(files: Any) -> dict[tuple[str, str | None], Granule]:
+    names = {file: level1_name(file) for file in level1_files(files)}
+    first = next((file for file, name in names.items() if name.orbit is not None), next(iter(names)))
+    granules: dict[tuple[str, str | None], Granule] = {}
+    for file, name in names.items():
+        for what, own, other in (("orbit", name.orbit, names[first].orbit), ("path", name.path, names[first].path)):
+            if own is not None and own != other:
+                raise InputError(
+                    f"{file} is of {what} {own}, but {first} is of {what} {other}. Give one orbit's files."
+                )
+        granule = Granule(file)
+        kept = granules.setdefault(
+            ("L1B2" if name.product in RADIANCE_PRODUCTS else name.product, name.camera), granule
+        )
+        if (kept.name, kept.source.size) != (granule.name, granule.source.size):
+            raise InputError(f"{kept.source.location} and {file} hold the same part of the orbit. Give one of them.")
+    return granules
+
+
+def _vectors(zenith: np.ndarray, azimuth: np.ndarray, turn: bool) -> np.ndarray:
+    vectors = direction_vectors(zenith, azimuth)
+    if turn:  # The file gives the direction in which sunlight travels.
+        vectors[:2] *= -1
+    return vectors
+
+
+class Orbit:
+    """The L1B2, GMP, AGP and RCCM files of one orbit. Every image is lazy, and lies on ``grid``.
+
+    ``files`` is one path or many; a folder gives the Level 1 files in it. ``blocks`` is (first, last), inclusive.
+    """
+
+    def __init__(self, files: Any, blocks: tuple[int, int] | None = None) -> None:
+        self._granules = _open(files)
+        granules = list(self._granules.values())
+        self.number: int | None = next((g.identity.orbit for g in granules if g.identity.orbit is not None), None)
+        self.cameras = tuple(camera for camera in CAMERAS if ("L1B2", camera) in self._granules)
+        self.simulated = any(granule.simulated for granule in granules)
+        self._leading = [self._granules["L1B2", camera] for camera in self.cameras]
+        self._leading = self._leading or [g for g in granules if g.identity.orbit is not None] or granules
+        stored = range(min(g.blocks[0] for g in self._leading), max(g.blocks[-1] for g in self._leading) + 1)
+        steps = self._leading[0].block_steps() or STANDARD_STEPS
+        self.grid = Grid(granules[0].identity.path, stored if blocks is None else self._choose(blocks, stored), steps)
+
+    def _choose(self, blocks: tuple[int, int], stored: range) -> range:
+        try:
+            first, last = map(operator.index, blocks)
+        except (TypeError, ValueError):
+            raise InputError(f"blocks should be two whole numbers such as (120, 122), not {blocks!r}.") from None
+        if not 1 <= first <= last <= BLOCKS:
+            raise InputError(f"Blocks {first}-{last} are not a range within 1-{BLOCKS}.")
+        chosen = range(max(first, stored.start), min(last + 1, stored.stop))
+        held = f"{self._leading[0].name} has data in blocks {stored[0]}-{stored[-1]}"
+        if not chosen:
+            raise InputError(f"{held}, and none in {first}-{last}.")
+        if len(chosen) <= last - first:
+            warnings.warn(f"{held}, so {chosen[0]}-{chosen[-1]} are read.", stacklevel=3)
+        return chosen
+
+    @property
+    def files(self) -> list[Any]:
+        """The files that were opened."""
+        return [granule.source.location for granule in self._granules.values()]
+
+    def subset(self, blocks: range) -> Self:
+        """Return the same files on the grid of other blocks."""
+        part = copy.copy(self)
+        part.grid = self.grid.subset(blocks)
+        return part
+
+    def runs(self, length: int) -> Iterator[Self]:
+        """Yield the orbit a few blocks at a time, for work that must not hold all of it in memory."""
+        for start in range(0, len(self.grid.blocks), length):
+            yield self.subset(self.grid.blocks[start : start + length])
+
+    def has(self, product: Literal["L1B2", "GMP", "AGP", "RCCM"], camera: str | None = None) -> bool:
+        """Return whether a file of a product is among the files."""
+        return (product, camera) in self._granules
+
+    def _granule(self, product: str, camera: str | None = None) -> Granule:
+        if (product, camera) not in self._granules:
+            what = f"{product} file for camera {camera}" if camera else f"{product} file"
+            raise InputError(f"No {what} came with {self._leading[0].name}. Add its {_DOWNLOADS[product]}.")
+        return self._granules[product, camera]
+
+    def _field(self, product: str, name: str, camera: str | None = None) -> Field:
+        granule, blocks = self._granule(product, camera), self.grid.blocks
+        if name not in granule.fields:
+            raise InputError(f'{granule.name} has no field "{name}". Order the whole file.')
+        if not any(
+            leading.blocks[0] <= granule.blocks[-1] and granule.blocks[0] <= leading.blocks[-1]
+            for leading in self._leading
+        ):
+            raise InputError(f"{granule.name} has no data in blocks {blocks[0]}-{blocks[-1]}. Order those blocks.")
+        return granule.fields[name]
+
+    def resolutions(self) -> dict[tuple[str, str], int]:
+        """Return the stored resolution in metres of each (camera, band) that the files have."""
+        fields = {(camera, band): self._granule("L1B2", camera).band(band) for camera in self.cameras for band in BANDS}
+        return {channel: field.resolution for channel, field in fields.items() if field}
+
+    def times(self, camera: str = "An", resolution: int = 1100) -> np.ndarray:
+        """Return when a camera saw the middle of each row, in UTC."""
+        return observation_times(list(self._granules.values()), camera, self.grid.som(resolution)[0])
+
+    def _image(self, data: da.Array, attrs: dict[str, Any]) -> xr.DataArray:
+        resolution = 1100 * self.grid.shape(1100)[0] // data.shape[0]
+        simulated = {"comment": attributes.SIMULATED} if self.simulated else {}
+        return xr.DataArray(data, dims=("y", "x"), attrs={**attrs, "resolution": resolution, **simulated})
+
+    def channel(
+        self,
+        camera: str,
+        band: str,
+        calibration: Literal["reflectance", "radiance", "counts"] = "reflectance",
+        *,
+        resolution: int | None = None,
+        percent: bool = False,
+    ) -> xr.DataArray:
+        """Return a channel as the file has it. Reflectance is π·L·d²/E₀."""
+        granule = self._granule("L1B2", camera)
+        scale = 1.0 if calibration == "counts" else getattr(granule.calibration(band), calibration)
+        percent = percent and calibration == "reflectance"
+        data = Camera(granule, self.grid).stored(band, 100 * scale if percent else scale, resolution)
+        return self._image(data, attributes.CALIBRATIONS[calibration] | ({"units": "%"} if percent else {}))
+
+    def corrected(
+        self,
+        camera: str,
+        band: str,
+        coefficients: CoefficientsLike = None,
+        *,
+        resolution: int | None = None,
+        percent: bool = False,
+        baseline: bool = False,
+    ) -> xr.DataArray:
+        """Return corrected equivalent reflectance. The ``baseline`` has the out-of-band correction only."""
+        chosen, images = load_coefficients(coefficients), Camera(self._granule("L1B2", camera), self.grid)
+        trend = chosen.trend.enabled and not baseline
+        gain = (100.0 if percent else 1.0) * (1 if baseline else chosen.channel(camera, band).gain)
+        gain *= chosen.trend.factor(self.number or 0) if trend else 1
+        steps = {
+            "band_adjustment": images.needs_band_adjustment(chosen.band_adjustment),
+            "out_of_band": True,
+            "stray_light": not baseline,
+            "trend": trend,
+            "gain": not baseline,
+        }
+        attrs = attributes.CALIBRATIONS["reflectance"] | {
+            "units": "%" if percent else "1",
+            "corrections": " ".join(step for step, done in steps.items() if done),
+            "coefficient_set": chosen.name,
+            "coefficient_digest": chosen.digest,
+        }
+        if not baseline:
+            attrs |= {"provisional": " ".join(chosen.provisional(camera, band)), "detector_lines": images.line_source()}
+        return self._image(images.corrected(band, chosen, gain, resolution, stray_light=not baseline), attrs)
+
+    def quality(self, camera: str, band: str, *, resolution: int | None = None) -> xr.DataArray:
+        """Return the radiometric data quality indicator, 0 to 3."""
+        return self._image(Camera(self._granule("L1B2", camera), self.grid).quality(band, resolution), attributes.RDQI)
+
+    def angles(self, target: str) -> tuple[xr.DataArray, xr.DataArray]:
+        """Return the zenith and azimuth in degrees from the ground to a camera or to "sun", at 1.1 km."""
+        sun, grid = target == "sun", self.grid
+        fields = [self._field("GMP", ("Solar" if sun else target) + angle) for angle in ("Zenith", "Azimuth")]
+        cells = [read_stage(field, widened(grid.blocks)) for field in fields]
+        vectors = stage(_vectors, widened(grid.blocks), lambda b: [cells[0][b], cells[1][b], sun], cells, sun)
+        both = stage(
+            interpolate_direction,
+            grid.blocks,
+            lambda block: [neighbour_shifts(grid, block, 17600), *vectors.around(block)],
+            [vectors],
+            None,
+        )
+
+        def one(index: int, angle: str) -> xr.DataArray:
+            picked = stage(operator.getitem, grid.blocks, lambda block: [both[block], index], [both], index)
+            name = f"{'solar' if sun else 'sensor'}_{angle}_angle"
+            return self._image(mosaic(picked, grid, 1100, NAN), {"standard_name": name, "units": "degrees"})
+
+        return one(0, "zenith"), one(1, "azimuth")
+
+    def _classes(self, field: Field, attrs: dict[str, Any]) -> xr.DataArray:
+        return self._image(mosaic(read_stage(field, self.grid.blocks), self.grid, 1100, np.uint8(255)), attrs)
+
+    def surface_type(self) -> xr.DataArray:
+        """Return the AGP's surface type at 1.1 km."""
+        return self._classes(self._field("AGP", "SurfaceFeatureID"), attributes.SURFACE_TYPE)
+
+    def cloud_mask(self, camera: str) -> xr.DataArray:
+        """Return a camera's radiometric cloud mask (RCCM) at 1.1 km."""
+        return self._classes(self._field("RCCM", "Cloud", camera), attributes.CLOUD_MASK)
+
+    def along_detector_lines(self, camera: str, images: np.ndarray) -> np.ndarray:
+        """Resample (image, y, x) from this grid at 1.1 km to a camera's detector lines, as (image, bin, line)."""
+        return Camera(self._granule("L1B2", camera), self.grid).along_lines(images)
+
+    def provenance(self) -> dict[str, Any]:
+        """Return the attributes that tie an output to these files."""
+        blocks = self.grid.blocks
+        attrs = {
+            "orbit": self.number or 0,
+            "path": self.grid.path,
+            "blocks": f"{blocks[0]}-{blocks[-1]}",
+            "input_files": " ".join(sorted(granule.name for granule in self._granules.values())),
+        }
+        if poor := [granule.name for granule in self._granules.values() if granule.bad_orbit]:
+            attrs["poor_orbit_quality"] = " ".join(poor)
+        return attrs | ({"comment": attributes.SIMULATED} if self.simulated else {})

@@ -1,0 +1,1 @@
+"""Satpy readers."""
