@@ -42,6 +42,11 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
+    @staticmethod
+    def values_in(path: str | os.PathLike[str]) -> dict[str, Any]:
+        """Return a TOML file's values, unchecked."""
+        return read_toml(path)
+
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> Self:
         """Return the settings in a TOML file."""

@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..instrument import CAMERAS, PIXELS
-from .som import BLOCK_LENGTH, ORIGIN_X, lonlat_of, projection
+from .som import BLOCK_LENGTH, BLOCK_WIDTH, ORIGIN_X, lonlat_of, projection, unit_vectors
+
+__all__ = ["coverage", "node_time", "path_of", "sight", "swath"]
 
 # The orbit and the ellipsoid, from the SOM parameters in NASA's files.
 PATHS = 233
@@ -99,3 +101,23 @@ def swath(camera: str, som_x: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
 def seconds_at(camera: str, som_x: ArrayLike) -> np.ndarray:
     """Return when the middle of a camera's line passes each SOM X, in seconds after the node."""
     return swath(camera, som_x)[0][..., len(KNOTS) // 2]
+
+
+def coverage(path: int, longitude: ArrayLike, latitude: ArrayLike, radius_km: float) -> tuple[np.ndarray, ...]:
+    """Return the first and last block of a path within a radius of each place, and the seconds after the node.
+
+    A place that the nadir camera's swath does not come that near has the last block 0.
+    """
+    longitude, latitude, radius = np.asarray(longitude, float), np.asarray(latitude, float), 1000 * radius_km
+    first, last, seconds = np.ones(longitude.shape, int), np.zeros(longitude.shape, int), np.zeros(longitude.shape)
+    track = sight(path, "An", _track("An")[0][::2], 0.5)
+    # Far from the track the projection has no single answer.
+    closeness = (unit_vectors(longitude, latitude) @ unit_vectors(track.longitude, track.latitude).T).max(axis=-1)
+    near = closeness > np.cos((BLOCK_WIDTH / 2 + radius) / _AXES[0])
+    x, y = projection(path)(longitude[near], latitude[near])
+    times, across = swath("An", x)
+    inside = np.isfinite(x) & (y > across[:, 0] - radius) & (y < across[:, -1] + radius)
+    near[near] = inside
+    low, high = ((x[inside] + side * radius - ORIGIN_X) // BLOCK_LENGTH + 1 for side in (-1, 1))
+    first[near], last[near], seconds[near] = np.maximum(low, 1), np.minimum(high, 180), times[inside, len(KNOTS) // 2]
+    return first, np.where(first <= last, last, 0), seconds

@@ -1,0 +1,130 @@
+"""The command line. Only the standard library is imported here, so that help comes at once."""
+
+import argparse
+import math
+import re
+from pathlib import Path
+from typing import Any, NoReturn
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}. See `{self.prog} --help`.\n")
+
+
+def _blocks(text: str) -> tuple[int, int]:
+    if not (found := re.fullmatch(r"\s*(\d+)\s*(?:[-–:,]\s*(\d+)\s*)?", text)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a block or a range such as 120-122")
+    return int(found[1]), int(found[2] or found[1])
+
+
+def number(text: str) -> float:
+    """Return a finite number that is not negative. argparse shows this function's name."""
+    if not (math.isfinite(value := float(text)) and value >= 0):
+        raise ValueError(text)
+    return value
+
+
+def count(text: str) -> int:
+    """Return a whole number above zero. argparse shows this function's name."""
+    if int(text) < 1:
+        raise ValueError(text)
+    return int(text)
+
+
+_MANY: dict[str, Any] = {"nargs": "+", "action": "extend", "type": Path, "metavar": "FILE"}
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "--blocks": {"type": _blocks, "metavar": "120-122", "help": "first and last block"},
+    "--coefficients": {"type": Path, "metavar": "TOML", "help": "values that replace the default coefficients"},
+    "--wind-speed": {"type": number, "metavar": "M/S", "help": "default: from --ancillary, else 7"},
+    "--ozone": {"type": number, "metavar": "DU", "help": "default: from --ancillary, else 300"},
+    "--ancillary": _MANY | {"help": "CCMP, ERA5 or GlobColour netCDF files"},
+    "--algorithm": {"metavar": "NAME", "help": "a plugin's retrieval (default: dark_water)"},
+    "--table": {"type": Path, "metavar": "NC", "help": "a look-up table from `misrcal table`"},
+    "--no-correction": {"action": "store_true", "help": "the paper's baseline: out-of-band correction only"},
+    "--photometers": _MANY | {"help": "AERONET or MAN files, archives or folders"},
+    "--radius-km": {"type": number, "metavar": "KM", "help": "around a photometer (default: 25)"},
+    "--minutes": {"type": number, "help": "before and after the overpass (default: 60)"},
+    "--max-elevation": {"type": number, "metavar": "M", "help": "leave out higher sites (default: 200)"},
+    "--min-level": {"type": float, "choices": (1.0, 1.5, 2.0), "help": "lowest AERONET level (default: 1.5)"},
+}
+_ANCILLARY = ("--wind-speed", "--ozone", "--ancillary")
+_MATCHING = ("--radius-km", "--minutes", "--max-elevation", "--min-level")
+_MISR = "MISR files of one orbit, or folders of them"
+
+
+def parser() -> argparse.ArgumentParser:
+    """Return the parser of all commands."""
+    top = _Parser(
+        prog="misrcal", description="Remove MISR's stray light, retrieve aerosol over the sea, and validate it."
+    )
+    top.add_argument("--version", action="store_true", help="show the versions that results record")
+    commands = top.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(
+        name: str, about: str, files: str | None, output: str | None, *options: str, required: bool = True
+    ) -> argparse.ArgumentParser:
+        own = commands.add_parser(name, help=about, description=about[0].upper() + about[1:] + ".")
+        if files:
+            own.add_argument("files", nargs="*" if name == "info" else "+", type=Path, metavar="FILE", help=files)
+        if output:
+            own.add_argument("-o", "--output", type=Path, required=required, metavar=output)
+        for option in options:
+            own.add_argument(option, **_OPTIONS[option])
+        return own
+
+    command("info", "describe files, and list the installed plugins", "MISR or photometer files, or folders", None)
+
+    correct = command("correct", "write corrected reflectances", _MISR, "corrected.nc", "--blocks", "--coefficients")
+    correct.add_argument("--resolution", type=int, choices=(1100,), help="metres (default: each channel's own)")
+
+    inputs = ("--blocks", "--coefficients", "--no-correction", *_ANCILLARY)
+    command("retrieve", "retrieve aerosol over dark water", _MISR, "aod.nc", *inputs, "--algorithm", "--table")
+
+    export = command("export", "write screened observations for another retrieval", _MISR, "misr.sdat", *inputs)
+    export.add_argument("--format", choices=("sdata",), default="sdata", help="sdata is GRASP's input")
+
+    options = ("--photometers", "--blocks", "--coefficients", *_ANCILLARY, "--algorithm", "--table", *_MATCHING)
+    validate = command("validate", "compare retrievals with Sun photometers", None, "report/", *options, required=False)
+    validate.add_argument("study", nargs="?", type=Path, help="a TOML file of these settings; options override it")
+    validate.add_argument("--misr", **_MANY, help="L1B2 with GMP and AGP, stored retrievals, or Level 2 files")
+    validate.add_argument("--modis", **_MANY, help="MOD35_L2 files, for the fraction not clear")
+    cluster = validate.add_mutually_exclusive_group()
+    cluster.add_argument("--workers", type=count, metavar="N", help="start a local dask cluster")
+    cluster.add_argument("--scheduler", metavar="ADDRESS", help="join a running dask cluster")
+
+    command(
+        "plan", "list the MISR orbits and blocks to order", "photometer files", "plan.csv", *_MATCHING, required=False
+    )
+
+    options = ("--blocks", "--coefficients", "--photometers", *_ANCILLARY, *_MATCHING)
+    fit = command(
+        "fit", "fit coefficients to scenes", "MISR files of any orbits, or folders", "coefficients.toml", *options
+    )
+    fit.add_argument("--reference", **_MANY, help="MOD021KM files, or netCDF files of clean reflectance")
+
+    impact = command("impact", "grid two sets of retrievals and map their difference", None, "impact/")
+    impact.add_argument("--before", **_MANY, required=True, help="retrievals, or folders of them")
+    impact.add_argument("--after", **_MANY, required=True, help="the same with the change")
+    impact.add_argument("--variable", nargs="+", action="extend", metavar="NAME", help="default: aod angstrom_exponent")
+
+    about, files = "average the corrected channels over CERES footprints", f"{_MISR}, and a CERES SSF file"
+    footprints = command("footprints", about, files, "footprints.nc", "--blocks", "--coefficients")
+    footprints.add_argument(
+        "--ssf", type=Path, metavar="FILE", help="the SSF file, if its name does not have SSF in it"
+    )
+
+    about, files = "draw a picture, or a GeoTIFF if the output ends in .tif", f"{_MISR}, or one retrieval"
+    quicklook = command("quicklook", about, files, "picture.png", "--blocks", "--coefficients")
+    quicklook.add_argument("--camera", type=str.capitalize, help="default: An, or else the first there is")
+    quicklook.add_argument(
+        "--band", type=str.lower, choices=("blue", "green", "red", "nir"), help="default: nir; for AOD, green"
+    )
+
+    table = command("table", "compute a look-up table for the retrieval", None, "table.nc")
+    table.add_argument(
+        "components", nargs="?", type=Path, help="a TOML file of aerosol components (default: the shipped)"
+    )
+
+    command("demo", "simulate an overpass and run every stage on it", None, "demo/", required=False)
+    return top

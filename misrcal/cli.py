@@ -1,0 +1,50 @@
+"""The entry point: a user's mistake ends in a line on standard error, never in a traceback."""
+
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from .arguments import parser
+
+
+def _say(message: object) -> None:
+    print(f"misrcal: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+def _interrupt(*_: Any) -> None:
+    raise KeyboardInterrupt
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    arguments = parser().parse_args(argv)
+    if not (arguments.command or arguments.version):
+        parser().print_help()
+        return 2
+    from satpy_misrcal import InputError
+
+    from . import commands
+
+    if argv is None:
+        signal.signal(signal.SIGTERM, _interrupt)  # So that a stopped run removes its drafts.
+    try:
+        # Warnings wait for the end: after an error they would only bury it.
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            getattr(commands, arguments.command or "version")(arguments)
+            sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (InputError, OSError, MemoryError) as error:
+        _say(str(error) or "There is not enough memory. Choose fewer blocks with --blocks.")
+        return 1
+    except KeyboardInterrupt:
+        _say("Stopped.")
+        return 130
+    for message in dict.fromkeys(str(warning.message) for warning in caught if warning.category is UserWarning):
+        _say(f"warning: {message}")
+    return 0

@@ -1,0 +1,203 @@
+"""One function for each command. The packages load lazily, so each command imports only what it uses."""
+
+import warnings
+from argparse import Namespace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+import retrieval_hooks as hooks
+import satpy_misrcal as misr
+import validation
+from retrieval_hooks import dark_water
+from satpy_misrcal import InputError
+
+from .describe import describe
+
+_progress = partial(tqdm, disable=None, leave=False, delay=1)  # Shown only on a terminal.
+
+
+def _given(arguments: Namespace, *names: str) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+
+
+def _plugins(arguments: Namespace) -> list[Any]:
+    plugins: list[Any] = [hooks.AncillaryFiles(arguments.ancillary)] if arguments.ancillary else []
+    return plugins + [dark_water.DarkWater(table) for table in _given(arguments, "table").values()]
+
+
+def _inputs(arguments: Namespace) -> dict[str, Any]:
+    chosen = _given(arguments, "wind_speed", "ozone", "coefficients", "algorithm")
+    return chosen | {"corrected": not arguments.no_correction, "plugins": _plugins(arguments), "progress": _progress}
+
+
+def _orbit(arguments: Namespace, files: list[Path] | None = None) -> misr.Orbit:
+    orbit = misr.Orbit(files or arguments.files, arguments.blocks)
+    if arguments.output.exists() and any(arguments.output.samefile(file) for file in orbit.files):
+        raise InputError(f"{arguments.output} is one of the inputs. Name another output.")
+    return orbit
+
+
+def _done(output: Path, simulated: bool, what: str = "") -> None:
+    print(f"Wrote {output}{what and ': ' + what}{' (from SIMULATED data)' if simulated else ''}.")
+
+
+def version(_: Namespace) -> None:
+    """Print the versions."""
+    print(misr.software_versions())
+
+
+def info(arguments: Namespace) -> None:
+    """Describe files and plugins."""
+    lines = list(describe(arguments.files))
+    print(*lines, "Plugins", *(f"  {name}: {offer}" for name, offer in hooks.installed_plugins().items()), sep="\n")
+
+
+def correct(arguments: Namespace) -> None:
+    """Write corrected reflectances."""
+    orbit = _orbit(arguments)
+    misr.write_corrected(orbit, arguments.output, arguments.coefficients, arguments.resolution, _progress)
+    _done(arguments.output, orbit.simulated, f"{len(orbit.resolutions())} channels")
+
+
+def retrieve(arguments: Namespace) -> None:
+    """Write a retrieval."""
+    orbit = _orbit(arguments)
+    result = hooks.retrieve_orbit(orbit, **_inputs(arguments))
+    count = int(result["aod"].notnull().any("band").sum())
+    if not count:
+        warnings.warn(f'No region of orbit {orbit.number} has a retrieval. The variable "flag" says why.', stacklevel=1)
+    hooks.save_retrieval(result, arguments.output)
+    _done(arguments.output, orbit.simulated, f"{count} regions retrieved")
+
+
+def export(arguments: Namespace) -> None:
+    """Write observations for GRASP."""
+    orbit = _orbit(arguments)
+    count = hooks.write_sdata(orbit, arguments.output, **_inputs(arguments))
+    _done(arguments.output, orbit.simulated, f"{count} regions")
+
+
+def validate(arguments: Namespace) -> None:
+    """Run a study and print its tables."""
+    values = _given(arguments, *validation.Study.model_fields)
+    if arguments.study:
+        study = validation.Study.read(arguments.study, **values)
+    elif arguments.misr and arguments.photometers:
+        study = validation.Study.check({"output": Path("report")} | values, "The command line")
+    else:
+        raise InputError("validate needs a study file, or both --misr and --photometers.")
+    findings = validation.validate(study, workers=arguments.workers, scheduler=arguments.scheduler, progress=_progress)
+    for message in findings.failures + findings.facts.get("warnings", []):
+        warnings.warn(message, stacklevel=1)
+    print(findings)
+    _done(study.output / "report.html", findings.simulated)
+
+
+def plan(arguments: Namespace) -> None:
+    """Print or write what to order."""
+    reference = validation.read_photometers(arguments.files, **_given(arguments, "min_level"))
+    table = validation.plan(reference, **_given(arguments, "radius_km", "minutes", "max_elevation"))
+    left_out = table.attrs["left_out"]
+    if table.empty:
+        raise InputError(f"No MISR overpass can meet the readings in {arguments.files[0]}. {' '.join(left_out)}")
+    for message in left_out:
+        warnings.warn(message, stacklevel=1)
+    if arguments.output:
+        validation.write_csv(table.assign(simulated=reference.attrs["simulated"], format_version=1), arguments.output)
+        _done(arguments.output, reference.attrs["simulated"], f"{table['orbit'].nunique()} orbits")
+    else:
+        print(
+            *(["For SIMULATED sites:"] if reference.attrs["simulated"] else []),
+            table.to_string(index=False, max_colwidth=60),
+            sep="\n",
+        )
+
+
+def fit(arguments: Namespace) -> None:
+    """Fit coefficients and print what was found."""
+    from validation import crosscal
+
+    if arguments.reference and arguments.photometers:
+        raise InputError("Give --reference to fit the stray light, or --photometers to fit the gains, but not both.")
+    common = _given(arguments, "blocks", "coefficients") | {"progress": _progress}
+    if arguments.photometers:
+        readings = validation.read_photometers(arguments.photometers, **_given(arguments, "min_level"))
+        options = _given(arguments, "wind_speed", "ozone", "radius_km", "minutes", "max_elevation")
+        found = crosscal.fit_gains(arguments.files, readings, plugins=_plugins(arguments), **options, **common)
+    elif arguments.reference:
+        found = crosscal.fit_to_reference(arguments.files, arguments.reference, **common)
+    else:
+        found = crosscal.fit_mirrors(arguments.files, **common)
+    written = found.save(arguments.output)
+    print(found)
+    _done(arguments.output, found.simulated, ", ".join(f"figures in {path.name}" for path in written[1:]))
+
+
+def impact(arguments: Namespace) -> None:
+    """Compare two sets of retrievals."""
+    from validation import crosscal
+
+    summary = crosscal.write_impact(arguments.before, arguments.after, arguments.output, arguments.variable, _progress)
+    print(summary.to_string(index=False, float_format="{:+.4f}".format))
+    _done(arguments.output, summary.attrs["simulated"])
+
+
+def footprints(arguments: Namespace) -> None:
+    """Average MISR over CERES footprints."""
+    from validation import crosscal
+
+    named, found = misr.list_files(arguments.files)
+    ssf = [arguments.ssf] if arguments.ssf else [path for path in named + found if "SSF" in path.name.upper()]
+    if len(ssf) != 1:
+        raise InputError(f"footprints needs one CERES SSF file, and found {len(ssf)}. Name it with --ssf.")
+    orbit = _orbit(arguments, [path for path in arguments.files if path not in ssf])
+    result = crosscal.average_footprints(orbit, crosscal.read_ssf(ssf[0]), arguments.coefficients, _progress)
+    misr.save_netcdf(result, arguments.output, "footprints", 1)
+    _done(
+        arguments.output,
+        orbit.simulated,
+        f"{int((result['flag'] == 0).sum())} of {result.sizes['footprint']} footprints covered",
+    )
+
+
+def quicklook(arguments: Namespace) -> None:
+    """Draw an overpass or a retrieval."""
+    first = arguments.files[0]
+    if len(arguments.files) == 1 and first.suffix.lower() == ".nc" and not misr.parse_name(first):
+        result = hooks.open_retrieval(first)
+        validation.draw_retrieval(result, arguments.output, **_given(arguments, "band"))
+        return _done(arguments.output, "SIMULATED" in str(result.attrs.get("comment")))
+    orbit = _orbit(arguments)
+    camera = arguments.camera or ("An" if "An" in orbit.cameras or not orbit.cameras else orbit.cameras[0])
+    validation.draw_overpass(orbit, arguments.output, camera, **_given(arguments, "band", "coefficients"))
+    return _done(arguments.output, orbit.simulated)
+
+
+def table(arguments: Namespace) -> None:
+    """Build a look-up table."""
+    dark_water.build_table(arguments.output, arguments.components, _progress)
+    _done(arguments.output, False)
+
+
+def demo(arguments: Namespace) -> None:
+    """Simulate an overpass and run every stage on it."""
+    from validation.simulation import simulate_overpass
+
+    output = arguments.output or Path("demo")
+    print("This demo runs on a SIMULATED overpass with simulated photometers.", flush=True)
+    with misr.whole_output(output, folder=True) as folder:
+        inputs = folder / "simulated"
+        simulate_overpass(inputs, progress=_progress)
+        orbit = misr.Orbit(inputs)
+        misr.write_corrected(orbit, folder / "corrected.nc", resolution=1100)
+        validation.draw_overpass(orbit, folder / "before_and_after.png")
+        for name, corrected in (("aod_uncorrected.nc", False), ("aod.nc", True)):
+            hooks.save_retrieval(result := hooks.retrieve_orbit(orbit, corrected), folder / name)
+        validation.draw_retrieval(result, folder / "aod.png")
+        retrievals = tuple(sorted(folder.glob("aod*.nc")))
+        study = validation.Study(misr=retrievals, photometers=(inputs / "sites.lev20",), output=folder / "report")
+        print(validation.validate(study))
+    _done(output, True, "see before_and_after.png, aod.png and report/report.html")

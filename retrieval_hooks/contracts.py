@@ -1,0 +1,78 @@
+"""What each hook must return. Every check returns the answer in its standard form, or raises ValueError."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from satpy_misrcal import BANDS
+
+from .ancillary import DEFAULTS
+from .regions import REGION, average_result
+
+_REQUIRED = {
+    "reflectance": {"camera", "band", "y", "x"},
+    "solar_zenith": {"y", "x"},
+    "view_zenith": {"camera", "y", "x"},
+    "relative_azimuth": {"camera", "y", "x"},
+}
+
+
+def _dataset(answer: Any) -> xr.Dataset:
+    if not isinstance(answer, xr.Dataset):
+        raise ValueError(f"it returned {type(answer).__name__}, not an xarray Dataset")
+    return answer
+
+
+def _fits(name: str, array: xr.DataArray, observations: xr.Dataset, allowed: tuple[str, ...]) -> None:
+    if any(dim not in allowed or size != observations.sizes[dim] for dim, size in array.sizes.items()):
+        expected = {dim: observations.sizes[dim] for dim in allowed}
+        raise ValueError(f"{name} has the dimensions {dict(array.sizes)}, which are not among {expected}")
+
+
+def check_observations(answer: Any) -> xr.Dataset:
+    """Check that observations have the variables that every retrieval needs."""
+    for name, dims in _REQUIRED.items():
+        if name not in _dataset(answer).variables or set(answer[name].dims) != dims:
+            raise ValueError(f'the observations have no "{name}" with the dimensions {", ".join(sorted(dims))}')
+    return answer
+
+
+def check_ancillary(observations: xr.Dataset, answer: Any) -> xr.Dataset:
+    """Check the names and shapes of ancillary values."""
+    for name, array in _dataset(answer).data_vars.items():
+        if name not in DEFAULTS:
+            raise ValueError(f'it returned "{name}", which is not one of {", ".join(DEFAULTS)}')
+        _fits(f'"{name}"', array, observations, ("y", "x"))
+        if array.dtype.kind not in "fiu" or (array < 0).any():
+            raise ValueError(f'"{name}" should hold numbers that are not negative')
+    return answer
+
+
+def check_mask(observations: xr.Dataset, answer: Any) -> xr.DataArray:
+    """Check a mask. A bare array is taken as (y, x) or (camera, y, x)."""
+    if isinstance(answer, np.ndarray) and answer.ndim in (2, 3):
+        answer = xr.DataArray(answer, dims=("camera", "y", "x")[-answer.ndim :])
+    if not isinstance(answer, xr.DataArray) or answer.dtype != bool:
+        raise ValueError(f"it returned {getattr(answer, 'dtype', type(answer).__name__)}, not a boolean DataArray")
+    _fits("the mask", answer, observations, ("camera", "y", "x"))
+    return answer
+
+
+def check_result(observations: xr.Dataset, answer: Any) -> xr.Dataset:
+    """Check what an algorithm returned, and bring it to 4.4 km and four bands."""
+    if "aod" not in _dataset(answer):
+        raise ValueError(f'it returned {list(answer.data_vars)} without "aod"')
+    if set(answer["aod"].dims) != {"band", "y", "x"} or answer["aod"].dtype.kind not in "fiu":
+        raise ValueError(f'"aod" is {answer["aod"].dtype} over {answer["aod"].dims}, not numbers over (band, y, x)')
+    if "band" not in answer.coords and answer.sizes["band"] == len(BANDS):
+        answer = answer.assign_coords(band=list(BANDS))
+    if not set(answer["band"].values.tolist()) <= set(BANDS):
+        raise ValueError(f"its bands are {answer['band'].values.tolist()}, not among {list(BANDS)}")
+    answer = answer.drop_vars([name for name in answer.coords if name not in answer.dims or name in ("y", "x")])
+    shape, pixels = ((one.sizes["y"], one.sizes["x"]) for one in (answer, observations))
+    regions = tuple(-(-size // REGION) for size in pixels)
+    if shape not in (pixels, regions):
+        raise ValueError(f'"aod" covers {shape}, which is neither {pixels} pixels nor {regions} regions')
+    answer = answer if shape == regions else average_result(answer)
+    return answer.reindex(band=list(BANDS)).transpose("band", ..., "y", "x")

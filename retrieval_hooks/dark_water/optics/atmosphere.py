@@ -1,0 +1,89 @@
+"""Air and aerosol over the sea, split into the sharp parts of their light and a smooth remainder.
+
+Light that is scattered once, and the Sun's direct glint, change quickly with angle but have closed forms. Only the
+rest is tabulated. Using the whole phase function for the first is Nakajima and Tanaka's correction to delta-M.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .doubling import Layer, Streams
+from .particles import Scatterer, rayleigh_matrix, truncate
+
+_LEVELS_KM = np.array([np.inf, 8, 4, 2, 1, 0])
+# Provisional: exponential profiles with scale heights of 8 km for air and 2 km for aerosol.
+_AIR_SHARES, _AEROSOL_SHARES = np.diff(np.exp(-_LEVELS_KM / 8)), np.diff(np.exp(-_LEVELS_KM / 2))
+
+
+def sharp_parts(air: float, aerosol: np.ndarray, loss: np.ndarray, air_mass: np.ndarray) -> np.ndarray:
+    """Return the weights of air's and aerosol's single scattering, and the direct transmittance there and back.
+
+    ``aerosol`` is the optical depth, and ``loss`` its part outside the forward peak. A weight times ω·P/(4·μ·m) is an
+    equivalent reflectance, m being the air mass 1/μ + 1/μ₀. The arguments broadcast.
+    """
+    depths = air * _AIR_SHARES + np.asarray(loss)[..., None] * _AEROSOL_SHARES
+    mass = np.asarray(air_mass)[..., None]
+    leaving = np.exp(-(depths.cumsum(axis=-1) - depths) * mass) * -np.expm1(-depths * mass) / depths
+    direct = np.exp(-(air + loss) * air_mass)
+    return np.stack(np.broadcast_arrays(air * leaving @ _AIR_SHARES, aerosol * (leaving @ _AEROSOL_SHARES), direct))
+
+
+class Solution(NamedTuple):
+    """The remainder as a reflectance factor (wind, view, Sun, azimuth), and the flux transmittance (zenith)."""
+
+    remainder: np.ndarray
+    transmittance: np.ndarray
+
+
+class Aerosol(NamedTuple):
+    """A scatterer ready for the solver: the share of its extinction outside the forward peak, and its modes."""
+
+    loss: float
+    phase: np.ndarray
+
+
+class Solver:
+    """The atmosphere over a rough sea, for fixed zenith angles, relative azimuths and wind speeds."""
+
+    def __init__(self, zeniths: np.ndarray, azimuths: np.ndarray, winds: Sequence[float], gauss: int = 20) -> None:
+        self._streams, self._azimuths = Streams(zeniths, gauss), azimuths
+        self._air = self._streams.phase(lambda cosine: rayleigh_matrix(np.arccos(cosine)))
+        self._surfaces = [self._streams.sea_surface(wind) for wind in winds]
+
+    def prepare(self, particles: Scatterer) -> Aerosol:
+        """Return particles with their forward peak cut off."""
+        angles = np.linspace(0, np.pi, 3601)
+        peak, matrix = truncate(particles.matrix, self._streams.modes, angles)
+        phase = self._streams.phase(lambda cosine: np.array([np.interp(np.arccos(cosine), angles, p) for p in matrix]))
+        return Aerosol(1 - particles.albedo * peak, particles.albedo * (1 - peak) * phase)
+
+    def _stack(self, layers: list[Layer], bottom: Layer) -> Layer:
+        for layer in reversed(layers):
+            bottom = self._streams.add(layer, bottom)
+        return bottom
+
+    def solve(self, air: float, aerosol: Aerosol, depth: float) -> Solution:
+        """Return the light for optical depths of air and of aerosol."""
+        streams, wanted = self._streams, self._streams.wanted
+        layers = []
+        for own_air, own_aerosol in zip(air * _AIR_SHARES, depth * _AEROSOL_SHARES, strict=True):
+            total = own_air + own_aerosol * aerosol.loss
+            layers.append(streams.homogeneous(total, (own_air * self._air + own_aerosol * aerosol.phase) / total))
+        cosines = streams.cosines[wanted]
+        air_mass = 1 / cosines[:, None] + 1 / cosines
+        by_air, by_aerosol, direct = sharp_parts(air, np.array(depth), np.array(depth * aerosol.loss), air_mass)
+        once = by_air * self._air[0, :, wanted, wanted] + by_aerosol * aerosol.phase[0, :, wanted, wanted]
+        once /= 4 * (cosines[:, None] + cosines)
+        remainders = [
+            self._stack(layers, surface).reflection[:, wanted, wanted]
+            - once
+            - direct * surface.reflection[:, wanted, wanted]
+            for surface in self._surfaces
+        ]
+        mean_mode = [Layer(layer.reflection[:1], layer.transmission[:1], layer.direct) for layer in layers]
+        return Solution(
+            np.array([streams.sum_modes(modes, self._azimuths) for modes in remainders]),
+            streams.flux_transmittance(self._stack(mean_mode[:-1], mean_mode[-1])),
+        )

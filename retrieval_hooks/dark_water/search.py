@@ -1,0 +1,140 @@
+"""The inversion kernel: each mixture's best AOD, and the mean over those that pass the adaptive χ² test."""
+
+import numpy as np
+from numba import njit
+
+from .forward import component_reflectances
+from .table import MAX_AOD, Arrays, Mixtures
+
+# All provisional: the paper's values are not in the text that we hold.
+RELATIVE_ERROR, ABSOLUTE_ERROR = 0.02, 0.0002
+"""A reflectance ρ has σ² = (0.02·ρ)² + 0.0002². χ² is the mean of (residual/σ)² over the channels."""
+RELATIVE_MARGIN, ABSOLUTE_MARGIN = 0.5, 0.3
+"""A mixture passes if χ² ≤ (1 + 0.5)·χ²_min + 0.3. Over a typical twelve channels, 0.3 is the 3.5 that bounds the 68%
+region of three parameters: amount, size and kind."""
+
+SCALE_ERROR = 0.03
+"""The error that all channels share: MISR's absolute calibration (Limbacher and Kahn 2015)."""
+
+_MAX_STEPS = 12
+OUTPUTS = 8  # AOD in four bands, fine AOD, scattering AOD, uncertainty, least χ²
+
+
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _parabolas(residuals: np.ndarray, depths: np.ndarray, count: int, out: np.ndarray) -> None:
+    """Value, slope and half the curvature at each inner node, as (band, component, node, 3, camera)."""
+    bands, nodes = depths.shape
+    components = out.shape[1]
+    for band in range(bands):
+        for node in range(nodes - 2):
+            before = np.float32(depths[band, node + 1] - depths[band, node])
+            after = np.float32(depths[band, node + 2] - depths[band, node + 1])
+            per_before, per_after, per_both = (
+                np.float32(1) / before,
+                np.float32(1) / after,
+                np.float32(1) / (before + after),
+            )
+            for component in range(components):
+                n = np.uint64((band * components + component) * nodes + node)
+                for camera in range(count):
+                    low, middle, high = residuals[camera, n], residuals[camera, n + 1], residuals[camera, n + 2]
+                    left = (middle - low) * per_before
+                    curve = ((high - middle) * per_after - left) * per_both
+                    out[band, component, node, 0, camera] = middle
+                    out[band, component, node, 1, camera] = left + curve * before
+                    out[band, component, node, 2, camera] = curve
+
+
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _fit_mixtures(model: np.ndarray, depths: np.ndarray, mixtures: Mixtures, count: int, fits: np.ndarray) -> None:
+    """Gauss–Newton on the AOD of each mixture, started from the last. ``fits`` gets AOD, χ² and Σ(∂residual/∂AOD)²."""
+    bands, nodes = depths.shape
+    members, weights, scaled_depths = mixtures.members, mixtures.weights, mixtures.scaled_depths
+    aod, best, channels = 0.1, 1e30, bands * count
+    for mixture in range(len(members)):
+        first, second = np.uint64(members[mixture, 0]), np.uint64(members[mixture, 1])
+        chi_square = information = 0.0
+        for _ in range(_MAX_STEPS):
+            square = product = information = 0.0
+            for band in range(bands):
+                scale = scaled_depths[mixture, band]
+                node = np.uint64(0)
+                while node < nodes - 3 and 2 * aod * scale > depths[band, node + 1] + depths[band, node + 2]:
+                    node += np.uint64(1)
+                x = np.float32(aod * scale - depths[band, node + 1])
+                p = np.float32(weights[mixture, band])
+                q = np.float32(1) - p
+                rr = rj = jj = np.float32(0)
+                for camera in range(count):
+                    curve = x * (p * model[band, first, node, 2, camera] + q * model[band, second, node, 2, camera])
+                    chord = curve + p * model[band, first, node, 1, camera] + q * model[band, second, node, 1, camera]
+                    value = (
+                        x * chord + p * model[band, first, node, 0, camera] + q * model[band, second, node, 0, camera]
+                    )
+                    rr += value * value
+                    rj += value * (chord + curve)
+                    jj += (chord + curve) * (chord + curve)
+                square, product, information = square + rr, product + rj * scale, information + jj * scale * scale
+            step = min(max(-product / (information + 1e-12), -aod), MAX_AOD - aod, 0.3 + aod)
+            aod += step
+            chi_square = max(square + step * (2 * product + step * information), 0.0) / channels
+            # A mixture far from passing needs no precise AOD.
+            hopeless = chi_square > 3 * ((1 + RELATIVE_MARGIN) * best + ABSOLUTE_MARGIN)
+            if abs(step) < (0.25 if hopeless else 0.02) * (aod + 0.02):
+                break
+        fits[0, mixture], fits[1, mixture], fits[2, mixture] = aod, chi_square, information
+        best = min(best, chi_square)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _summarise(fits: np.ndarray, properties: np.ndarray, signal: float, out: np.ndarray) -> None:
+    """``signal`` is Σ(ρ/σ)², which bounds how far an error of scale can move the AOD."""
+    least = fits[1].min()
+    limit = (1 + RELATIVE_MARGIN) * least + ABSOLUTE_MARGIN
+    out[:] = 0
+    passed = 0
+    for mixture in range(fits.shape[1]):
+        if fits[1, mixture] <= limit:
+            passed += 1
+            for k in range(6):
+                out[k] += fits[0, mixture] * properties[mixture, k]
+            out[6] += fits[0, mixture] ** 2 + (1 + SCALE_ERROR**2 * signal) / fits[2, mixture]
+    out /= passed
+    # The spread of the mixtures that pass, and what the errors in reflectance do to each of them.
+    out[6], out[7] = np.sqrt(max(out[6] - out[1] ** 2, 0)), least
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def search(
+    table: Arrays,
+    mixtures: Mixtures,
+    reflectance: np.ndarray,
+    angles: np.ndarray,
+    states: np.ndarray,
+    water: np.ndarray,
+) -> np.ndarray:
+    """Return (region, ``OUTPUTS``) from (region, camera, band) reflectances. A camera that is NaN is left out."""
+    regions, cameras, bands = reflectance.shape
+    nodes, size = table.depths.shape[1], table.sharp.shape[2] // bands
+    residuals = np.empty((cameras, bands * size), np.float32)
+    model = np.empty((bands, size // nodes, nodes - 2, 3, cameras), np.float32)
+    fits, out = np.empty((3, len(mixtures.members))), np.empty((regions, OUTPUTS))
+    for region in range(regions):
+        count, signal = 0, 0.0
+        for camera in range(cameras):
+            if np.isnan(reflectance[region, camera, 0]):
+                continue
+            sun, view, azimuth = angles[region, camera]
+            row = residuals[count]
+            component_reflectances(table, sun, view, azimuth, states[region], water[region], row)
+            for band in range(bands):
+                seen = np.float32(reflectance[region, camera, band])
+                weight, part = np.float32(1 / np.hypot(RELATIVE_ERROR * seen, ABSOLUTE_ERROR)), row[band * size :]
+                signal += (seen * weight) ** 2
+                for n in range(size):
+                    part[n] = (part[n] - seen) * weight
+            count += 1
+        _parabolas(residuals, table.depths, count, model)
+        _fit_mixtures(model, table.depths, mixtures, count, fits)
+        _summarise(fits, mixtures.properties, signal, out[region])
+    return out

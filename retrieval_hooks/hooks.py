@@ -1,0 +1,40 @@
+"""The hook specifications. Plugins passed in ``plugins`` come before installed ones, and later ones before earlier."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import pluggy
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+PROJECT = "misrcal"
+hookimpl = pluggy.HookimplMarker(PROJECT)
+_hookspec = pluggy.HookspecMarker(PROJECT)
+
+
+@_hookspec(firstresult=True)
+def misrcal_observations(files: list[Any], corrected: bool, blocks: tuple[int, int] | None) -> "xr.Dataset | None":
+    """Supply the observations at 1.1 km, or wrap this hook to adjust them."""
+
+
+@_hookspec
+def misrcal_ancillary(observations: "xr.Dataset") -> "xr.Dataset | None":
+    """Return any of ``wind_speed`` (m/s), ``ozone`` (DU), ``chlorophyll`` (mg/m³) and ``pressure`` (hPa).
+
+    Each is a scalar or lies on the observations' y and x. NaN leaves a pixel to the next plugin, then to the default.
+    """
+
+
+@_hookspec
+def misrcal_screen(observations: "xr.Dataset") -> "xr.DataArray | None":
+    """Return a boolean mask over y and x, and perhaps camera, that is True where usable. All masks are ANDed."""
+
+
+@_hookspec
+def misrcal_algorithms() -> "dict[str, Callable[[xr.Dataset], xr.Dataset]] | None":
+    """Return ``{name: function}``.
+
+    A function takes the observations, with the combined mask as ``usable(camera, y, x)``. It returns a Dataset with at
+    least ``aod(band, y, x)``, at 4.4 km or at 1.1 km, which is then averaged.
+    """

@@ -1,0 +1,131 @@
+"""Finding plugins and calling them so that a fault names its author."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+import pluggy
+
+from satpy_misrcal import InputError
+
+from . import hooks
+
+
+class PluginError(InputError):
+    """A plugin broke its contract. The message names the plugin and what it got wrong."""
+
+
+@contextmanager
+def blaming(plugin: str, task: str) -> Iterator[None]:
+    """Name the plugin in any error that it raises."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise PluginError(f'Plugin "{plugin}" failed in {task}: {type(error).__name__}: {error}') from error
+
+
+@cache
+def _installed() -> tuple[EntryPoint, ...]:
+    # The shipped plugin is registered first, so that any other goes before it.
+    return tuple(sorted(entry_points(group=hooks.PROJECT), key=lambda point: point.name != "dark_water"))
+
+
+def _register(manager: pluggy.PluginManager, name: str, plugin: Any) -> None:
+    if manager.is_registered(plugin):
+        return
+    with blaming(name, "its declaration"):
+        plugin = plugin() if isinstance(plugin, type) else plugin
+        manager.register(plugin, f"{name} #{len(manager.get_plugins())}" if manager.has_plugin(name) else name)
+        manager.check_pending()
+    if not manager.get_hookcallers(plugin):
+        raise PluginError(f'Plugin "{name}" implements no hook. Mark its functions with @hookimpl.')
+
+
+def plugin_manager(plugins: Iterable[Any]) -> pluggy.PluginManager:
+    """Return a manager with the installed plugins and then the given ones."""
+    manager = pluggy.PluginManager(hooks.PROJECT)
+    manager.add_hookspecs(hooks)
+    for point in _installed():
+        with blaming(point.name, "its import"):
+            _register(manager, point.name, point.load())
+    for plugin in plugins:
+        _register(manager, getattr(plugin, "__name__", type(plugin).__name__), plugin)
+    return manager
+
+
+def answers(hook: pluggy.HookCaller, check: Callable[[Any], Any], **arguments: Any) -> list[tuple[str, Any]]:
+    """Call a hook and return each (plugin, checked answer). ``check`` raises ValueError to say what is wrong.
+
+    pluggy returns answers without their authors, so each function is wrapped for the call.
+    """
+    found: list[tuple[str, Any]] = []
+
+    def checked(plugin: str, answer: Any) -> Any:
+        try:
+            return check(answer)
+        except ValueError as error:
+            raise PluginError(f'Plugin "{plugin}" broke the contract of {hook.name}: {error}.') from None
+
+    def watched(plugin: str, function: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*values: Any) -> Any:
+            with blaming(plugin, hook.name):
+                answer = function(*values)
+            if answer is not None:
+                found.append((plugin, answer := checked(plugin, answer)))
+            return answer
+
+        return call
+
+    implementations = hook.get_hookimpls()
+    originals = [one.function for one in implementations]
+    wrappers = " or ".join(one.plugin_name for one in implementations if one.wrapper or one.hookwrapper)
+    for one in implementations:
+        if not (one.wrapper or one.hookwrapper):
+            one.function = watched(one.plugin_name, one.function)  # type: ignore[misc]
+    try:
+        with blaming(wrappers, hook.name):
+            result = hook(**arguments)
+    finally:
+        for one, function in zip(implementations, originals, strict=True):
+            one.function = function  # type: ignore[misc]
+    if not wrappers:
+        return found
+    results = [result] if hook.spec and hook.spec.opts["firstresult"] else result
+    if not isinstance(results, list):
+        raise PluginError(f'Plugin "{wrappers}" broke the contract of {hook.name}: a wrapper should return a list.')
+    authors = {id(answer): plugin for plugin, answer in found}
+    return [(authors.get(id(answer), wrappers), checked(wrappers, answer)) for answer in results]
+
+
+def _check_algorithms(answer: Any) -> dict[str, Any]:
+    if not isinstance(answer, dict) or not all(isinstance(k, str) and callable(v) for k, v in answer.items()):
+        raise ValueError(f"it returned {answer!r:.60}, not {{name: function}}")
+    return answer
+
+
+def algorithms(manager: pluggy.PluginManager) -> dict[str, tuple[str, Callable[..., Any]]]:
+    """Return each algorithm's plugin and function, by its name."""
+    offered = answers(manager.hook.misrcal_algorithms, _check_algorithms)
+    return {name: (plugin, function) for plugin, some in reversed(offered) for name, function in some.items()}
+
+
+def installed_plugins() -> dict[str, str]:
+    """Return what each plugin in the ``misrcal`` entry-point group offers, or what is wrong with it."""
+    described = {}
+    for point in _installed():
+        manager = pluggy.PluginManager(hooks.PROJECT)
+        manager.add_hookspecs(hooks)
+        try:
+            with blaming(point.name, "its import"):
+                _register(manager, point.name, point.load())
+            names = [hook.name for hook in manager.get_hookcallers(manager.get_plugin(point.name)) or []]
+            offers = [", ".join(names), *(f'algorithm "{name}"' for name in algorithms(manager))]
+            origin = f"{point.dist.name} {point.dist.version}" if point.dist else point.value
+            described[point.name] = f"{'; '.join(offers)} ({origin})"
+        except PluginError as error:
+            described[point.name] = f"BROKEN. {error}"
+    return described

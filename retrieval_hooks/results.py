@@ -1,0 +1,75 @@
+"""What a retrieval holds, and its file."""
+
+import os
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from satpy_misrcal import BANDS, WAVELENGTHS, InputError, open_netcdf, save_netcdf
+
+FORMAT_VERSION = 1
+_PRODUCT = "retrieval"
+
+
+class Flag(IntEnum):
+    """Why a region has no retrieval."""
+
+    RETRIEVED = 0
+    NO_DATA = 1
+    LAND_OR_SHALLOW_WATER = 2
+    GLINT = 3
+    CLOUD = 4
+    SCREENED_BY_PLUGIN = 5
+    TOO_FEW_CAMERAS = 6
+    GEOMETRY_OUTSIDE_TABLE = 7
+    ANCILLARY_OUTSIDE_TABLE = 8
+    AOD_OUTSIDE_TABLE = 9
+    NO_FIT = 10
+
+
+ATTRIBUTES: dict[str, dict[str, Any]] = {
+    "aod": {"standard_name": "atmosphere_optical_thickness_due_to_ambient_aerosol_particles", "units": "1"},
+    "aod_uncertainty": {"long_name": "1 sigma uncertainty of the AOD at 558 nm", "units": "1"},
+    "angstrom_exponent": {"standard_name": "angstrom_exponent_of_ambient_aerosol_in_air", "units": "1"},
+    "fine_fraction": {"long_name": "share of the AOD at 558 nm from fine components", "units": "1"},
+    "single_scattering_albedo": {"long_name": "single-scattering albedo of the aerosol at 558 nm", "units": "1"},
+    "chi_square": {"long_name": "mean squared residual of the best mixture, in units of its error", "units": "1"},
+    "fraction_not_clear": {"long_name": "share of the region that is cloudy", "units": "1"},
+    "flag": {
+        "long_name": "why there is no retrieval",
+        "flag_values": np.array(list(Flag), np.uint8),
+        "flag_meanings": " ".join(flag.name.lower() for flag in Flag),
+    },
+}
+
+
+def angstrom_exponent(aod: xr.DataArray) -> xr.DataArray:
+    """Return minus the least-squares slope of log AOD against log wavelength, over MISR's four bands.
+
+    NaN where any band's optical depth is not positive.
+    """
+    centred = np.log(WAVELENGTHS) - np.log(WAVELENGTHS).mean()
+    weights = xr.DataArray((-centred / (centred @ centred)).astype(aod.dtype), coords={"band": list(BANDS)})
+    return (weights * np.log(aod.where(aod > 0))).sum("band", skipna=False).drop_attrs(deep=False)
+
+
+def save_retrieval(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    """Write a retrieval as CF netCDF, whole or not at all."""
+    result = result.assign_coords(
+        wavelength=("band", list(WAVELENGTHS), {"standard_name": "radiation_wavelength", "units": "nm"})
+    )
+    if "time" in result.coords:
+        result["time"].attrs = {"standard_name": "time"}
+    save_netcdf(result, path, _PRODUCT, FORMAT_VERSION)
+
+
+def open_retrieval(path: str | os.PathLike[str]) -> xr.Dataset:
+    """Return a stored retrieval, in memory."""
+    with open_netcdf(path) as file:
+        if file.attrs.get("misrcal_product") != _PRODUCT:
+            raise InputError(f"{path} is not a retrieval. Make one with `misrcal retrieve`.")
+        if file.attrs.get("format_version") != FORMAT_VERSION:
+            raise InputError(f"{path} has format version {file.attrs.get('format_version')}. Upgrade satpy-misrcal.")
+        return file.load()

@@ -1,0 +1,100 @@
+"""CF-1.8 netCDF files: opening anyone's, and writing ours."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .errors import InputError
+from .geometry.som import Grid
+from .output import software_versions, whole_output
+
+MAX_VALUES = 2**32
+COMPRESSION = {"zlib": True, "complevel": 1, "shuffle": True}
+LONGITUDE = {"standard_name": "longitude", "units": "degrees_east"}
+LATITUDE = {"standard_name": "latitude", "units": "degrees_north"}
+
+
+@contextmanager
+def open_netcdf(path: str | os.PathLike[str], **options: Any) -> Iterator[xr.Dataset]:
+    """Open a netCDF file lazily. A file that is missing, foreign, damaged or absurdly large is refused by name."""
+    if not Path(path).is_file():
+        raise InputError(f"{path} does not exist.")
+    try:
+        dataset = xr.open_dataset(path, engine="netcdf4", **options)
+    except (OSError, ValueError, RuntimeError, OverflowError) as error:
+        reason = getattr(error, "strerror", None) or str(error).splitlines()[0]
+        raise InputError(f"{path} cannot be read as netCDF: {reason}.") from None
+    with dataset:
+        for name, variable in dataset.variables.items():
+            if variable.size > MAX_VALUES:
+                raise InputError(
+                    f'{path} declares "{name}" as {variable.shape}, past the limit of {MAX_VALUES} values.'
+                )
+        try:
+            yield dataset
+        except RuntimeError as error:
+            if "NetCDF" not in str(error):
+                raise
+            raise InputError(f"{path} is damaged ({error}). Download it again.") from None
+
+
+def file_attributes(kind: str, format_version: int) -> dict[str, Any]:
+    """Return the global attributes that every file of ours has."""
+    return {
+        "Conventions": "CF-1.8",
+        "misrcal_product": kind,
+        "format_version": format_version,
+        "software": software_versions(),
+        "history": f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} written by satpy-misrcal",
+    }
+
+
+def save_netcdf(dataset: xr.Dataset, path: str | os.PathLike[str], kind: str, format_version: int) -> None:
+    """Write a dataset whole or not at all, compressed, with its kind, format version and software recorded."""
+    dataset = dataset.drop_encoding().assign_attrs(file_attributes(kind, format_version))
+    if "crs" in dataset.coords:
+        dataset = dataset.reset_coords("crs")
+        placed = {name: array for name, array in dataset.data_vars.items() if {"y", "x"} <= set(array.dims)}
+        dataset = dataset.assign({name: array.assign_attrs(grid_mapping="crs") for name, array in placed.items()})
+    encoding: dict[Any, dict[str, Any]] = {}
+    for name, variable in dataset.variables.items():
+        if variable.dtype.kind == "M":
+            encoding[name] = {"units": "seconds since 2000-01-01", "dtype": "float64", "calendar": "standard"}
+        elif variable.dtype.kind in "fiub" and variable.ndim:
+            encoding[name] = COMPRESSION | ({"dtype": "int32"} if variable.dtype == np.int64 else {})
+        if name in dataset.dims and name in encoding:
+            encoding[name]["_FillValue"] = None
+    with whole_output(path) as draft:
+        dataset.to_netcdf(draft, engine="netcdf4", encoding=encoding)
+
+
+def projection_coordinates(grid: Grid, resolution: int) -> dict[str, tuple]:
+    """Return ``x``, ``y`` and the grid mapping ``crs`` of a grid, as xarray takes coordinates."""
+    along, across = grid.som(resolution)
+    return {
+        "y": (
+            "y",
+            -along,
+            {"standard_name": "projection_y_coordinate", "long_name": "minus SOM X", "units": "m", "axis": "Y"},
+        ),
+        "x": (
+            "x",
+            across,
+            {"standard_name": "projection_x_coordinate", "long_name": "SOM Y", "units": "m", "axis": "X"},
+        ),
+        # CF has no name for this projection, so longitude and latitude are always given too.
+        "crs": ((), np.int32(0), {"long_name": f"MISR SOM, path {grid.path}", "crs_wkt": grid.crs.to_wkt()}),
+    }
+
+
+def grid_coordinates(grid: Grid, resolution: int) -> dict[str, tuple]:
+    """Return the projection's coordinates with ``longitude`` and ``latitude``."""
+    longitude, latitude = grid.lonlats(resolution)
+    place = {"longitude": (("y", "x"), longitude, LONGITUDE), "latitude": (("y", "x"), latitude, LATITUDE)}
+    return projection_coordinates(grid, resolution) | place

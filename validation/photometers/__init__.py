@@ -1,0 +1,1 @@
+"""AERONET and MAN files."""

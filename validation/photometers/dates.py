@@ -1,0 +1,93 @@
+"""Dates and times, as AERONET writes them and as spreadsheets rewrite them."""
+
+import re
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+from dateutil import parser
+
+from satpy_misrcal import InputError
+
+_SPREADSHEET_EPOCH = date(1899, 12, 30)
+_FIRST_YEAR = 1990  # Before the first AERONET reading.
+_NO_DAY = np.datetime64("NaT", "D")
+
+
+def _day(year: int, month: int, day: int) -> np.datetime64:
+    year = year if year > 99 else _FIRST_YEAR + (year - _FIRST_YEAR) % 100
+    try:
+        return np.datetime64(date(year, month, day)) if _FIRST_YEAR <= year < _FIRST_YEAR + 100 else _NO_DAY
+    except (ValueError, OverflowError):
+        return _NO_DAY
+
+
+def _readings_of(text: str, native: str) -> tuple[np.datetime64, np.datetime64]:
+    """The date if the day comes first, and if the month does. They are the same where the spelling leaves no doubt."""
+    text = re.sub(r"[ T]0?0:00(:00)?(\.0+)?Z?$| 12:00(:00)? AM$", "", text.strip("'\" "))
+    if found := re.fullmatch(r"(\d{1,2})([-:./ ])(\d{1,2})\2(\d{4}|\d{2})", text):
+        first, mark, second, year = int(found[1]), found[2], int(found[3]), int(found[4])
+        if mark == ":" and len(found[4]) == 2:  # A spreadsheet has taken the date for a time, and it is lost.
+            return _NO_DAY, _NO_DAY
+        return _day(year, second, first), _day(year, second, first) if mark in (":", ".", native) else _day(
+            year, first, second
+        )
+    if found := re.fullmatch(r"(\d{4})[-:./](\d{1,2})[-:./](\d{1,2})|(\d{4})(\d\d)(\d\d)", text):
+        day = _day(*(int(part) for part in found.groups() if part))
+    elif found := re.fullmatch(r"(\d{5})([.,]0*)?", text):
+        day = _day(*(_SPREADSHEET_EPOCH + timedelta(days=int(found[1]))).timetuple()[:3])
+    elif re.search(r"[A-Za-z]{3}", text) and len(re.findall(r"\d+", text)) == 2:
+        try:
+            day = _day(*parser.parse(text, dayfirst=True).timetuple()[:3])
+        except (ValueError, OverflowError):
+            day = _NO_DAY
+    else:
+        day = _NO_DAY
+    return day, day
+
+
+class Dates:
+    """Reads one table's dates, and remembers what its earlier lines proved about the order of day and month."""
+
+    def __init__(self, name: str, native: str) -> None:
+        self._name, self._native, self._orders = name, native, [0, 1]
+
+    def read(self, texts: pd.Categorical, day_of_year: np.ndarray | None) -> np.ndarray:
+        """Return days. ``day_of_year``, where the table has it, decides between day first and month first."""
+        options = np.array([_readings_of(text, self._native) for text in texts.categories], "datetime64[D]").reshape(
+            -1, 2
+        )
+        for text in texts.categories[np.isnat(options).all(axis=1)]:
+            raise InputError(f'{self._name} has "{text:.40}" where a date belongs. Download it again.')
+        options = options[texts.codes].T
+        possible = ~np.isnat(options)
+        if day_of_year is not None and (options[0] != options[1]).any():
+            possible &= ~(
+                np.abs((options - options.astype("datetime64[Y]")).astype(float) + 1 - np.floor(day_of_year)) > 0
+            )
+        self._orders = [order for order in self._orders if possible[order].all()]
+        if not self._orders:
+            raise InputError(f"{self._name} mixes day-first and month-first dates. Save them as yyyy-mm-dd.")
+        if len(self._orders) == 2 and (differ := options[0] != options[1]).any():
+            example = texts[differ.argmax()]
+            raise InputError(
+                f'{self._name} has ambiguous dates: in "{example}", day or month may come first. Save them as yyyy-mm-dd.'
+            )
+        return options[self._orders[0]]
+
+
+def read_times(name: str, texts: pd.Categorical) -> np.ndarray:
+    """Return times of day, from h:mm:ss, the twelve-hour clock, or a spreadsheet's fraction of a day."""
+    known = pd.Series(texts.categories, dtype=str)
+    if known.str.fullmatch(r"([01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9]").all():
+        digits = np.frombuffer(known.str.cat().encode(), np.uint8).reshape(-1, 8).astype(int) - ord("0")
+        return (digits @ [36000, 3600, 0, 600, 60, 0, 10, 1]).astype("timedelta64[s]")[texts.codes]
+    known = known.str.strip("'\" ").str.upper()
+    parts = known.str.extract(r"^(\d{1,2})[:.]([0-5]\d)(?:[:.]([0-5]\d)(?:[.,]\d+)?)?\s*(?:([AP])\.?M\.?|Z|UTC)?$")
+    hours, minutes, seconds = (pd.to_numeric(parts[i], errors="coerce") for i in range(3))
+    hours = hours.where(parts[3].isna(), hours % 12 + 12 * (parts[3] == "P"))
+    fraction = pd.to_numeric(known.str.extract(r"^(0(?:[.,]\d+)?)$")[0].str.replace(",", "."), errors="coerce")
+    total = (86400 * fraction).round().fillna(3600 * hours.where(hours < 24) + 60 * minutes + seconds.fillna(0))
+    if total.isna().any():
+        raise InputError(f'{name} has "{known[total.isna()].iloc[0]:.40}" where a time belongs. Download it again.')
+    return total.to_numpy().astype("timedelta64[s]")[texts.codes]

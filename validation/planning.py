@@ -1,0 +1,75 @@
+"""Which MISR orbits and blocks can meet a set of photometer readings."""
+
+import numpy as np
+import pandas as pd
+
+from satpy_misrcal import nominal
+
+from .matching import MAX_ELEVATION, MINUTES, RADIUS_KM, near_sea_level
+
+FIRST_ORBIT = 995  # MISR's cover opened on 24 February 2000.
+LAST_REPEATING_DAY = pd.Timestamp("2022-10-12")
+"""Provisional: about when Terra was lowered out of its 16-day cycle. Its clock had begun to drift in 2021."""
+_SLACK_MINUTES = 20  # The nominal orbit is 15 minutes early for a real file from 2000.
+_COLUMNS = ["date", "orbit", "path", "first_block", "last_block", "sites"]
+_AT_ONCE = 20_000
+
+
+def plan(
+    reference: pd.DataFrame,
+    radius_km: float = RADIUS_KM,
+    minutes: float = MINUTES,
+    *,
+    max_elevation: float = MAX_ELEVATION,
+) -> pd.DataFrame:
+    """Return one row for each run of blocks of an orbit that passes near a site or ship while it measures.
+
+    The orbit is the nominal one, so readings after ``LAST_REPEATING_DAY`` are left out; ``attrs["left_out"]`` says so.
+    """
+    readings, too_high = near_sea_level(reference, max_elevation)
+    readings = readings.dropna(subset=["aod_green", "longitude", "latitude"])
+    late = readings["time"] > LAST_REPEATING_DAY
+    readings, start = readings[~late], pd.Timestamp(nominal.node_time(0))
+    period, window = (pd.Timestamp(nominal.node_time(1)) - start).total_seconds(), 60 * (minutes + _SLACK_MINUTES)
+    seconds = (readings["time"] - start).dt.total_seconds()
+    place = readings.groupby(["longitude", "latitude"]).ngroup()
+    spots = readings.groupby(place)[["longitude", "latitude"]].first()
+
+    # For each path, the places under it; then for each reading there, the orbits of that path near its time.
+    cycle, found = 233 * period, []
+    for first_orbit in range(233):
+        path = nominal.path_of(first_orbit)
+        parts = [
+            nominal.coverage(path, *spots.to_numpy()[i : i + _AT_ONCE].T, radius_km)
+            for i in range(0, len(spots), _AT_ONCE)
+        ]
+        first, last, after_node = (
+            (np.concatenate(part) for part in zip(*parts, strict=True)) if parts else np.zeros((3, 0), int)
+        )
+        under = np.flatnonzero(last[place] > 0)
+        own = place.to_numpy()[under]
+        since = seconds.to_numpy()[under] - first_orbit * period - after_node[own]
+        orbit = first_orbit + 233 * np.round(since / cycle).astype(int)
+        met = (np.abs(since - cycle * np.round(since / cycle)) <= window) & (orbit >= FIRST_ORBIT)
+        columns = {"orbit": orbit, "first_block": first[own], "last_block": last[own], "seconds": after_node[own]}
+        found.append(
+            pd.DataFrame(columns | {"path": path, "site": readings["site"].array.take(under)})[met].drop_duplicates()
+        )
+    rows = pd.concat(found).sort_values(["orbit", "first_block"], ignore_index=True)
+    reach = rows.groupby("orbit")["last_block"].cummax().shift()
+    run = ((rows["orbit"] != rows["orbit"].shift()) | (rows["first_block"] > reach + 1)).cumsum()
+    result = rows.groupby(run).agg(
+        **{name: (name, "first") for name in ("orbit", "path", "first_block", "seconds")},
+        last_block=("last_block", "max"),
+        sites=("site", lambda sites: " ".join(sorted(set(sites)))),
+    )
+    result["date"] = (start + pd.to_timedelta(result["orbit"] * period + result["seconds"], unit="s")).dt.strftime(
+        "%Y-%m-%d"
+    )
+    result = result[_COLUMNS].reset_index(drop=True)
+    left_out = {
+        f"Sites above {max_elevation:g} m are left out: {len(too_high)}.": too_high,
+        f"Readings after {LAST_REPEATING_DAY:%Y-%m-%d}, when Terra left its repeating orbit, are left out: {late.sum()}.": late.any(),
+    }
+    result.attrs["left_out"] = [message for message, applies in left_out.items() if applies]
+    return result

@@ -1,0 +1,1 @@
+"""The report: tables in four formats, figures, and one web page."""

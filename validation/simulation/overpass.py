@@ -1,0 +1,57 @@
+"""A whole simulated overpass."""
+
+import os
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from satpy_misrcal import BANDS, CAMERAS, CoefficientsLike, Grid, load_coefficients, nominal, save_netcdf, whole_output
+
+from .hdf import write_file
+from .products import l1b2_name, orbit_attributes, radiance_layers, write_geometry, write_photometers
+from .scene import geometry, scene
+from .viewing import View
+
+
+def simulate_overpass(
+    folder: str | os.PathLike[str],
+    orbit: int = 31000,
+    blocks: tuple[int, int] = (115, 117),
+    *,
+    coefficients: CoefficientsLike = None,
+    cameras: Iterable[str] = CAMERAS,
+    cloud_fraction: float = 0.35,
+    sites: int = 30,
+    seed: int = 0,
+    progress: Callable[..., Iterable[Any]] = lambda items, **_: items,
+) -> None:
+    """Write SIMULATED L1B2, GMP and AGP files, ``sites.lev20``, and ``truth.nc`` with the clean scene.
+
+    The instrument has exactly the faults that ``coefficients`` corrects. The wind is 7 m/s and the ozone 300 DU.
+    """
+    chosen, random, node = load_coefficients(coefficients), np.random.default_rng(seed), nominal.node_time(orbit)
+    grid = Grid(nominal.path_of(orbit), range(blocks[0], blocks[1] + 1))
+    angles = geometry(grid, node)
+    truth = scene(grid, angles, cloud_fraction, random)
+    with whole_output(folder, folder=True) as draft:
+        write_geometry(draft, grid, orbit, angles, truth["land"].values)
+        write_photometers(draft / "sites.lev20", truth, np.abs(View(grid, "An").place - 0.5) < 0.45, sites, random)
+        for camera in progress(list(cameras), desc="Simulating"):
+            view, channels = View(grid, camera), [chosen.channel(camera, band) for band in BANDS]
+            clean = truth["reflectance"].sel(camera=camera).values
+            seen = [
+                view.add_stray_light(image / own.gain, own.ghost) for image, own in zip(clean, channels, strict=True)
+            ]
+            reported = np.where(view.inside, np.tensordot(np.linalg.inv(chosen.out_of_band), seen, 1), np.nan)
+            clean[:, ~view.inside] = np.nan
+            attributes = orbit_attributes(orbit) | {"Camera": CAMERAS.index(camera) + 1}
+            layers = radiance_layers(grid, camera, reported, random)
+            write_file(
+                draft / l1b2_name(grid, orbit, camera),
+                grid,
+                layers,
+                attributes,
+                view.line_tables(np.datetime64(node, "us")),
+            )
+        save_netcdf(truth, draft / "truth.nc", "simulated truth", 1)
