@@ -84,7 +84,15 @@ def parser() -> argparse.ArgumentParser:
     export = command("export", "write screened observations for another retrieval", _MISR, "misr.sdat", *inputs)
     export.add_argument("--format", choices=("sdata",), default="sdata", help="sdata is GRASP's input")
 
-    options = ("--photometers", "--blocks", "--coefficients", *_ANCILLARY, "--algorithm", "--table", *_MATCHING)
+    options: tuple[str, ...] = (
+        "--photometers",
+        "--blocks",
+        "--coefficients",
+        *_ANCILLARY,
+        "--algorithm",
+        "--table",
+        *_MATCHING,
+    )
     validate = command("validate", "compare retrievals with Sun photometers", None, "report/", *options, required=False)
     validate.add_argument("study", nargs="?", type=Path, help="a TOML file of these settings; options override it")
     validate.add_argument("--misr", **_MANY, help="L1B2 with GMP and AGP, stored retrievals, or Level 2 files")

@@ -122,7 +122,7 @@ def fit(arguments: Namespace) -> None:
 
     if arguments.reference and arguments.photometers:
         raise InputError("Give --reference to fit the stray light, or --photometers to fit the gains, but not both.")
-    common = _given(arguments, "blocks", "coefficients") | {"progress": _progress}
+    common: dict[str, Any] = _given(arguments, "blocks", "coefficients") | {"progress": _progress}
     if arguments.photometers:
         readings = validation.read_photometers(arguments.photometers, **_given(arguments, "min_level"))
         options = _given(arguments, "wind_speed", "ozone", "radius_km", "minutes", "max_elevation")

@@ -1,9 +1,9 @@
 from .gridded import AncillaryFiles as AncillaryFiles
 from .hooks import hookimpl as hookimpl
 from .observations import load_observations as load_observations
+from .pipeline import load_regions as load_regions
 from .pipeline import retrieve as retrieve
 from .pipeline import retrieve_orbit as retrieve_orbit
-from .pipeline import screen as screen
 from .plugins import PluginError as PluginError
 from .plugins import installed_plugins as installed_plugins
 from .results import angstrom_exponent as angstrom_exponent

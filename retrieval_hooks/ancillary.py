@@ -34,7 +34,7 @@ def with_ancillary(
             candidates = [("given", xr.DataArray(float(value)))]
         if name in observations:
             candidates.append((observations[name].attrs.get("source", "the observations"), observations[name]))
-        merged, sources = xr.Variable((), np.nan), []
+        merged, sources = xr.Variable((), np.nan), list[str]()
         for source, array in [*candidates, (f"default of {default:g}, provisional", xr.DataArray(default))]:
             if (merged.isnull() & array.variable.notnull()).any():
                 merged, sources = merged.where(merged.notnull(), array.variable), [*sources, source]

@@ -109,7 +109,7 @@ class AncillaryFiles:
     def misrcal_ancillary(self, observations: xr.Dataset) -> xr.Dataset:
         """Return what the files hold, at the observations' places and mean time."""
         time = pd.DatetimeIndex(observations["time"].values.ravel()).mean()
-        found, other_days = xr.Dataset(), {}
+        found, other_days = xr.Dataset(), dict[str, str]()
         for path in self.files:
             with open_netcdf(path) as opened:
                 file = opened.rename({old: new for old, new in _NAMES.items() if old in opened and new not in opened})

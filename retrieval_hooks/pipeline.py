@@ -15,7 +15,7 @@ from .contracts import check_mask, check_observations, check_result
 from .hooks import hookimpl
 from .observations import load_observations
 from .plugins import PluginError, algorithms, answers, blaming, plugin_manager
-from .regions import region_coordinates, region_sum
+from .regions import average_observations, region_coordinates, region_sum
 from .results import ATTRIBUTES, Flag, angstrom_exponent
 
 _RUN_BLOCKS = 8
@@ -45,11 +45,6 @@ def _screen(observations: xr.Dataset, plugins: Iterable[Any]) -> tuple[xr.Datase
         usable = usable & observations["usable"].variable
     screened = observations.assign(usable=usable).assign_attrs(screening_provisional=screening.PROVISIONAL)
     return screened, classes, manager
-
-
-def screen(observations: xr.Dataset, plugins: Iterable[Any] = ()) -> xr.Dataset:
-    """Return the observations with ``usable(camera, y, x)``: clear, deep water outside the glint, by all plugins."""
-    return _screen(observations, plugins)[0]
 
 
 def _screening_flag(classes: xr.Dataset, usable: xr.DataArray) -> np.ndarray:
@@ -112,7 +107,7 @@ def retrieve(observations: xr.Dataset, algorithm: str = "dark_water", plugins: I
     return result.assign_attrs(screened.attrs | result.attrs | {"algorithm": algorithm})
 
 
-def observations_in_runs(
+def _observations_in_runs(
     orbit: Orbit, progress: Callable[..., Iterable[Orbit]], **options: Any
 ) -> Iterator[tuple[Orbit, Orbit, xr.Dataset]]:
     """Yield a few blocks at a time: those blocks, the same with a neighbour at each end, and its observations.
@@ -131,6 +126,26 @@ def observations_in_runs(
         )
 
 
+def load_regions(
+    orbit: Orbit,
+    plugins: Iterable[Any] = (),
+    progress: Callable[..., Iterable[Any]] = lambda items, **_: items,
+    **options: Any,
+) -> Iterator[xr.Dataset]:
+    """Yield an orbit's observations at 4.4 km, a few blocks at a time: each camera's mean over its usable pixels.
+
+    The coordinates ``row`` and ``column`` count in the whole orbit's grid. ``options`` go to ``load_observations``.
+    """
+    plugins = list(plugins)
+    for run, wider, observations in _observations_in_runs(orbit, progress, plugins=plugins, **options):
+        regions = average_observations(_screen(observations, plugins)[0]).assign_coords(
+            region_coordinates(observations)
+        )
+        (rows, columns), place = (part.grid.window(run.grid.blocks, 4400) for part in (wider, orbit))
+        counted = {"row": ("y", np.r_[place[0]]), "column": ("x", np.r_[place[1]])}
+        yield regions.isel(y=rows, x=columns).assign_coords(counted).assign_attrs(observations.attrs)
+
+
 def retrieve_orbit(
     orbit: Orbit,
     corrected: bool = True,
@@ -146,7 +161,7 @@ def retrieve_orbit(
     plugins, grid = list(plugins), orbit.grid
     options = {"wind_speed": wind_speed, "ozone": ozone, "coefficients": load_coefficients(coefficients)}
     parts = []
-    for run, wider, observations in observations_in_runs(
+    for run, wider, observations in _observations_in_runs(
         orbit, progress, corrected=corrected, plugins=plugins, **options
     ):
         rows, columns = wider.grid.window(run.grid.blocks, 4400)

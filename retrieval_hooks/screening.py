@@ -14,6 +14,7 @@ _RCCM_CLOUD, _RCCM_CLEAR = (1, 2), (3, 4)
 # An AOD of 0.1 adds about 0.004 to it.
 _BRIGHT = 0.11
 _CONTRAST, _RELATIVE_CONTRAST, _CONTRAST_PIXELS = 0.002, 0.1, 9
+_WIDE_CONTRAST, _WIDE_PIXELS = 0.04, 41
 _ROUGH = 2.0
 
 PROVISIONAL = "glint_angle cloud_brightness cloud_contrast cloud_smoothness cloud_edge"
@@ -44,6 +45,8 @@ def _cloud(brightness: np.ndarray) -> np.ndarray:
     filled = np.where(np.isnan(brightness), np.inf, brightness)
     darkest = ndimage.minimum_filter(_median_of_three(_median_of_three(filled, 1), 2), _CONTRAST_PIXELS, axes=(1, 2))
     uneven = brightness > darkest * (1 + _RELATIVE_CONTRAST) + _CONTRAST
+    # The inside of a large cloud is even, but far above the sea beyond it.
+    uneven |= brightness > ndimage.minimum_filter(darkest, _WIDE_PIXELS, axes=(1, 2)) + _WIDE_CONTRAST
     return (brightness > _BRIGHT) | uneven | _rough(brightness)
 
 

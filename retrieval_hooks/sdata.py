@@ -1,7 +1,7 @@
 """Observations for GRASP, in its SDATA 2.0 text format."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,15 +11,15 @@ import xarray as xr
 from satpy_misrcal import WAVELENGTHS, InputError, Orbit, whole_output
 
 from .ancillary import OZONE_DEPTH_PER_DOBSON
-from .pipeline import observations_in_runs, screen
-from .regions import MIN_CAMERAS, average_observations, region_coordinates
+from .pipeline import load_regions
+from .regions import MIN_CAMERAS
 
 _NORMALISED_RADIANCE = 41  # GRASP's code for π·L/E₀, which is MISR's equivalent reflectance.
 _CLEAR = 1
 _HEIGHT = 705_000.0
 
 
-def _records(regions: xr.Dataset, first_row: int, first_column: int) -> Iterable[str]:
+def _records(regions: xr.Dataset) -> Iterable[str]:
     """One line for each region that has enough cameras."""
     light = regions["reflectance"].transpose("y", "x", "band", "camera").values
     view, azimuth = (regions[name].transpose("y", "x", "camera").values for name in ("view_zenith", "relative_azimuth"))
@@ -27,9 +27,10 @@ def _records(regions: xr.Dataset, first_row: int, first_column: int) -> Iterable
         regions[name].broadcast_like(regions["solar_zenith"]).transpose("y", "x").values
         for name in ("longitude", "latitude", "solar_zenith", "ozone")
     )
-    usable, bands = (light > 0).all(axis=2), len(WAVELENGTHS)
+    rows, columns = regions["row"].values, regions["column"].values
+    usable, bands = np.min(light, axis=2) > 0, len(WAVELENGTHS)
     for y, x in np.argwhere(usable.sum(axis=2) >= MIN_CAMERAS):
-        cameras, row, column = usable[y, x], first_row + y + 1, first_column + x + 1
+        cameras, row, column = usable[y, x], rows[y] + 1, columns[x] + 1
         fields = [
             (column, row, _CLEAR, row, column),
             (f"{longitude[y, x]:.5f}", f"{latitude[y, x]:.5f}", 0.0, 0.0),  # Then height, and percent of land.
@@ -46,29 +47,19 @@ def _records(regions: xr.Dataset, first_row: int, first_column: int) -> Iterable
         yield " ".join(str(value) for group in fields for value in group)
 
 
-def write_sdata(
-    orbit: Orbit,
-    path: str | os.PathLike[str],
-    plugins: Iterable[Any] = (),
-    progress: Callable[..., Iterable[Any]] = lambda items, **_: items,
-    **options: Any,
-) -> int:
+def write_sdata(orbit: Orbit, path: str | os.PathLike[str], **options: Any) -> int:
     """Write the screened 4.4 km regions of an orbit as one SDATA cell, and return how many there are.
 
-    ``options`` go to :func:`load_observations`.
+    ``options`` go to :func:`load_regions`.
     """
-    plugins, lines = list(plugins), []
+    lines: list[str] = []
     with whole_output(path) as draft:
-        for run, wider, observations in observations_in_runs(orbit, progress, plugins=plugins, **options):
-            regions = average_observations(screen(observations, plugins)).assign_coords(
-                region_coordinates(observations)
-            )
-            (rows, columns), place = (part.grid.window(run.grid.blocks, 4400) for part in (wider, orbit))
-            lines += _records(regions.isel(y=rows, x=columns), place[0].start, place[1].start)
+        for regions in load_regions(orbit, **options):
+            lines += _records(regions)
         if not lines:
             raise InputError(f"{orbit.files[0]} has no clear, deep water outside the glint in these blocks.")
-        (ny, nx), time, attrs = orbit.grid.shape(4400), pd.DatetimeIndex(orbit.times()).mean(), observations.attrs
-        about = f"orbit {orbit.number}, corrections {attrs.get('corrections')}, coefficients {attrs.get('coefficient_digest')}"
+        (ny, nx), time, attrs = orbit.grid.shape(4400), pd.DatetimeIndex(orbit.times()).mean(), regions.attrs
+        about = f"orbit {orbit.number}, {attrs.get('corrections')}, coefficients {attrs.get('coefficient_digest')}"
         header = [
             "SDATA version 2.0",
             f"{nx} {ny} 1 : NX NY NT",

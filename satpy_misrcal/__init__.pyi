@@ -1,10 +1,13 @@
+from . import radiometry as radiometry
 from .coefficients import Coefficients as Coefficients
 from .coefficients import CoefficientsLike as CoefficientsLike
 from .coefficients import load_coefficients as load_coefficients
 from .corrected_file import write_corrected as write_corrected
 from .corrections.ghost import Ghost as Ghost
 from .errors import InputError as InputError
+from .formats.arrays import read_hdf4_arrays as read_hdf4_arrays
 from .formats.names import group_by_orbit as group_by_orbit
+from .formats.names import level1_files as level1_files
 from .formats.names import list_files as list_files
 from .formats.names import parse_name as parse_name
 from .geometry import nominal as nominal

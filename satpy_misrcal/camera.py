@@ -156,7 +156,7 @@ class Camera:
         return mosaic(stage(function, blocks, arguments, [last], (index, gain)), self._grid, resolution, NAN)
 
     def along_lines(self, images: np.ndarray) -> np.ndarray:
-        """Return (image, y, x) at 1.1 km as (image, bin, line): each detector line whose middle is in the grid, once."""
+        """Return (image, y, x) at 1.1 km as (image, bin, line), for the lines whose middle is in the grid."""
         # Only the swath's edges are wanted from the cells, so any calibration will do.
         lines = self._lines(self._cells(block_correction.Mixing(np.ones(4, np.float32), np.eye(4, dtype=np.float32))))
         found = threaded.get(lines.tasks, [lines[block].key for block in self._grid.blocks])

@@ -132,7 +132,10 @@ class Coefficients:
 
     def updated(self, changes: dict[str, Any]) -> Self:
         """Return this set with the keys in ``changes``, nested as in the TOML file, replaced."""
-        return self._build(_merge(self._overrides, changes), "the changed coefficients")
+        overrides = _merge(self._overrides, changes)
+        if "fit" in changes:  # A new record of a method takes the place of the old one, whole.
+            overrides["fit"] |= changes["fit"]
+        return self._build(overrides, "The changed coefficients")
 
     def to_toml(self) -> str:
         """Return the text of a file that loads as this set."""

@@ -60,7 +60,7 @@ def save_netcdf(dataset: xr.Dataset, path: str | os.PathLike[str], kind: str, fo
     dataset = dataset.drop_encoding().assign_attrs(file_attributes(kind, format_version))
     if "crs" in dataset.coords:
         dataset = dataset.reset_coords("crs")
-        placed = {name: array for name, array in dataset.data_vars.items() if {"y", "x"} <= set(array.dims)}
+        placed = {name: array for name, array in dataset.data_vars.items() if array.ndim > 1}
         dataset = dataset.assign({name: array.assign_attrs(grid_mapping="crs") for name, array in placed.items()})
     encoding: dict[Any, dict[str, Any]] = {}
     for name, variable in dataset.variables.items():

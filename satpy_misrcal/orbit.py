@@ -171,6 +171,7 @@ class Orbit:
         trend = chosen.trend.enabled and not baseline
         gain = (100.0 if percent else 1.0) * (1 if baseline else chosen.channel(camera, band).gain)
         gain *= chosen.trend.factor(self.number or 0) if trend else 1
+        worth = self._granule("L1B2", camera).calibration(band)
         steps = {
             "band_adjustment": images.needs_band_adjustment(chosen.band_adjustment),
             "out_of_band": True,
@@ -183,6 +184,7 @@ class Orbit:
             "corrections": " ".join(step for step, done in steps.items() if done),
             "coefficient_set": chosen.name,
             "coefficient_digest": chosen.digest,
+            "radiance_per_reflectance": worth.radiance / worth.reflectance,
         }
         if not baseline:
             attrs |= {"provisional": " ".join(chosen.provisional(camera, band)), "detector_lines": images.line_source()}

@@ -37,3 +37,12 @@ def save_figure(figure: Figure, path: Path) -> None:
         )
     with whole_output(path) as draft:
         figure.savefig(draft)
+
+
+def true_colour(rgb: np.ndarray) -> np.ndarray:
+    """Return (RGB, y, x) reflectances as (y, x, RGBA) bytes."""
+    white = max(float(np.percentile(np.nan_to_num(rgb), 99.7)), 0.3)
+    alpha = np.isfinite(rgb).all(axis=0, keepdims=True)
+    return np.moveaxis(
+        255 * np.concatenate([np.clip(np.nan_to_num(rgb) / white, 0, 1) ** (1 / 2.2), alpha]), 0, -1
+    ).astype(np.uint8)

@@ -38,7 +38,7 @@ class Findings:
         return [
             f"Sites above {study.max_elevation:g} m, too high to speak for the sea: {len(self.too_high)}"
             + (high and f" ({high})"),
-            f"Sites with readings at or near the swath but no retrieval within {study.radius_km:g} km: {self.without_retrieval}",
+            f"Sites near the swath with no retrieval within {study.radius_km:g} km: {self.without_retrieval}",
             f"Coincidences that some variant lacks: {self.lacking}",
             f"Overpasses that could not be read: {len(self.failures)}",
         ]

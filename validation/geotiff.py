@@ -23,7 +23,10 @@ def write_geotiff(
     names: list[str],
     tags: dict[str, Any],
 ) -> None:
-    """Write (band, y, x) as RGBA bytes or as floats, by nearest neighbour. Across the date line, longitudes pass 180°."""
+    """Write (band, y, x) as RGBA bytes or as floats, by nearest neighbour.
+
+    Across the date line, longitudes pass 180°.
+    """
     import rasterio
     from rasterio.transform import from_origin
 
@@ -58,7 +61,7 @@ def write_geotiff(
         ) as file,
     ):
         file.descriptions = names
-        file.update_tags(**{key: str(value) for key, value in tags.items()}, software=software_versions())
+        file.update_tags(**{key: str(value) for key, value in (tags | {"software": software_versions()}).items()})
         for _, window in file.block_windows(1):
             rows, columns = (np.arange(*span) + 0.5 for span in window.toranges())
             places = unit_vectors(*np.meshgrid(west + east_step * columns, north - step * rows))

@@ -34,18 +34,14 @@ def plan(
     seconds = (readings["time"] - start).dt.total_seconds()
     place = readings.groupby(["longitude", "latitude"]).ngroup()
     spots = readings.groupby(place)[["longitude", "latitude"]].first()
+    batches = np.array_split(spots.to_numpy(), len(spots) // _AT_ONCE + 1)
 
     # For each path, the places under it; then for each reading there, the orbits of that path near its time.
     cycle, found = 233 * period, []
     for first_orbit in range(233):
         path = nominal.path_of(first_orbit)
-        parts = [
-            nominal.coverage(path, *spots.to_numpy()[i : i + _AT_ONCE].T, radius_km)
-            for i in range(0, len(spots), _AT_ONCE)
-        ]
-        first, last, after_node = (
-            (np.concatenate(part) for part in zip(*parts, strict=True)) if parts else np.zeros((3, 0), int)
-        )
+        parts = [nominal.coverage(path, some[:, 0], some[:, 1], radius_km) for some in batches]
+        first, last, after_node = (np.concatenate(part) for part in zip(*parts, strict=True))
         under = np.flatnonzero(last[place] > 0)
         own = place.to_numpy()[under]
         since = seconds.to_numpy()[under] - first_orbit * period - after_node[own]
@@ -69,7 +65,8 @@ def plan(
     result = result[_COLUMNS].reset_index(drop=True)
     left_out = {
         f"Sites above {max_elevation:g} m are left out: {len(too_high)}.": too_high,
-        f"Readings after {LAST_REPEATING_DAY:%Y-%m-%d}, when Terra left its repeating orbit, are left out: {late.sum()}.": late.any(),
+        f"Readings after {LAST_REPEATING_DAY:%Y-%m-%d}, when Terra left its repeating orbit, are left out: "
+        f"{late.sum()}.": late.any(),
     }
     result.attrs["left_out"] = [message for message, applies in left_out.items() if applies]
     return result

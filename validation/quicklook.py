@@ -10,20 +10,11 @@ from matplotlib.figure import Figure
 
 from satpy_misrcal import CoefficientsLike, InputError, Orbit, load_coefficients
 
-from .drawing import new_figure, save_figure, show_image
+from .drawing import new_figure, save_figure, show_image, true_colour
 from .geotiff import SUFFIXES, write_geotiff
 
 _RGB = ("red", "green", "blue")
 _MAX_ROWS = 2000
-
-
-def _true_colour(rgb: np.ndarray) -> np.ndarray:
-    """(y, x, RGBA) in bytes."""
-    white = max(float(np.nanpercentile(rgb, 99.5)), 0.3)
-    alpha = np.isfinite(rgb).all(axis=0, keepdims=True)
-    return np.moveaxis(
-        255 * np.concatenate([np.clip(np.nan_to_num(rgb) / white, 0, 1) ** (1 / 2.2), alpha]), 0, -1
-    ).astype(np.uint8)
 
 
 def _before_and_after(
@@ -68,7 +59,7 @@ def draw_overpass(
     values = xr.concat(images, "image")[:, ::step, ::step].values
     if np.isnan(values[3]).all() or np.isnan(values[:3]).all():
         raise InputError(f"{orbit.files[0]} has no usable pixel of {camera} in blocks {orbit.provenance()['blocks']}.")
-    colour, attrs = _true_colour(values[:3]), orbit.provenance() | images[0].attrs
+    colour, attrs = true_colour(values[:3]), orbit.provenance() | images[0].attrs
     if path.suffix.lower() in SUFFIXES:
         write_geotiff(path, np.moveaxis(colour, -1, 0), *orbit.grid.lonlats(1100), 1100, [*_RGB, "alpha"], attrs)
         return
@@ -96,7 +87,8 @@ def draw_retrieval(result: xr.Dataset, path: str | os.PathLike[str], band: str =
         write_geotiff(path, aod[None].astype(np.float32), longitude, latitude, 4400, [f"aod_{band}"], result.attrs)
         return
     found = np.isfinite(aod)
-    title = f"Orbit {result.attrs.get('orbit')}, {result.attrs.get('corrections')}, coefficients “{result.attrs.get('coefficient_set')}”"
+    number, steps, name = (result.attrs.get(key) for key in ("orbit", "corrections", "coefficient_set"))
+    title = f"Orbit {number}, corrections: {steps}, coefficients “{name}”"
     figure, ((axes,),) = new_figure(title, "SIMULATED" in str(result.attrs.get("comment")), 1, 1, (9, 7))
     centre = np.degrees(np.angle(np.exp(1j * np.radians(longitude[found])).mean()))
     corners = [_corners(centres) for centres in ((longitude - centre + 180) % 360 - 180 + centre, latitude)]

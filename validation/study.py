@@ -34,12 +34,12 @@ class Study(Settings):
     table: Path | None = None
     algorithm: str = "dark_water"
     blocks: tuple[_Block, _Block] | None = None
-    wind_speed: StrictFloat | None = Field(None, ge=0, le=100)
-    ozone: StrictFloat | None = Field(None, ge=0, le=1000)
-    radius_km: StrictFloat = Field(RADIUS_KM, gt=0, le=500)
-    minutes: StrictFloat = Field(MINUTES, gt=0, le=720)
+    wind_speed: StrictFloat | None = Field(default=None, ge=0, le=100)
+    ozone: StrictFloat | None = Field(default=None, ge=0, le=1000)
+    radius_km: StrictFloat = Field(default=RADIUS_KM, gt=0, le=500)
+    minutes: StrictFloat = Field(default=MINUTES, gt=0, le=720)
     max_elevation: StrictFloat = MAX_ELEVATION
-    min_level: StrictFloat = Field(1.5, ge=1, le=2)
+    min_level: StrictFloat = Field(default=1.5, ge=1, le=2)
     one_sigma: Envelope = ONE_SIGMA
     two_sigma: Envelope | None = None
     resample: Literal["site", "overpass"] = "site"

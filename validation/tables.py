@@ -32,7 +32,7 @@ class Tables(NamedTuple):
 
 
 def common_coincidences(found: list[pd.DataFrame], offered: set[str]) -> tuple[pd.DataFrame, int]:
-    """Return the coincidences that every ``offered`` retrieval has, also as its screened variant, and how many others there were.
+    """Return the coincidences that every ``offered`` retrieval has, screened too, and how many others there were.
 
     One cloud fraction serves all variants, so that the screened ones share their coincidences too.
     """

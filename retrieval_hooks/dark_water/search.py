@@ -74,7 +74,11 @@ def _fit_mixtures(model: np.ndarray, depths: np.ndarray, mixtures: Mixtures, cou
                     rr += value * value
                     rj += value * (chord + curve)
                     jj += (chord + curve) * (chord + curve)
-                square, product, information = square + rr, product + rj * scale, information + jj * scale * scale
+                square, product, information = (
+                    square + float(rr),
+                    product + rj * scale,
+                    information + jj * scale * scale,
+                )
             step = min(max(-product / (information + 1e-12), -aod), MAX_AOD - aod, 0.3 + aod)
             aod += step
             chi_square = max(square + step * (2 * product + step * information), 0.0) / channels
@@ -130,7 +134,7 @@ def search(
             for band in range(bands):
                 seen = np.float32(reflectance[region, camera, band])
                 weight, part = np.float32(1 / np.hypot(RELATIVE_ERROR * seen, ABSOLUTE_ERROR)), row[band * size :]
-                signal += (seen * weight) ** 2
+                signal += float(seen * weight) ** 2
                 for n in range(size):
                     part[n] = (part[n] - seen) * weight
             count += 1

@@ -104,10 +104,10 @@ def _window_means(lines: np.ndarray, weights: np.ndarray, totals: np.ndarray, me
     valid_weight = np.empty(count)
     for i in range(BINS):
         valid_weight[:] = totals[i]
-        for j in gap_bins:
-            if weights[i, j]:
+        for lacking in gap_bins:
+            if weights[i, lacking]:
                 for k in range(count):
-                    valid_weight[k] -= weights[i, j] * missing[j, k]
+                    valid_weight[k] -= weights[i, lacking] * missing[lacking, k]
         for k in range(count):
             means[i, k] = sums[i, k] / np.float32(valid_weight[k]) if valid_weight[k] > 1e-10 else np.nan
 
@@ -154,10 +154,10 @@ def slope_and_offset(means: np.ndarray, amplitudes: np.ndarray, line: np.ndarray
         for x in range(line.shape[1]):
             across = min(max(bins[y, x], np.float32(0)), np.float32(BINS - 1.001))
             down = min(max(line[y, x], np.float32(0)), np.float32(count - 1.001))
-            j, k = np.uint32(across), np.uint32(down)
-            across, down = across - np.float32(j), down - np.float32(k)
+            m, n = np.uint32(across), np.uint32(down)
+            across, down = across - np.float32(m), down - np.float32(n)
             for part in range(2):
-                near = along[part, j, k] + down * (along[part, j, k + 1] - along[part, j, k])
-                far = along[part, j + 1, k] + down * (along[part, j + 1, k + 1] - along[part, j + 1, k])
+                near = along[part, m, n] + down * (along[part, m, n + 1] - along[part, m, n])
+                far = along[part, m + 1, n] + down * (along[part, m + 1, n + 1] - along[part, m + 1, n])
                 fields[part, y, x] = near + across * (far - near)
     return fields

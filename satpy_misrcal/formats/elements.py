@@ -5,7 +5,7 @@ holds one lock for the whole process, needs a local path, and can crash on a dam
 """
 
 import struct
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import deflate
 import numpy as np
@@ -108,7 +108,7 @@ class Elements:
         place = self.place(tag | _SPECIAL, ref)
         return self._bytes(stream, *place) if place else None
 
-    def read(self, stream: IO[bytes], tag: int, ref: int, inflated_bytes: int | None = None) -> bytes:
+    def read(self, stream: IO[bytes], tag: int, ref: int, inflated_bytes: int | None = None) -> Any:
         """Return an element. A compressed one is read only if it inflates to ``inflated_bytes``."""
         if place := self.place(tag, ref):
             return self._bytes(stream, *place)

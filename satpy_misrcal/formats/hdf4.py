@@ -87,4 +87,4 @@ def read_plane(source: Source, name: str, position: int) -> np.ndarray:
                     return index.plane(stream, name, position)
             except UnsupportedError:
                 pass
-        return library.read_plane(_local_path(source), source.modified, name, position)
+        return library.read_part(_local_path(source), source.modified, name, position)

@@ -65,9 +65,9 @@ def read_contents(path: str) -> Contents:
     return _helper.call("_contents", path)
 
 
-def read_plane(path: str, modified: int, name: str, index: int) -> np.ndarray:
+def read_part(path: str, modified: int, name: str, index: int | slice) -> np.ndarray:
     """Return ``array[index]``. ``modified`` tells a rewritten file from the one that is still open."""
-    return _helper.call("_plane", path, modified, name, index)
+    return _helper.call("_part", path, modified, name, index)
 
 
 def _serve() -> None:
@@ -76,7 +76,7 @@ def _serve() -> None:
     while True:
         request, arguments = pickle.load(sys.stdin.buffer)
         faulthandler.dump_traceback_later(TIME_LIMIT_SECONDS, exit=True)
-        pickle.dump({"_contents": _contents, "_plane": _plane}[request](*arguments), replies)
+        pickle.dump(_contents(*arguments) if request == "_contents" else _part(*arguments), replies)
         replies.flush()
         faulthandler.cancel_dump_traceback_later()
 
@@ -99,7 +99,7 @@ def _open_array(path: str, modified: int, name: str) -> Any:
     return _open_files[path][1].select(name)
 
 
-def _plane(path: str, modified: int, name: str, index: int) -> np.ndarray:
+def _part(path: str, modified: int, name: str, index: int | slice) -> np.ndarray:
     return _open_array(path, modified, name)[index]
 
 

@@ -88,7 +88,7 @@ def _track(camera: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return seconds[inside], x[inside], y[inside]
 
 
-def swath(camera: str, som_x: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+def swath(camera: str, som_x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return when, in seconds after the node, and at which SOM Y each of the ``KNOTS`` passes each SOM X."""
     seconds, x, y = _track(camera)
     knots = range(len(KNOTS))
@@ -98,7 +98,7 @@ def swath(camera: str, som_x: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     )
 
 
-def seconds_at(camera: str, som_x: ArrayLike) -> np.ndarray:
+def seconds_at(camera: str, som_x: np.ndarray) -> np.ndarray:
     """Return when the middle of a camera's line passes each SOM X, in seconds after the node."""
     return swath(camera, som_x)[0][..., len(KNOTS) // 2]
 

@@ -100,8 +100,14 @@ class Grid:
         # The projection is slow and smooth, so it is evaluated sparsely; vectors have no date line.
         x, y = self.som(resolution)
         knots = [np.linspace(axis[0], axis[-1], int(np.ptp(axis) / 35_000) + 4) for axis in (x, y)]
-        vectors = unit_vectors(*projection(self.path)(*np.meshgrid(*knots, indexing="ij"), inverse=True))
+        along, across = np.meshgrid(*knots, indexing="ij")
+        vectors = unit_vectors(*projection(self.path)(along, across, inverse=True))
         return lonlat_of(np.stack([RectBivariateSpline(*knots, vectors[..., k])(x, y) for k in range(3)], axis=-1))
+
+    def locate(self, longitude: np.ndarray, latitude: np.ndarray, resolution: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the fractional row and column of places near the track."""
+        x, y = projection(self.path)(longitude, latitude)
+        return (x - self.corner(self.blocks[0])[0]) / resolution - 0.5, (y - self._span[0]) / resolution - 0.5
 
     def area(self, resolution: int) -> "AreaDefinition":
         """Return the image as a pyresample area."""

@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 from satpy.dataset.dataid import WavelengthRange
 
-from ..corrections.radiometry import reflectance_uncertainty
+from ..corrections.signal_chain import reflectance_uncertainty
 from ..instrument import BANDS, BANDWIDTHS, CAMERAS, WAVELENGTHS
 from ..orbit import Orbit
 

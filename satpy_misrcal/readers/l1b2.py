@@ -71,7 +71,8 @@ class OrbitHandler(BaseFileHandler):
 class MisrReader(FileYAMLReader):
     """Finds MISR files by the rules of ``formats.names``, which patterns cannot express."""
 
-    def filename_items_for_filetype(self, filenames: Iterable[Any], filetype_info: Any) -> Iterator[tuple[Any, dict]]:
+    @staticmethod
+    def filename_items_for_filetype(filenames: Iterable[Any], filetype_info: Any) -> Iterator[tuple[Any, dict]]:
         """Yield each file with its path and orbit; an AGP file once for every orbit of its path."""
         for (path, orbit), files in group_by_orbit(filter(_is_level1, filenames)).items():
             for file in files:

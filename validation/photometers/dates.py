@@ -71,7 +71,8 @@ class Dates:
         if len(self._orders) == 2 and (differ := options[0] != options[1]).any():
             example = texts[differ.argmax()]
             raise InputError(
-                f'{self._name} has ambiguous dates: in "{example}", day or month may come first. Save them as yyyy-mm-dd.'
+                f'{self._name} has ambiguous dates: in "{example}", day or month may come first. '
+                "Save them as yyyy-mm-dd."
             )
         return options[self._orders[0]]
 

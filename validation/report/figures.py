@@ -1,6 +1,7 @@
 """The report's figures."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -85,11 +86,13 @@ def _map(findings: Findings) -> Figure:
     centre = np.degrees(np.angle(np.exp(1j * np.radians(rows["longitude"])).mean()))
     rows = rows.assign(east=(rows["longitude"] - centre + 180) % 360 - 180 + centre)
     limit = max(float(rows["error"].abs().quantile(0.95)), 0.01)
-    style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "edgecolors": "k", "linewidths": 0.4}
+    style: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "edgecolors": "k", "linewidths": 0.4}
     for network, own in rows.groupby(pd.Series(rows["network"], dtype=str)):
         marker = "D" if network == "MAN" else "o"
-        world.scatter(np.radians(own["longitude"]), np.radians(own["latitude"]), 18, own["error"], marker, **style)
-        points = close.scatter(own["east"], own["latitude"], 45, own["error"], marker, label=network, **style)
+        world.scatter(
+            np.radians(own["longitude"]), np.radians(own["latitude"]), 18, own["error"], marker=marker, **style
+        )
+        points = close.scatter(own["east"], own["latitude"], 45, own["error"], marker=marker, label=network, **style)
     world.set_xticks(np.radians(range(-120, 121, 60)))
     world.set_yticks(np.radians(range(-60, 61, 30)))
     for panel in (world, close):

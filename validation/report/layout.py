@@ -175,7 +175,7 @@ def markdown(findings: Findings, tables: list[Table]) -> str:
 def _latex_character(character: str) -> str:
     if character in _LATEX:
         return _LATEX[character]
-    base, *accents = unicodedata.normalize("NFD", character)
+    base, *accents = list(unicodedata.normalize("NFD", character))
     # Without further packages, LaTeX has ASCII letters with these accents; anything else becomes its code point.
     commands = {
         "\u0300": "`",

@@ -73,7 +73,8 @@ def write_file(
     coder: int = SDC.COMP_DEFLATE,
 ) -> None:
     """Write fields of 180 blocks of which the grid's have data. Chunks are cut down to a block's size."""
-    file, described = SD(str(path), SDC.WRITE | SDC.CREATE | SDC.TRUNC), {}
+    file = SD(str(path), SDC.WRITE | SDC.CREATE | SDC.TRUNC)
+    described: dict[str, tuple[dict[str, Any], list[int]]] = {}
     common = {"Path_number": grid.path, "Start_block": grid.blocks[0], "End block": grid.blocks[-1], "Orbit_QA": 0.0}
     for name, value in (common | {"Comment": "SIMULATED: not an observation"} | dict(attributes)).items():
         file.attr(name).set({str: SDC.CHAR8, int: SDC.INT32, float: SDC.FLOAT64}[type(value)], value)

@@ -1,7 +1,7 @@
 """A whole simulated overpass."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,18 +10,19 @@ from satpy_misrcal import BANDS, CAMERAS, CoefficientsLike, Grid, load_coefficie
 
 from .hdf import write_file
 from .products import l1b2_name, orbit_attributes, radiance_layers, write_geometry, write_photometers
-from .scene import geometry, scene
+from .scene import MARITIME, geometry, scene
 from .viewing import View
 
 
 def simulate_overpass(
     folder: str | os.PathLike[str],
-    orbit: int = 31000,
-    blocks: tuple[int, int] = (115, 117),
+    orbit: int = 30300,
+    blocks: tuple[int, int] = (117, 119),
     *,
     coefficients: CoefficientsLike = None,
     cameras: Iterable[str] = CAMERAS,
     cloud_fraction: float = 0.35,
+    mixture: Mapping[str, float] = MARITIME,
     sites: int = 30,
     seed: int = 0,
     progress: Callable[..., Iterable[Any]] = lambda items, **_: items,
@@ -33,7 +34,7 @@ def simulate_overpass(
     chosen, random, node = load_coefficients(coefficients), np.random.default_rng(seed), nominal.node_time(orbit)
     grid = Grid(nominal.path_of(orbit), range(blocks[0], blocks[1] + 1))
     angles = geometry(grid, node)
-    truth = scene(grid, angles, cloud_fraction, random)
+    truth = scene(grid, angles, cloud_fraction, mixture, random)
     with whole_output(folder, folder=True) as draft:
         write_geometry(draft, grid, orbit, angles, truth["land"].values)
         write_photometers(draft / "sites.lev20", truth, np.abs(View(grid, "An").place - 0.5) < 0.45, sites, random)

@@ -103,7 +103,10 @@ def write_photometers(
                     "Site_Elevation(m)": 5.0,
                 }
             )
-    titles = "AERONET Data Download (Version 3 Direct Sun)\nAERONET Version 3;\nVersion 3: AOD Level 2.0\nSIMULATED: not observations.\nContact: none\n"
+    titles = (
+        "AERONET Data Download (Version 3 Direct Sun)\nAERONET Version 3;\nVersion 3: AOD Level 2.0\n"
+        "SIMULATED: not observations.\nContact: none\n"
+    )
     path.write_text(
         titles + pd.DataFrame(rows).to_csv(index=False, float_format="%.6f", lineterminator="\n"), encoding="ascii"
     )

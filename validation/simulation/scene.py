@@ -1,5 +1,6 @@
 """An invented piece of ocean, with broken cloud, an island and a smooth aerosol."""
 
+from collections.abc import Mapping
 from datetime import datetime
 
 import numpy as np
@@ -13,7 +14,7 @@ from satpy_misrcal import CAMERAS, Grid
 from .viewing import View
 
 WIND_SPEED, OZONE = 7.0, 300.0
-_MIXTURE = {"humid_fine_small": 0.35, "sea_salt": 0.65}
+MARITIME = {"humid_fine_small": 0.35, "sea_salt": 0.65}
 _CLOUD_HEIGHT_PIXELS = 1.5
 _LAND = np.array([0.09, 0.09, 0.08, 0.28])
 CELL = 16  # Pixels in a 17.6 km cell.
@@ -40,7 +41,7 @@ def to_pixels(cells: np.ndarray) -> np.ndarray:
 def geometry(grid: Grid, node: datetime) -> xr.Dataset:
     """Return the directions to the Sun and to each camera at 17.6 km."""
     views = {camera: View(grid, camera, 17600) for camera in CAMERAS}
-    zenith, azimuth = np.moveaxis([view.angles() for view in views.values()], 1, 0)
+    zenith, azimuth = np.stack([view.angles() for view in views.values()], axis=1)
     times = np.datetime64(node) + (views["An"].seconds * 1e3).astype("timedelta64[ms]")
     elevation, sun_azimuth = np.degrees(get_alt_az(times, *grid.lonlats(17600)))
     each = ("camera", "y", "x")
@@ -55,15 +56,17 @@ def geometry(grid: Grid, node: datetime) -> xr.Dataset:
     return xr.Dataset(variables, {"camera": list(CAMERAS), "time": times.ravel()[times.size // 2]})
 
 
-def scene(grid: Grid, angles: xr.Dataset, cloud_fraction: float, random: np.random.Generator) -> xr.Dataset:
+def scene(
+    grid: Grid, angles: xr.Dataset, cloud_fraction: float, mixture: Mapping[str, float], random: np.random.Generator
+) -> xr.Dataset:
     """Return the true ``reflectance``, ``aod``, ``cloud`` and ``land`` at 1.1 km.
 
     The sea's light comes from the retrieval's own table. Clouds and land are Lambertian.
     """
     shape = grid.shape(1100)
-    green = xr.DataArray(0.07 * np.exp(0.55 * _smooth_noise(random, grid.shape(17600), 4)), dims=("y", "x"))
+    green = xr.DataArray(0.07 * np.exp(0.4 * _smooth_noise(random, grid.shape(17600), 5)), dims=("y", "x"))
     lit = angles.assign(solar_zenith=angles["solar_zenith"].clip(max=75), wind_speed=WIND_SPEED, ozone=OZONE)
-    sea = simulate(lit, green, _MIXTURE)
+    sea = simulate(lit, green, mixture)
     sun = to_pixels(np.cos(np.radians(lit["solar_zenith"].values)))
 
     texture = _smooth_noise(random, shape, 22) + 0.35 * _smooth_noise(random, shape, 5)
@@ -78,7 +81,7 @@ def scene(grid: Grid, angles: xr.Dataset, cloud_fraction: float, random: np.rand
         * np.sign(4 - np.arange(9))
     )
     cover = np.array([ndimage.shift(thickness, (shift, 0), order=1, mode="nearest") for shift in shifts])[:, None]
-    reflectance = surface + cover * (0.7 * sun - surface)
+    reflectance = surface + cover * ((0.7 + 0.07 * _smooth_noise(random, shape, 3)) * sun - surface)
     longitude, latitude = grid.lonlats(1100)
     return xr.Dataset(
         {

@@ -1,7 +1,11 @@
 """The sea: a rough Fresnel surface, whitecaps, and light from below."""
 
+from typing import Any
+
 import numpy as np
 from numba import njit
+
+Values = Any  # A number in the kernels, and an array when the table is built.
 
 REFRACTIVE_INDEX = 1.34
 
@@ -25,7 +29,7 @@ def whitecap_reflectance(wind_speed: float) -> float:
 
 
 @njit(cache=True, nogil=True)
-def fresnel_amplitudes(incidence_cosine: float) -> tuple[float, float]:
+def fresnel_amplitudes(incidence_cosine: Values) -> tuple[Values, Values]:
     """Return the amplitudes reflected within and across the plane of incidence."""
     n, refracted = REFRACTIVE_INDEX, np.sqrt(1 - (1 - incidence_cosine**2) / REFRACTIVE_INDEX**2)
     within = (n * incidence_cosine - refracted) / (n * incidence_cosine + refracted)
@@ -40,7 +44,7 @@ def fresnel_reflectance(incidence_cosine: float) -> float:
 
 
 @njit(cache=True, nogil=True)
-def facet_weight(incoming: float, outgoing: float, incidence_cosine: float, wind_speed: float) -> float:
+def facet_weight(incoming: Values, outgoing: Values, incidence_cosine: Values, wind_speed: float) -> Values:
     """Return the glint's bidirectional reflectance factor for facets that reflect everything. Waves cast no shadows.
 
     ``incoming`` and ``outgoing`` are cosines of zenith angles.

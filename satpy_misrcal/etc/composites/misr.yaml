@@ -1,5 +1,10 @@
 sensor_name: visir/misr
 
+# The reader supplies the ghost_corrected modifier, as it needs the neighbouring blocks.
+modifiers:
+  psf_deconvolved:
+    modifier: !!python/name:satpy_misrcal.compositors.PsfDeconvolved
+
 composites:
   multi_angle_red:
     # Forward, nadir and aft views as red, green and blue: colour shows how reflectance changes with angle.

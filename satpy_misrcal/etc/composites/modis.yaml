@@ -1,0 +1,5 @@
+sensor_name: visir/modis
+
+modifiers:
+  drift_corrected:
+    modifier: !!python/name:satpy_misrcal.compositors.ModisDriftCorrected

@@ -1,0 +1,13 @@
+from .broadband import apply_broadband as apply_broadband
+from .broadband import fit_broadband as fit_broadband
+from .broadband import overcast_albedo as overcast_albedo
+from .drift import fit_drift as fit_drift
+from .drift import red_drift as red_drift
+from .footprints import average_footprints as average_footprints
+from .gains import fit_gains as fit_gains
+from .impact import write_impact as write_impact
+from .mirrors import fit_mirrors as fit_mirrors
+from .reference_fit import fit_to_reference as fit_to_reference
+from .relative import lunar_irradiance as lunar_irradiance
+from .relative import relative_gains as relative_gains
+from .ssf import read_ssf as read_ssf

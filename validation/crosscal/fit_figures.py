@@ -1,0 +1,114 @@
+"""Limbacher and Kahn's Figures 1–3 and 6–8, for the user's scenes."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from satpy_misrcal import CAMERAS
+
+from ..drawing import new_figure, show_image, true_colour
+from .ghost_model import Lines, correct
+from .results import Fit
+from .scenes import BINS
+
+_MAX_SCENES = 24
+_PROFILE_BINS = 8
+
+
+def _scaled_reference(lines: Lines, corrected: np.ndarray) -> np.ndarray:
+    """The reference on MISR's scale, scene by scene."""
+    scaled = lines.reference.copy()
+    for scene in np.unique(lines.scene):
+        dark = lines.dark & (lines.scene == scene)
+        scaled[:, lines.scene == scene] *= np.median(corrected[dark] / lines.reference[dark]) if dark.any() else 1
+    return scaled
+
+
+def _diverging(values: np.ndarray, centre: float) -> dict[str, Any]:
+    limit = max(float(np.nanpercentile(np.abs(values - centre), 95)), 1e-4)
+    return {"cmap": "RdBu_r", "vmin": centre - limit, "vmax": centre + limit, "aspect": "auto"}
+
+
+def _background(fit: Fit, channel: tuple[str, str], lines: Lines, reference: np.ndarray) -> Figure:
+    name, ghost = "_".join(channel), fit.coefficients.channel(*channel).ghost
+    figure, ((axes,),) = new_figure(f"The background b of {name}", fit.simulated, 1, 1, (8, 4.5))
+    contrasts = np.nan_to_num(lines.misr - ghost.means(lines.misr))
+    model = np.where(
+        lines.dark, ghost.primary_mirror.amplitude * contrasts[0] + ghost.secondary_mirror.amplitude * contrasts[1], 0
+    )
+    anomaly = np.nan_to_num(reference - lines.misr - ghost.blur.amplitude * contrasts[2])
+    product, square = (values.reshape(BINS // _PROFILE_BINS, -1).sum(axis=1) for values in (model * anomaly, model**2))
+    centres = (np.arange(len(square)) + 0.5) * _PROFILE_BINS - 0.5
+    axes.plot(
+        centres, product / np.where(square > 0, square, np.nan), ".", color="0.4", label="Anomaly over the mirror terms"
+    )
+    value = next(value for value in fit.channels[name].values if value.key == "ghost.background")
+    errors, words = (value.uncertainty, "Fitted") if value.constrained else (None, "Not constrained; the start")
+    axes.errorbar(np.linspace(0, BINS - 1, len(ghost.background)), ghost.background, errors, fmt="o-", label=words)
+    axes.set(xlabel="Bin along the detector line", ylabel="b", ylim=(0, 1.3))
+    axes.legend(loc="lower center")
+    return figure
+
+
+def reference_figures(
+    fit: Fit, channel: tuple[str, str], lines: Lines, pictures: dict[int, tuple[str, np.ndarray]]
+) -> Iterator[tuple[str, Figure]]:
+    """Yield one channel's difference and ratio images, along the detector lines, and its background."""
+    name, corrected = "_".join(channel), correct(fit.coefficients.channel(*channel).ghost, lines.misr)
+    reference = _scaled_reference(lines, corrected)
+    stages = {"before": lines.misr, "after": corrected}
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = {stage: (image / reference).T for stage, image in stages.items()}
+    differences = {stage: (image - reference).T for stage, image in stages.items()}
+    for count, scene in enumerate(np.unique(lines.scene)[:_MAX_SCENES], 1):
+        own, (title, colour) = lines.scene == scene, pictures[scene]
+        figure, axes = new_figure(f"{name}, {title}", fit.simulated, 2, 3, (14, 8))
+        show_image(
+            axes[0, 0], true_colour(colour.astype(np.float32).mT), "True colour, one detector line a row", aspect="auto"
+        )
+        show_image(axes[1, 0], lines.misr.T[own], "MISR", "Equivalent reflectance", cmap="gray", aspect="auto")
+        for column, (images, words, centre) in enumerate(
+            ((differences, "MISR − reference", 0), (ratios, "MISR / reference", 1)), 1
+        ):
+            for row, (stage, image) in enumerate(images.items()):
+                show_image(
+                    axes[row, column], image[own], f"{words}, {stage}", "", **_diverging(images["before"][own], centre)
+                )
+        yield f"scene_{count:02d}", figure
+
+    figure, axes = new_figure(f"{name}, all scenes", fit.simulated, 1, 3, (13, min(3 + len(lines.scene) / 200, 14)))
+    show_image(axes[0, 0], lines.misr.T, "MISR", "Equivalent reflectance", cmap="gray", aspect="auto")
+    for panel, (stage, image) in zip(axes[0, 1:], ratios.items(), strict=True):
+        show_image(panel, image, f"MISR / reference, {stage}", "", **_diverging(ratios["before"], 1))
+    for panel in axes[0]:
+        panel.hlines(np.flatnonzero(np.diff(lines.scene)) + 0.5, -0.5, BINS - 0.5, "k")
+    yield "all_scenes", figure
+    yield "background", _background(fit, channel, lines, reference)
+
+
+def gain_figures(fit: Fit) -> Iterator[tuple[str, Figure]]:
+    """Yield the gains of red and NIR, camera by camera."""
+    figure, ((axes,),) = new_figure("Camera gains; the dotted lines are ±1.5%", fit.simulated, 1, 1, (8, 4.5))
+    for band, colour, shift in (("red", "#d55e00", -0.07), ("nir", "k", 0.07)):
+        values = [fit.channels[f"{camera}_{band}"].values[0] for camera in CAMERAS]
+        gains, errors = np.array([(v.value, v.uncertainty) if v.constrained else (np.nan, np.nan) for v in values]).T
+        axes.errorbar(
+            np.arange(len(CAMERAS)) + shift,
+            gains,
+            errors,
+            fmt="o-",
+            color=colour,
+            capsize=3,
+            label="NIR" if band == "nir" else "Red",
+        )
+    axes.hlines([0.985, 1, 1.015], -0.5, len(CAMERAS) - 0.5, "0.5", [":", "-", ":"], linewidth=0.8)
+    axes.set(
+        xticks=range(len(CAMERAS)),
+        xticklabels=CAMERAS,
+        ylabel="Gain",
+        xlabel="Camera; one without a point is not constrained",
+    )
+    axes.legend()
+    yield "gains", figure

@@ -1,0 +1,128 @@
+"""Reference images on MISR's grid: MODIS Level 1B, or a netCDF file of clean reflectance."""
+
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from satpy_misrcal import BANDS, CAMERAS, SOLAR_IRRADIANCES, InputError, Orbit, list_files, open_netcdf
+
+from .. import modis
+
+Images = dict[tuple[str, str], np.ndarray]
+
+# For the MODIS bands nearest to MISR's: the name, E₀, and the factor that turns its radiance over the ocean into
+# MISR's (Bruegge et al. 2004). Blue and red differ too much between cloud and sea for one factor.
+_MODIS_BANDS = {"green": ("4", 1858.0, 0.978), "nir": ("2", 989.8, 0.997)}
+_TOLERANCE = pd.Timedelta(minutes=10)
+_MIN_PIXELS = 2000
+
+
+def _resample(
+    scene: Orbit, longitude: np.ndarray, latitude: np.ndarray, images: np.ndarray, smooth: bool
+) -> np.ndarray:
+    from pyresample import SwathDefinition, kd_tree
+
+    source, target = (
+        SwathDefinition((longitude.astype(float) + 180) % 360 - 180, latitude.astype(float)),
+        SwathDefinition(*scene.grid.lonlats(1100)),
+    )
+    values, options = np.moveaxis(images, 0, -1), {"fill_value": np.nan, "reduce_data": False}
+    if not smooth:
+        return np.moveaxis(kd_tree.resample_nearest(source, values, target, 800, **options), -1, 0)
+    # Weights about as wide as a MISR pixel stand for its footprint.
+    with warnings.catch_warnings(action="ignore"):  # That a few pixels have more neighbours is of no account.
+        return np.moveaxis(
+            kd_tree.resample_gauss(source, values, target, 1100, [500] * len(images), 6, **options), -1, 0
+        )
+
+
+def _from_modis(scene: Orbit, granule: list[Path]) -> Images:
+    longitude, latitude, percents = modis.read_granule(
+        granule, "modis_l1b", [name for name, _, _ in _MODIS_BANDS.values()]
+    )
+    factors = [
+        factor * sun / SOLAR_IRRADIANCES[BANDS.index(band)] / 100 for band, (_, sun, factor) in _MODIS_BANDS.items()
+    ]
+    images = _resample(scene, longitude, latitude, np.array(percents) * np.reshape(factors, (-1, 1, 1)), smooth=True)
+    return {("An", band): image for band, image in zip(_MODIS_BANDS, images, strict=True)}
+
+
+def _from_netcdf(scene: Orbit, path: Path, start: pd.Timestamp, end: pd.Timestamp) -> Images | None:
+    with open_netcdf(path) as file:
+        light = file.get("reflectance")
+        if (
+            light is None
+            or not {"longitude", "latitude"} <= set(file.variables)
+            or not {"camera", "band"} <= set(light.coords)
+        ):
+            raise InputError(
+                f"{path} is not a reference: it needs reflectance(camera, band, y, x), longitude and latitude."
+            )
+        stamps = file["time"].values.ravel() if "time" in file.variables else [file.attrs.get("time")]
+        times = pd.to_datetime(stamps, utc=True, errors="coerce").tz_localize(None).dropna()
+        if len(times) and (times.max() < start - _TOLERANCE or times.min() > end + _TOLERANCE):
+            return None
+        light = light.expand_dims([name for name in ("camera", "band") if name not in light.dims])
+        channels = [
+            (c, b)
+            for c in light["camera"].values.tolist()
+            for b in light["band"].values.tolist()
+            if c in CAMERAS and b in BANDS
+        ]
+        longitude, latitude = xr.broadcast(file["longitude"], file["latitude"])
+        if not channels or set(longitude.dims) != set(light.dims) - {"camera", "band"}:
+            raise InputError(
+                f"{path} is not a reference: its reflectance should have MISR's cameras and bands at each position."
+            )
+        images = np.array(
+            [light.sel(camera=c, band=b).transpose(*longitude.dims).values for c, b in channels], np.float32
+        )
+        images /= 100 if light.attrs.get("units") == "%" else 1
+        return dict(
+            zip(channels, _resample(scene, longitude.values, latitude.values, images, smooth=False), strict=True)
+        )
+
+
+class References:
+    """The files to compare with, and why each has been of no use so far."""
+
+    def __init__(self, files: Any) -> None:
+        named, found = list_files(files, (".nc", ".hdf"))
+        for path in named:
+            if path.suffix.lower() != ".nc" and modis.product_of(path) not in ("MOD021KM", "MOD03"):
+                raise InputError(
+                    f"{path.name} is not a reference. Give Terra's MOD021KM under its own name, or a netCDF file."
+                )
+        self._files = named + found
+        self.unused = {
+            path: "time" for path in self._files if path.suffix.lower() == ".nc" or modis.product_of(path) == "MOD021KM"
+        }
+        self._netcdf = [path for path in self.unused if path.suffix.lower() == ".nc"]
+        if not self.unused:
+            raise InputError(f"{files} holds no MOD021KM or netCDF file to serve as a reference.")
+
+    def _candidates(self, scene: Orbit) -> Iterator[tuple[Path, Images]]:
+        start, end = pd.DatetimeIndex(scene.times()[[0, -1]])
+        for granule in modis.granules(self._files, "MOD021KM", start - _TOLERANCE / 10, end + _TOLERANCE / 10):
+            yield granule[0], _from_modis(scene, granule)
+        for path in self._netcdf:
+            if images := _from_netcdf(scene, path, start, end):
+                yield path, images
+
+    def on_grid(self, scene: Orbit) -> tuple[Images, list[Path]]:
+        """Return the reference of each channel at 1.1 km, NaN where there is none, and the files that gave it."""
+        merged: Images = {}
+        used = []
+        for path, images in self._candidates(scene):
+            if max(np.isfinite(image).sum() for image in images.values()) < _MIN_PIXELS:
+                self.unused |= {path: "place"} if path in self.unused else {}
+                continue
+            self.unused.pop(path, None)
+            used.append(path)
+            merged |= {key: np.where(np.isnan(image), merged.get(key, np.nan), image) for key, image in images.items()}
+        return merged, used

@@ -1,0 +1,111 @@
+"""What a fit found, as text and as a coefficient file."""
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from satpy_misrcal import Coefficients, software_versions, whole_output
+
+
+class Value(NamedTuple):
+    """One coefficient of one channel. If the scenes do not constrain it, ``value`` is the start."""
+
+    key: str
+    value: Any
+    uncertainty: Any
+    constrained: bool
+
+
+class ChannelFit(NamedTuple):
+    """One channel's values, the cost before and after, and further (estimate, uncertainty) pairs."""
+
+    values: list[Value]
+    cost_before: float
+    cost_after: float
+    tests: dict[str, tuple[float, float]] = {}  # noqa: RUF012  Never changed.
+
+
+def put(table: dict[str, Any], dotted_key: str, value: Any) -> None:
+    """Set a value in nested tables."""
+    *parents, last = dotted_key.split(".")
+    for key in parents:
+        table = table.setdefault(key, {})
+    table[last] = value
+
+
+def _rounded(value: Any) -> Any:
+    return value if isinstance(value, int) else np.vectorize(lambda number: float(f"{number:.5g}"))(value).tolist()
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The outcome of a fit. ``coefficients`` is the start with the constrained values put in."""
+
+    start: Coefficients
+    method: str
+    cost: str
+    scenes: list[str]
+    simulated: bool
+    channels: dict[str, ChannelFit]
+    notes: list[str]
+    figures: Callable[[], Iterator[tuple[str, Figure]]] = field(default=lambda: iter(()), repr=False)
+
+    @property
+    def coefficients(self) -> Coefficients:
+        """The fitted set, whose table ``fit`` records how it came about."""
+        changes: dict[str, Any] = {}
+        record = {}
+        for name, channel in self.channels.items():
+            own = [value for value in channel.values if value.constrained]
+            for value in own:
+                put(changes, f"channels.{name}.{value.key}", _rounded(value.value))
+            record[name] = {
+                "cost_before": _rounded(channel.cost_before),
+                "cost_after": _rounded(channel.cost_after),
+                "not_constrained": [value.key for value in channel.values if not value.constrained],
+                "uncertainty": {value.key: _rounded(value.uncertainty) for value in own},
+            } | {test: _rounded(pair) for test, pair in channel.tests.items()}
+        about = {"cost": self.cost, "scenes": self.scenes, "simulated": self.simulated, "notes": self.notes}
+        about |= {"started_from": f"{self.start.name} ({self.start.digest})", "software": software_versions()}
+        name = f"{self.start.name}, fitted {self.method.replace('_', ' ')}" + (
+            " on SIMULATED scenes" if self.simulated else ""
+        )
+        return self.start.updated(changes | {"name": name, "fit": {self.method: about | {"channels": record}}})
+
+    def save(self, path: str | os.PathLike[str]) -> list[Path]:
+        """Write the coefficient file and, beside it, a folder of any figures. Return the paths."""
+        path = Path(path)
+        folder, drawn = path.with_name(f"{path.stem}_figures"), False
+        with whole_output(path) as draft, whole_output(folder, folder=True) as pictures:
+            draft.write_text(self.coefficients.to_toml(), encoding="utf-8")
+            for name, figure in self.figures():
+                figure.savefig(pictures / f"{name}.png")
+                drawn = True
+        return [path, folder] if drawn else [path]
+
+    def __str__(self) -> str:
+        how = self.method.replace("_", " ") + (" on SIMULATED scenes" if self.simulated else "")
+        lines = [f"Fitted {how}: {'; '.join(self.scenes)}"]
+        lines.append(f"Cost: {self.cost}.")
+        for name, channel in self.channels.items():
+            shown = [v for v in channel.values if v.constrained and v.key.endswith(("amplitude", "gain"))]
+            values = [
+                f"{v.key.removeprefix('ghost.').removesuffix('.amplitude')} {v.value:.5f} ± {v.uncertainty:.5f}"
+                for v in shown
+            ]
+            cost = (
+                f"cost {channel.cost_before:.2e} → {channel.cost_after:.2e}" if channel.cost_before > 0 else "not seen"
+            )
+            lines.append(f"{name:9} {cost}  {', '.join(values)}")
+            if channel.tests:
+                lines.append(
+                    " " * 10 + ", ".join(f"{test} {a:+.5f} ± {b:.5f}" for test, (a, b) in channel.tests.items())
+                )
+            if loose := [value.key.removeprefix("ghost.") for value in channel.values if not value.constrained]:
+                lines.append(" " * 10 + f"not constrained, left alone: {', '.join(loose)}")
+        return "\n".join(lines + self.notes)
