@@ -1,3 +1,4 @@
+from .angstrom import angstrom_exponent as angstrom_exponent
 from .gridded import AncillaryFiles as AncillaryFiles
 from .hooks import hookimpl as hookimpl
 from .observations import load_observations as load_observations
@@ -6,7 +7,6 @@ from .pipeline import retrieve as retrieve
 from .pipeline import retrieve_orbit as retrieve_orbit
 from .plugins import PluginError as PluginError
 from .plugins import installed_plugins as installed_plugins
-from .results import angstrom_exponent as angstrom_exponent
 from .results import open_retrieval as open_retrieval
 from .results import save_retrieval as save_retrieval
 from .sdata import write_sdata as write_sdata

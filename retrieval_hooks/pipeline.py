@@ -11,12 +11,13 @@ import xarray as xr
 from satpy_misrcal import CoefficientsLike, InputError, Orbit, grid_coordinates, load_coefficients
 
 from . import screening
+from .angstrom import angstrom_exponent
 from .contracts import check_mask, check_observations, check_result
 from .hooks import hookimpl
 from .observations import load_observations
 from .plugins import PluginError, algorithms, answers, blaming, plugin_manager
 from .regions import average_observations, region_coordinates, region_sum
-from .results import ATTRIBUTES, Flag, angstrom_exponent
+from .results import ATTRIBUTES, Flag
 
 _RUN_BLOCKS = 8
 _LACKING = (Flag.NO_DATA, Flag.TOO_FEW_CAMERAS, Flag.GLINT)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from satpy_misrcal import BANDS, WAVELENGTHS, InputError, open_netcdf, save_netcdf
+from satpy_misrcal import WAVELENGTHS, InputError, open_netcdf, save_netcdf
 
 FORMAT_VERSION = 1
 _PRODUCT = "retrieval"
@@ -43,16 +43,6 @@ ATTRIBUTES: dict[str, dict[str, Any]] = {
         "flag_meanings": " ".join(flag.name.lower() for flag in Flag),
     },
 }
-
-
-def angstrom_exponent(aod: xr.DataArray) -> xr.DataArray:
-    """Return minus the least-squares slope of log AOD against log wavelength, over MISR's four bands.
-
-    NaN where any band's optical depth is not positive.
-    """
-    centred = np.log(WAVELENGTHS) - np.log(WAVELENGTHS).mean()
-    weights = xr.DataArray((-centred / (centred @ centred)).astype(aod.dtype), coords={"band": list(BANDS)})
-    return (weights * np.log(aod.where(aod > 0))).sum("band", skipna=False).drop_attrs(deep=False)
 
 
 def save_retrieval(result: xr.Dataset, path: str | os.PathLike[str]) -> None:

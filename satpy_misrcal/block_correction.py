@@ -74,9 +74,11 @@ def correct_pixels(
     if fields is None:
         fields = np.zeros((2, ROWS + 2, COLUMNS + 2), np.float32)
     if all(samples is not None and len(samples) > ROWS for samples in packed):
-        weights, shift = mixing.matrix[band], np.zeros((ROWS, COLUMNS), np.float32)
+        weights, shift = mixing.matrix[band], 0 * cells.reported[band]
     else:
         # The other bands are known only by the cell, so each pixel takes its cell's out-of-band change.
         weights, shift = np.eye(4, dtype=np.float32)[band], cells.in_band[band] - cells.reported[band]
         packed = (packed[band],) * 4
-    return correct_full_resolution(packed, mixing.scales, weights, band, shift, fields, gain)  # type: ignore[arg-type]
+    out = np.empty((4 * ROWS, 4 * COLUMNS), np.float32)  # Unlike numba, NumPy asks for huge pages.
+    correct_full_resolution(packed, mixing.scales, weights, band, shift, fields, gain, out)  # type: ignore[arg-type]
+    return out

@@ -15,7 +15,7 @@ from .camera import NAN, Camera
 from .coefficients import CoefficientsLike, load_coefficients
 from .errors import InputError
 from .formats.granule import BLOCKS, Field, Granule
-from .formats.names import RADIANCE_PRODUCTS, level1_files, level1_name
+from .formats.orbit_files import open_granules
 from .geometry.angles import direction_vectors, interpolate_direction
 from .geometry.som import STANDARD_STEPS, Grid
 from .instrument import BANDS, CAMERAS
@@ -28,25 +28,6 @@ _DOWNLOADS = {
     "AGP": "surface types (MIANCAGP)",
     "RCCM": "cloud mask (MIRCCM)",
 }
-
-
-def _open(files: Any) -> dict[tuple[str, str | None], Granule]:
-    names = {file: level1_name(file) for file in level1_files(files)}
-    first = next((file for file, name in names.items() if name.orbit is not None), next(iter(names)))
-    granules: dict[tuple[str, str | None], Granule] = {}
-    for file, name in names.items():
-        for what, own, other in (("orbit", name.orbit, names[first].orbit), ("path", name.path, names[first].path)):
-            if own is not None and own != other:
-                raise InputError(
-                    f"{file} is of {what} {own}, but {first} is of {what} {other}. Give one orbit's files."
-                )
-        granule = Granule(file)
-        kept = granules.setdefault(
-            ("L1B2" if name.product in RADIANCE_PRODUCTS else name.product, name.camera), granule
-        )
-        if (kept.name, kept.source.size) != (granule.name, granule.source.size):
-            raise InputError(f"{kept.source.location} and {file} hold the same part of the orbit. Give one of them.")
-    return granules
 
 
 def _vectors(zenith: np.ndarray, azimuth: np.ndarray, turn: bool) -> np.ndarray:
@@ -63,7 +44,7 @@ class Orbit:
     """
 
     def __init__(self, files: Any, blocks: tuple[int, int] | None = None) -> None:
-        self._granules = _open(files)
+        self._granules = open_granules(files)
         granules = list(self._granules.values())
         self.number: int | None = next((g.identity.orbit for g in granules if g.identity.orbit is not None), None)
         self.cameras = tuple(camera for camera in CAMERAS if ("L1B2", camera) in self._granules)

@@ -5,9 +5,8 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial import KDTree
 
+from retrieval_hooks import angstrom_exponent
 from satpy_misrcal import BANDS, InputError, lonlat_of, unit_vectors
-
-from .spectra import angstrom_of
 
 # Provisional. Above 200 m a site misses a tenth of an aerosol layer with a scale height of 2 km.
 RADIUS_KM, MINUTES, MAX_ELEVATION = 25.0, 60.0, 200.0
@@ -51,7 +50,7 @@ def cells_of(result: xr.Dataset) -> pd.DataFrame:
 
 def _means(table: pd.DataFrame) -> np.ndarray:
     means = table.reindex(columns=_VALUES).astype(float).mean().to_numpy(copy=True)
-    if not np.isnan(slope := angstrom_of(means[:4])):
+    if not np.isnan(slope := angstrom_exponent(means[:4])):
         means[4] = slope
     return means
 

@@ -10,8 +10,9 @@ from dask.system import CPU_COUNT
 
 from satpy_misrcal import BANDS, InputError
 
+from ..angstrom import angstrom_exponent
 from ..regions import MIN_CAMERAS
-from ..results import ATTRIBUTES, Flag, angstrom_exponent
+from ..results import ATTRIBUTES, Flag
 from ..screening import GLINT_ANGLE, glint_angle
 from . import search
 from .forward import mixture_reflectances

@@ -29,20 +29,25 @@ def unpack(packed: np.ndarray, scale: float) -> np.ndarray:
     return values
 
 
+@njit(cache=True, nogil=True, inline="always")
+def _tallied(sample: int) -> np.int32:
+    # Sixteen 14-bit counts fit in 18 bits, so the number of samples can be summed in the bits above them.
+    return np.int32(np.int32((sample >> 2) | (1 << 20)) * np.int32(is_usable(sample)))
+
+
 @njit(cache=True, nogil=True, error_model="numpy")
 def unpack_cells(packed: np.ndarray, scale: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the mean of the usable samples in each 4 × 4 cell, times ``scale``, and whether all 16 are usable."""
     rows, width = packed.shape[0] // 4, packed.shape[1]
     mean, complete = np.empty((rows, width // 4), np.float32), np.empty((rows, width // 4), np.bool_)
-    # Sixteen 14-bit counts fit in 18 bits, so the number of samples can be summed in the bits above them.
     sums = np.empty(width, np.int32)
+    fours = sums.reshape(width // 4, 4)
     for y in range(rows):
-        sums[:] = 0
-        for line in packed[4 * y : 4 * y + 4]:
-            for x in range(width):
-                sums[x] += np.int32((line[x] >> 2) + (1 << 20)) if is_usable(line[x]) else np.int32(0)
+        a, b, c, d = packed[4 * y], packed[4 * y + 1], packed[4 * y + 2], packed[4 * y + 3]
+        for x in range(width):
+            sums[x] = _tallied(a[x]) + _tallied(b[x]) + _tallied(c[x]) + _tallied(d[x])
         for x in range(width // 4):
-            total = sums[4 * x] + sums[4 * x + 1] + sums[4 * x + 2] + sums[4 * x + 3]
+            total = np.int32(fours[x, 0] + fours[x, 1] + fours[x, 2] + fours[x, 3])
             count = np.int32(total >> 20)
             mean[y, x] = np.float32(np.int32(total & 0xFFFFF)) / np.float32(count) * np.float32(scale)
             complete[y, x] = count == 16

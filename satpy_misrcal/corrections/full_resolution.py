@@ -7,11 +7,18 @@ from .counts import is_usable, value_of
 from .out_of_band import mix_with_gaps
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, fastmath={"contract"})
 def _mix_row(
-    packed: tuple[np.ndarray, ...], y: int, scales: np.ndarray, weights: np.ndarray, band: int, out: np.ndarray
+    packed: tuple[np.ndarray, ...],
+    y: int,
+    start: int,
+    scales: np.ndarray,
+    weights: np.ndarray,
+    band: int,
+    out: np.ndarray,
 ) -> None:
-    blue, green, red, nir, own = packed[0][y], packed[1][y], packed[2][y], packed[3][y], packed[band][y]
+    blue, green, red, nir = packed[0][y, start:], packed[1][y, start:], packed[2][y, start:], packed[3][y, start:]
+    own = packed[band][y, start:]
     a, b, c, d = scales[0] * weights[0], scales[1] * weights[1], scales[2] * weights[2], scales[3] * weights[3]
     gaps = np.int32(0)
     for x in range(len(out)):
@@ -23,23 +30,22 @@ def _mix_row(
         for x in range(len(out)):
             if np.isnan(out[x]) and is_usable(own[x]):
                 for other in range(4):
-                    pixel[other] = value_of(packed[other][y, x], scales[other])
+                    pixel[other] = value_of(packed[other][y, start + x], scales[other])
                 out[x] = mix_with_gaps(pixel, weights)
 
 
-@njit(cache=True, nogil=True)
-def _spread(field: np.ndarray, y: int, middle: np.ndarray, step: np.ndarray) -> None:
-    """A row of cells to 275 m, along central differences: unlike bilinear interpolation, it keeps each cell's mean."""
-    eighth = np.float32(0.125)
-    for x in range(field.shape[1] - 2):
-        across = (field[y + 1, x + 2] - field[y + 1, x]) * eighth
-        down = (field[y + 2, x + 1] - field[y, x + 1]) * eighth
+@njit(cache=True, nogil=True, fastmath={"contract"})
+def _spread(field: np.ndarray, y: int, start: int, stop: int, middle: np.ndarray, step: np.ndarray) -> None:
+    """Cells to 275 m, along central differences: unlike bilinear interpolation, that keeps each cell's mean."""
+    above, own, below = field[y, start + 1 :], field[y + 1, start:], field[y + 2, start + 1 :]
+    for x in range(stop - start):
+        across, down = (own[x + 2] - own[x]) * np.float32(0.125), (below[x] - above[x]) * np.float32(0.125)
         for part in range(4):
-            middle[4 * x + part] = field[y + 1, x + 1] + np.float32(part - 1.5) * across
-            step[4 * x + part] = down
+            middle[x, part] = own[x + 1] + np.float32(part - 1.5) * across
+            step[x, part] = down
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, fastmath={"contract"})
 def correct_full_resolution(
     packed: tuple[np.ndarray, ...],
     scales: np.ndarray,
@@ -48,28 +54,33 @@ def correct_full_resolution(
     shift: np.ndarray,
     fields: np.ndarray,
     gain: float,
-) -> np.ndarray:
-    """Return gain × (slope × (Σ weight × ρ + shift) − offset).
+    out: np.ndarray,
+) -> None:
+    """Fill ``out`` with gain × (slope × (Σ weight × ρ + shift) − offset).
 
-    ``packed`` holds four bands at 275 m. ``shift`` is at 1.1 km, and so are ``fields``, (slope − 1, offset),
-    which reach one pixel further on every side.
+    ``packed`` holds four bands at 275 m. ``shift`` is at 1.1 km, and NaN where a cell has no usable pixel. The
+    ``fields``, (slope − 1, offset), are at 1.1 km too, and reach one cell further on every side.
     """
-    rows, columns = packed[band].shape
-    out = np.empty((rows, columns), np.float32)
-    work = np.empty((5, columns), np.float32)
-    slope, slope_step, offset, offset_step, added = work[0], work[1], work[2], work[3], work[4]
-    factor = np.float32(gain)
-    for cell in range(rows // 4):
-        _spread(fields[0], cell, slope, slope_step)
-        _spread(fields[1], cell, offset, offset_step)
-        for x in range(columns // 4):
+    cells = np.empty((5, shift.shape[1], 4), np.float32)
+    pixels, factor = cells.reshape(5, -1), np.float32(gain)
+    slope, slope_step, offset, offset_step, added = pixels[0], pixels[1], pixels[2], pixels[3], pixels[4]
+    for cell in range(len(shift)):
+        start, stop = 0, shift.shape[1]
+        while start < stop and np.isnan(shift[cell, start]):
+            start += 1
+        while start < stop and np.isnan(shift[cell, stop - 1]):
+            stop -= 1
+        _spread(fields[0], cell, start, stop, cells[0], cells[1])
+        _spread(fields[1], cell, start, stop, cells[2], cells[3])
+        own = shift[cell, start:stop]
+        for x in range(len(own)):
             for part in range(4):
-                added[4 * x + part] = shift[cell, x]
-        for part in range(4):
-            row, down = out[4 * cell + part], np.float32(part - 1.5)
-            _mix_row(packed, 4 * cell + part, scales, weights, band, row)
-            for x in range(columns):
+                cells[4, x, part] = own[x]
+        for y in range(4 * cell, 4 * cell + 4):
+            out[y, : 4 * start] = out[y, 4 * stop :] = np.nan
+            row, down = out[y, 4 * start : 4 * stop], np.float32(y % 4 - 1.5)
+            _mix_row(packed, y, 4 * start, scales, weights, band, row)
+            for x in range(len(row)):
                 value = row[x] + added[x]
                 stray = value * (slope[x] + down * slope_step[x]) - (offset[x] + down * offset_step[x])
                 row[x] = factor * (value + stray)
-    return out

@@ -109,7 +109,8 @@ def _window_means(lines: np.ndarray, weights: np.ndarray, totals: np.ndarray, me
                 for k in range(count):
                     valid_weight[k] -= weights[i, lacking] * missing[lacking, k]
         for k in range(count):
-            means[i, k] = sums[i, k] / np.float32(valid_weight[k]) if valid_weight[k] > 1e-10 else np.nan
+            weight = np.float32(valid_weight[k])
+            means[i, k] = sums[i, k] / (weight if weight > np.float32(1e-10) else np.float32(np.nan))
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -124,11 +125,16 @@ def gather(image: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarr
             if 0 <= row < image.shape[0] - 1 and 0 <= column < image.shape[1] - 1:
                 y, x = np.uint32(row), np.uint32(column)
                 down, across = row - np.float32(y), column - np.float32(x)
+                a, b, c, d = image[y, x], image[y, x + 1], image[y + 1, x], image[y + 1, x + 1]
+                upper, lower = a + across * (b - a), c + across * (d - c)
+                if not np.isnan(upper + lower):
+                    values[j, k] = upper + down * (lower - upper)
+                    continue
                 for value, share in (
-                    (image[y, x], (one - down) * (one - across)),
-                    (image[y, x + 1], (one - down) * across),
-                    (image[y + 1, x], down * (one - across)),
-                    (image[y + 1, x + 1], down * across),
+                    (a, (one - down) * (one - across)),
+                    (b, (one - down) * across),
+                    (c, down * (one - across)),
+                    (d, down * across),
                 ):
                     if not np.isnan(value):
                         total += share * value
@@ -137,7 +143,7 @@ def gather(image: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarr
     return values
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, fastmath={"contract"})
 def slope_and_offset(means: np.ndarray, amplitudes: np.ndarray, line: np.ndarray, bins: np.ndarray) -> np.ndarray:
     """Return (slope − 1, offset) for pixels on ``line`` at ``bins``. A term without a mean is left out of both."""
     count = means.shape[2]
@@ -152,6 +158,10 @@ def slope_and_offset(means: np.ndarray, amplitudes: np.ndarray, line: np.ndarray
     fields = np.empty((2, *line.shape), np.float32)
     for y in range(line.shape[0]):
         for x in range(line.shape[1]):
+            # Beyond the swath, every pixel of a row has the place of the edge.
+            if x and bins[y, x] == bins[y, x - 1] and line[y, x] == line[y, x - 1]:
+                fields[0, y, x], fields[1, y, x] = fields[0, y, x - 1], fields[1, y, x - 1]
+                continue
             across = min(max(bins[y, x], np.float32(0)), np.float32(BINS - 1.001))
             down = min(max(line[y, x], np.float32(0)), np.float32(count - 1.001))
             m, n = np.uint32(across), np.uint32(down)

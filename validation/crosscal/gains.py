@@ -30,7 +30,7 @@ _BANDS = ["red", "nir"]
 _CHANNELS = [f"{camera}_{band}" for camera in CAMERAS for band in _BANDS]
 # Provisional errors: of the model in one channel, of a photometer's AOD, and of its AOD in one band against another.
 _MODEL_ERROR, _AOD_ERROR, _SPECTRAL_ERROR = 0.005, 0.01, 0.002
-_GAIN_SPREAD, _MAX_GAIN_ERROR = 0.05, 0.01
+_GAIN_SPREAD, _MAX_GAIN_ERROR = 0.05, 0.015
 _MIN_COINCIDENCES, _MIN_CHANNELS, _NEAREST_REGIONS, _FOLDS = 6, 6, 16, 5
 _COST = "RMS of the log(model / observation) that no aerosol explains, in coincidences left out of the fit"
 
@@ -156,7 +156,7 @@ def fit_gains(
     errors = np.sqrt(np.maximum((_FOLDS - 1) * without.var(axis=0), variances))  # The jackknife's, or the formal.
     if not (constrained := errors <= _MAX_GAIN_ERROR).any():
         raise InputError(
-            f"The {len(found)} coincidences of {orbits[0].files[0]} constrain no gain to {_MAX_GAIN_ERROR:.0%}: the "
+            f"The {len(found)} coincidences of {orbits[0].files[0]} constrain no gain to {_MAX_GAIN_ERROR:.1%}: the "
             f"best is ±{errors.min():.1%}. Give more overpasses, with other Sun angles and aerosols."
         )
     (before, aod_before), (after, aod_after) = (_left_out(found, used * without[folds]) for used in (0, constrained))
@@ -167,6 +167,11 @@ def fit_gains(
             [Value("gain", gain, float(errors[i]), bool(constrained[i]))], float(before[i]), float(after[i])
         )
     misfits = [np.sqrt(np.nanmean(rms**2)) for rms in (before, after)]
+    if misfits[1] >= misfits[0]:
+        raise InputError(
+            f"Gains from the {len(found)} coincidences of {orbits[0].files[0]} do not help those left out of the fit "
+            f"({misfits[0]:.2%} before, {misfits[1]:.2%} after). Keep the present gains, or give more overpasses."
+        )
     note = (
         f"On coincidences left out of the fit ({len(found)}, in {_FOLDS} folds by {unit}), the misfit of the cameras "
         f"goes from {misfits[0]:.2%} to {misfits[1]:.2%}, and the RMS error of green AOD from {aod_before:.4f} to "

@@ -1,41 +1,30 @@
 """Data lines to columns: quickly when they are as downloaded, carefully when a spreadsheet has saved them."""
 
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-from pyarrow import csv
 
 from satpy_misrcal import InputError, decode_text
 
 from .layout import Layout, split
+from .scan import TEXT_BYTES, count_lines, scan
 from .sections import is_reading
 
 _MISSING = ["", "-", "N/A", "n/a", "NA", "#N/A", "NaN", "nan", "NULL", "null", "None"]
-_FILL = -999
-_TEXT = ("date", "time", "site", "level")
+_FILL, _MAX_WORD = -999, 200
+Columns = tuple[list[np.ndarray], np.ndarray]
 
 
-def _quickly(text: bytes, layout: Layout, words: list[int], numbers: list[int]) -> dict[int, Any]:
-    first = text[: text.index(b"\n")]
-    width = max(first.count(layout.separator.encode()) + 1, layout.width)
-    if width > layout.width and any(split(decode_text(first), layout.separator)[layout.width :]):
-        raise pa.ArrowInvalid("more values than names")
-    types = dict.fromkeys(map(str, words), pa.dictionary(pa.int32(), pa.string())) | dict.fromkeys(
-        map(str, numbers), pa.float64()
-    )
-    table = csv.read_csv(
-        pa.py_buffer(text),
-        csv.ReadOptions(column_names=[str(column) for column in range(width)]),
-        csv.ParseOptions(delimiter=layout.separator),
-        csv.ConvertOptions(column_types=types, include_columns=list(types), null_values=_MISSING),
-    )
-    found = {column: table[str(column)].to_pandas().array for column in words}
-    if not all(re.search(r"\d", value) for value in found[layout.columns["date"]].categories):
-        raise pa.ArrowInvalid("empty rows or titles among the readings")
-    return found | {column: table[str(column)].to_numpy() for column in numbers}
+def _quickly(text: bytes, layout: Layout, words: list[int], numbers: list[int]) -> Columns | None:
+    data, slots = np.frombuffer(text, np.uint8), np.full(layout.width, -1)
+    slots[numbers], slots[words] = np.arange(len(numbers)), -2 - np.arange(len(words))
+    rows = count_lines(data)
+    if rows * layout.width > len(text):
+        return None
+    values, letters = np.empty((rows, len(numbers))), np.zeros((len(words), rows, TEXT_BYTES), np.uint8)
+    plain = scan(data, ord(layout.separator), slots, values, letters)
+    return (list(letters.view(f"S{TEXT_BYTES}")[..., 0]), values) if plain else None
 
 
 def _numbers(name: str, cells: pd.DataFrame) -> np.ndarray:
@@ -53,27 +42,29 @@ def _numbers(name: str, cells: pd.DataFrame) -> np.ndarray:
     return numbers.to_numpy(float).reshape(cells.shape)
 
 
-def _carefully(name: str, text: bytes, layout: Layout, words: list[int], numbers: list[int]) -> dict[int, Any]:
+def _carefully(name: str, text: bytes, layout: Layout, words: list[int], numbers: list[int]) -> Columns:
     rows = [split(decode_text(line), layout.separator) for line in text.split(b"\n") if is_reading(line)]
     for row in rows:
         if len(row) < layout.width or any(row[layout.width :]):
             start = layout.separator.join(row[:3])
-            raise InputError(
-                f'{name} has {len(row)} values under {layout.width} column names, in the line "{start:.60}…".'
-            )
-    cells = pd.DataFrame([row[: layout.width] for row in rows], columns=range(layout.width), dtype=str)
-    found: dict[int, Any] = {column: pd.Categorical(cells[column]) for column in words}
-    return found | dict(zip(numbers, _numbers(name, cells[numbers]).T, strict=True))
+            raise InputError(f'{name} has {len(row)} values under {layout.width} names, in the line "{start:.60}…".')
+    cells = pd.DataFrame([[row[column] for column in numbers] for row in rows], columns=numbers, dtype=str)
+    values = _numbers(name, cells)
+    texts = [np.array([row[column][:_MAX_WORD].encode() for row in rows], bytes) for column in words]
+    return texts, np.where(np.isinf(values), np.nan, values)
 
 
-def read_cells(name: str, text: bytes, layout: Layout) -> dict[int, Any]:
-    """Return the columns that the layout uses, by position: text as categoricals, numbers with NaN where missing."""
-    words = [column for key, column in layout.columns.items() if key in _TEXT]
-    numbers = sorted(
-        {*layout.columns.values(), *layout.depths.values(), *layout.exact_wavelengths.values()} - set(words)
-    )
-    try:
-        found = _quickly(text, layout, words, numbers)
-    except pa.ArrowInvalid:
-        found = _carefully(name, text, layout, words, numbers)
-    return found | {n: np.where((found[n] == _FILL) | np.isinf(found[n]), np.nan, found[n]) for n in numbers}
+def read_cells(name: str, text: bytes, layout: Layout, words: list[int], numbers: list[int]) -> Columns:
+    """Return the columns at ``words`` as arrays of bytes, and those at ``numbers`` as (row, column), NaN if missing."""
+    texts, values = _quickly(text, layout, words, numbers) or _carefully(name, text, layout, words, numbers)
+    values[values == _FILL] = np.nan
+    return texts, values
+
+
+def distinct(texts: np.ndarray) -> tuple[list[str], np.ndarray]:
+    """Return the different texts in an array of bytes, and which each one is. It is quick where they come in runs."""
+    starts = np.r_[True, texts[1:] != texts[:-1]][: len(texts)]
+    unique, codes = np.unique(texts[starts], return_inverse=True)
+    return [(text.decode() if text.isascii() else decode_text(text)).strip() for text in unique], codes[
+        starts.cumsum() - 1
+    ]

@@ -2,12 +2,15 @@
 
 import re
 from datetime import date, timedelta
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 from dateutil import parser
 
 from satpy_misrcal import InputError
+
+from .cells import distinct
 
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
 _FIRST_YEAR = 1990  # Before the first AERONET reading.
@@ -22,6 +25,7 @@ def _day(year: int, month: int, day: int) -> np.datetime64:
         return _NO_DAY
 
 
+@lru_cache(maxsize=2**15)
 def _readings_of(text: str, native: str) -> tuple[np.datetime64, np.datetime64]:
     """The date if the day comes first, and if the month does. They are the same where the spelling leaves no doubt."""
     text = re.sub(r"[ T]0?0:00(:00)?(\.0+)?Z?$| 12:00(:00)? AM$", "", text.strip("'\" "))
@@ -52,14 +56,13 @@ class Dates:
     def __init__(self, name: str, native: str) -> None:
         self._name, self._native, self._orders = name, native, [0, 1]
 
-    def read(self, texts: pd.Categorical, day_of_year: np.ndarray | None) -> np.ndarray:
+    def read(self, texts: np.ndarray, day_of_year: np.ndarray | None) -> np.ndarray:
         """Return days. ``day_of_year``, where the table has it, decides between day first and month first."""
-        options = np.array([_readings_of(text, self._native) for text in texts.categories], "datetime64[D]").reshape(
-            -1, 2
-        )
-        for text in texts.categories[np.isnat(options).all(axis=1)]:
-            raise InputError(f'{self._name} has "{text:.40}" where a date belongs. Download it again.')
-        options = options[texts.codes].T
+        known, codes = distinct(texts)
+        options = np.array([_readings_of(text, self._native) for text in known], "datetime64[D]").reshape(-1, 2)
+        for index in np.flatnonzero(np.isnat(options).all(axis=1)):
+            raise InputError(f'{self._name} has "{known[index]:.40}" where a date belongs. Download it again.')
+        options = options[codes].T
         possible = ~np.isnat(options)
         if day_of_year is not None and (options[0] != options[1]).any():
             possible &= ~(
@@ -69,7 +72,7 @@ class Dates:
         if not self._orders:
             raise InputError(f"{self._name} mixes day-first and month-first dates. Save them as yyyy-mm-dd.")
         if len(self._orders) == 2 and (differ := options[0] != options[1]).any():
-            example = texts[differ.argmax()]
+            example = known[codes[differ.argmax()]]
             raise InputError(
                 f'{self._name} has ambiguous dates: in "{example}", day or month may come first. '
                 "Save them as yyyy-mm-dd."
@@ -77,13 +80,15 @@ class Dates:
         return options[self._orders[0]]
 
 
-def read_times(name: str, texts: pd.Categorical) -> np.ndarray:
+def read_times(name: str, texts: np.ndarray) -> np.ndarray:
     """Return times of day, from h:mm:ss, the twelve-hour clock, or a spreadsheet's fraction of a day."""
-    known = pd.Series(texts.categories, dtype=str)
-    if known.str.fullmatch(r"([01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9]").all():
-        digits = np.frombuffer(known.str.cat().encode(), np.uint8).reshape(-1, 8).astype(int) - ord("0")
-        return (digits @ [36000, 3600, 0, 600, 60, 0, 10, 1]).astype("timedelta64[s]")[texts.codes]
-    known = known.str.strip("'\" ").str.upper()
+    digits = texts.astype("S9").view(np.uint8).reshape(-1, 9)
+    if ((digits >= list(b"00:00:00\0")) & (digits <= list(b"29:59:59\0"))).all():
+        plain = (digits.astype(int) - ord("0")) @ [36000, 3600, 0, 600, 60, 0, 10, 1, 0]
+        if (plain < 86400).all():
+            return plain.astype("timedelta64[s]")
+    unique, codes = distinct(texts)
+    known = pd.Series(unique, dtype=str).str.strip("'\" ").str.upper()
     parts = known.str.extract(r"^(\d{1,2})[:.]([0-5]\d)(?:[:.]([0-5]\d)(?:[.,]\d+)?)?\s*(?:([AP])\.?M\.?|Z|UTC)?$")
     hours, minutes, seconds = (pd.to_numeric(parts[i], errors="coerce") for i in range(3))
     hours = hours.where(parts[3].isna(), hours % 12 + 12 * (parts[3] == "P"))
@@ -91,4 +96,4 @@ def read_times(name: str, texts: pd.Categorical) -> np.ndarray:
     total = (86400 * fraction).round().fillna(3600 * hours.where(hours < 24) + 60 * minutes + seconds.fillna(0))
     if total.isna().any():
         raise InputError(f'{name} has "{known[total.isna()].iloc[0]:.40}" where a time belongs. Download it again.')
-    return total.to_numpy().astype("timedelta64[s]")[texts.codes]
+    return total.to_numpy().astype("timedelta64[s]")[codes]

@@ -35,7 +35,7 @@ class Layout:
     depths: dict[int, int]
     exact_wavelengths: dict[int, int]
     constants: dict[str, str]
-    network: str
+    is_ship: bool
     is_series: bool
     native_date: str
     simulated: bool
@@ -125,7 +125,7 @@ def read_layout(name: str, header: str, titles: list[str]) -> Layout:
         depths,
         channels(r"exactwavelengthsofaodum(\d{3,4})nm"),
         constants,
-        "MAN" if is_ship else "AERONET",
+        is_ship,
         is_ship and ("_series" in PurePath(name).name.lower() or "numberofobservations" in names),
         "-" if "dd-mm" in header.lower() else ":",
         "simulated" in " ".join(titles).lower(),

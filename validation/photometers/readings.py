@@ -1,7 +1,9 @@
 """AERONET and MAN files to one table of readings."""
 
 import re
+from collections import deque
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
@@ -9,17 +11,21 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from satpy_misrcal import BANDS, InputError, list_files
+from retrieval_hooks import angstrom_exponent
+from satpy_misrcal import BANDS, WAVELENGTHS, InputError, list_files
 
-from ..spectra import angstrom_of, to_misr_bands
 from .archives import members
-from .cells import read_cells
+from .cells import distinct, read_cells
 from .dates import Dates, read_times
 from .layout import Layout, OtherProductError
 from .sections import sections
+from .spectra import to_wavelengths
 
 _AODS = [f"aod_{band}" for band in BANDS]
 COLUMNS = ["site", "network", "level", "time", "latitude", "longitude", "elevation", *_AODS, "angstrom_exponent"]
+_WORDS = ("date", "time", "site", "level")
+_THREADS = 2
+Part = dict[str, Any]
 
 
 def _level(text: str) -> float:
@@ -27,53 +33,55 @@ def _level(text: str) -> float:
     return int(found[1]) + int(found[2] or 0) / 10 if found else np.nan
 
 
-def _table(name: str, layout: Layout, text: bytes, dates: Dates) -> pd.DataFrame:
-    cells = read_cells(name, text, layout)
-    own = {key: cells[column] for key, column in layout.columns.items()}
-    count = len(own["date"])
-    for key in ("site", "level"):
-        own.setdefault(key, pd.Categorical.from_codes(np.zeros(count, int), [layout.constants.get(key, "")]))
-    for key in ("latitude", "longitude", "elevation"):
-        own.setdefault(key, np.full(count, float(layout.constants.get(key, "nan"))))
-    for key, limit in (("latitude", 90), ("longitude", 360)):
-        if (wrong := np.abs(own[key]) > limit).any():
-            raise InputError(
-                f"{name} has the {key} {own[key][wrong][0]:g}. Was its decimal mark lost? Download it again."
-            )
+def _part(name: str, layout: Layout, text: bytes) -> Part:
+    """Some lines as columns. ``time`` is still the time of day, and ``date`` still text."""
+    words = {key: column for key, column in layout.columns.items() if key in _WORDS}
+    numbers = {key: column for key, column in layout.columns.items() if key not in _WORDS}
+    channels = sorted(layout.depths, key=lambda nominal: nominal not in layout.exact_wavelengths)
+    exact = [layout.exact_wavelengths[nominal] for nominal in channels if nominal in layout.exact_wavelengths]
+    wanted = [*numbers.values(), *(layout.depths[nominal] for nominal in channels), *exact]
+    texts, values = read_cells(name, text, layout, list(words.values()), wanted)
+    scalars, depths, micrometres = np.split(values, [len(numbers), len(numbers) + len(channels)], axis=1)
+    count, part = len(values), dict(zip([*words, *numbers], [*texts, *scalars.T.copy()], strict=True))
 
-    wavelengths = np.tile(np.array(list(layout.depths), float), (count, 1))
-    for position, nominal in enumerate(layout.depths):
-        if nominal in layout.exact_wavelengths:
-            exact = 1000 * cells[layout.exact_wavelengths[nominal]]
-            wavelengths[:, position] = np.where(np.abs(exact - nominal) < 0.05 * nominal, exact, nominal)
-    depths = to_misr_bands(np.column_stack([cells[column] for column in layout.depths.values()]), wavelengths)
-    time = dates.read(own["date"], own.get("day_of_year")) + read_times(name, own["time"])
-    return pd.DataFrame(
-        {
-            "site": pd.Series(own["site"].categories, dtype=str).str.strip().array.take(own["site"].codes),
-            "network": layout.network,
-            "level": np.array([_level(level) for level in own["level"].categories])[own["level"].codes],
-            "time": time.astype("datetime64[ns]"),
-            "latitude": own["latitude"],
-            "longitude": np.where(own["longitude"] > 180, own["longitude"] - 360, own["longitude"]),
-            "elevation": own["elevation"],
-            **dict(zip(_AODS, depths.T, strict=True)),
-            "angstrom_exponent": angstrom_of(depths),
-            "is_series": layout.is_series,
-        }
-    )
+    for key, convert, kind in (("site", str, object), ("level", _level, float)):
+        known, codes = distinct(part[key]) if key in part else ([layout.constants.get(key, "")], np.zeros(count, int))
+        part[key] = np.array([convert(text) for text in known], kind)[codes]
+    for key, limit in (("latitude", 90), ("longitude", 360), ("elevation", 9999)):
+        part.setdefault(key, np.full(count, float(layout.constants.get(key, "nan"))))
+        if (wrong := np.abs(part[key]) > limit).any():
+            raise InputError(f"{name} has the {key} {part[key][wrong][0]:g}. Was its decimal mark lost?")
+    part["longitude"][part["longitude"] > 180] -= 360
+    nanometres = np.full(depths.shape, np.nan)
+    nanometres[:, : len(exact)] = 1000 * micrometres
+    aod = to_wavelengths(depths.copy(), np.array(channels, float), nanometres, np.array(WAVELENGTHS))
+    flags = {key: np.full(count, getattr(layout, key)) for key in ("is_ship", "is_series", "simulated")}
+    spectral = dict(zip(_AODS, aod.T.copy(), strict=True)) | {"angstrom_exponent": angstrom_exponent(aod)}
+    return part | flags | spectral | {"time": read_times(name, part["time"])}
 
 
-def _read_member(name: str, stream: IO[bytes]) -> Iterator[pd.DataFrame]:
+def _read_member(name: str, stream: IO[bytes]) -> Iterator[Part]:
+    """Parts are parsed in threads, a few ahead; their dates are read in order, as earlier ones explain later."""
+    waiting: deque[tuple[Dates, Future[Part]]] = deque()
+
+    def finished(keep: int) -> Iterator[Part]:
+        while len(waiting) > keep:
+            dates, part = waiting[0][0], waiting.popleft()[1].result()
+            time = dates.read(part.pop("date"), part.pop("day_of_year", None)) + part["time"]
+            yield part | {"time": time.astype("datetime64[ns]")}
+
     current = None
-    for layout, text in sections(name, stream):
-        if layout is not current:
-            current, dates = layout, Dates(name, layout.native_date)
-        yield _table(name, layout, text, dates).assign(simulated=layout.simulated)
+    with ThreadPoolExecutor(_THREADS) as pool:
+        for layout, text in sections(name, stream):
+            if layout is not current:
+                current, dates = layout, Dates(name, layout.native_date)
+            waiting.append((dates, pool.submit(_part, name, layout, text)))
+            yield from finished(2 * _THREADS)
+        yield from finished(0)
 
 
-def _read_file(path: Path) -> list[pd.DataFrame]:
-    tables: list[pd.DataFrame] = []
+def _read_file(path: Path) -> list[Part]:
+    tables: list[Part] = []
     refusals, accepted = [], False
     for name, stream in members(path):
         try:
@@ -86,14 +94,14 @@ def _read_file(path: Path) -> list[pd.DataFrame]:
     return tables
 
 
-def _once_each(readings: pd.DataFrame) -> np.ndarray:
+def _once_each(site: np.ndarray, columns: Part, min_level: float) -> np.ndarray:
     """The rows to keep, in order of site and time."""
-    site, series = pd.factorize(readings["site"], sort=True)[0], readings["is_series"].to_numpy()
-    time, level = readings["time"].to_numpy(), readings["level"].fillna(0).to_numpy()
-    order = np.lexsort((-level, time, site))
+    time, level, series = columns["time"], columns["level"], columns["is_series"]
+    order = np.lexsort((-np.nan_to_num(level), time.view(np.int64), site))
+    order = order[~(level < min_level)[order]]
     # A cruise's series are means of its single readings, and so count only where those are not at hand.
-    order = order[~(series & np.isin(site, np.unique(site[~series])))[order]]
-    return order[np.r_[True, (np.diff(site[order]) != 0) | (np.diff(time[order]) != np.timedelta64(0, "s"))]]
+    order = order[~(series[order] & np.isin(site[order], site[order][~series[order]]))]
+    return order[np.r_[True, (np.diff(site[order]) != 0) | (np.diff(time[order].view(np.int64)) != 0)][: len(order)]]
 
 
 def read_photometers(paths: Any, *, min_level: float = 1.5) -> pd.DataFrame:
@@ -108,16 +116,19 @@ def read_photometers(paths: Any, *, min_level: float = 1.5) -> pd.DataFrame:
         with suppress(OtherProductError):
             tables += _read_file(path)
     where = ", ".join(map(str, named[:3])) if named else str(paths[0] if isinstance(paths, list) and paths else paths)
-    if not any(len(table) for table in tables):
+    if not any(len(table["time"]) for table in tables):
         raise InputError(f"{where} holds no AERONET or MAN readings. Download a period in which the site measured.")
-    readings = pd.concat([table[~(table["level"] < min_level)] for table in tables], ignore_index=True)
-    del tables
-    if readings.empty:
+    columns = {key: np.concatenate([table.pop(key) for table in tables]) for key in list(tables[0])}
+    site, sites = pd.factorize(columns.pop("site"), sort=True)
+    if not (rows := _once_each(site, columns, min_level)).size:
         raise InputError(
             f"{where} holds only readings below Level {min_level}. Level 1.0 is not screened for cloud: "
             "download a higher level, or ask for it with min_level = 1.0 (--min-level 1.0)."
         )
-    rows = _once_each(readings)
-    result = pd.DataFrame({column: readings.pop(column).array.take(rows) for column in COLUMNS}, copy=False)
-    result.attrs["simulated"] = bool(readings["simulated"].any())
+    texts = {
+        "site": pd.Series(sites, dtype=str).array.take(site[rows]),
+        "network": pd.Series(["AERONET", "MAN"], dtype=str).array.take(columns["is_ship"][rows].astype(int)),
+    }
+    result = pd.DataFrame(texts | {key: columns.pop(key)[rows] for key in COLUMNS[2:]}, copy=False)
+    result.attrs["simulated"] = bool(columns["simulated"].any())
     return result

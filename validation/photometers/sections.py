@@ -20,23 +20,23 @@ def is_reading(line: bytes) -> bool:
     return len(_NUMBER_CELL.findall(line[:400])) >= 3 and not re.search(rb"(?i)\b(lat|long|pi)\s*=", line)
 
 
+def _has_long_line(text: bytes) -> bool:
+    # A line past the limit covers one of these places.
+    places = range(MAX_LINE_BYTES // 2, len(text), MAX_LINE_BYTES)
+    return any(text.find(b"\n", place) - text.rfind(b"\n", 0, place) > MAX_LINE_BYTES + 1 for place in places)
+
+
 def _whole_lines(name: str, stream: IO[bytes]) -> Iterator[tuple[bytes, bool]]:
     """Pieces that end with a line, and whether the last line had no line end."""
     rest = b""
     for number, block in enumerate(text_blocks(stream)):
         if number == 0 and b"\0" in block[:1024]:
             raise not_a_photometer_file(name)
-        block = rest + block
-        # Any longer line covers one of these windows.
-        step = MAX_LINE_BYTES // 2
-        for start in range(0, len(block) - step, step):
-            if block.find(b"\n", start, start + step) < 0:
-                end = block.find(b"\n", start)
-                if (end if end >= 0 else len(block)) - block.rfind(b"\n", 0, start) > MAX_LINE_BYTES:
-                    raise InputError(f"{name} has a line longer than the limit of {MAX_LINE_BYTES} bytes.")
         end = block.rfind(b"\n") + 1
-        yield block[:end], False
-        rest = block[end:]
+        lines, rest = (b"".join((rest, memoryview(block)[:end])), block[end:]) if end else (b"", rest + block)
+        if len(rest) > MAX_LINE_BYTES or _has_long_line(lines):
+            raise InputError(f"{name} has a line longer than the limit of {MAX_LINE_BYTES} bytes.")
+        yield lines, False
     if rest.strip(b"\x1a\0 "):
         yield rest.rstrip(b"\x1a\0") + b"\n", True
 
@@ -75,9 +75,20 @@ def _is_cut_off(line: bytes, previous: bytes, layout: Layout, unended: bool) -> 
     return unended and bool(was_whole) and not re.fullmatch(as_downloaded, cells[-1])
 
 
-def _last_line(text: bytes) -> tuple[bytes, bytes]:
-    start = text.rfind(b"\n", 0, len(text) - 1) + 1
-    return text[:start], text[start:].rstrip(b"\n")
+def _last_line(text: bytes, end: int) -> tuple[int, bytes]:
+    start = text.rfind(b"\n", 0, max(end - 1, 0)) + 1
+    return start, text[start:end].rstrip(b"\n")
+
+
+def _without_cut_line(name: str, layout: Layout, readings: bytes, after: list[bytes], unended: bool) -> bytes:
+    """The last readings of a table, less a line that the end of a download has cut off."""
+    start, last = _last_line(readings, len(readings))
+    cut = _is_cut_off(last, _last_line(readings, start)[1], layout, unended and not after)
+    # Cut early enough, a line no longer looks like a reading.
+    stump = unended and bool(after) and (after[-1][:1].isdigit() or last.startswith(after[-1][:3]))
+    if cut or stump:
+        warnings.warn(f"{name} is cut off in its last line, which is left out.", stacklevel=2)
+    return readings[:start] if cut else readings
 
 
 def sections(name: str, stream: IO[bytes]) -> Iterator[tuple[Layout, bytes]]:
@@ -85,38 +96,19 @@ def sections(name: str, stream: IO[bytes]) -> Iterator[tuple[Layout, bytes]]:
     layout: Layout | None = None
     refusal: OtherProductError | None = None
     titles: list[bytes] = []
-    held, any_table, unended = b"", False, False
-
-    def finish_table(unended: bool) -> Iterator[tuple[Layout, bytes]]:
-        """The last readings of a table are held back until it is known that they are the last."""
-        if layout is None:
-            return
-        body, last = _last_line(held)
-        stump = (
-            unended
-            and bool(titles)
-            and titles[-1][:2] != b""
-            and (titles[-1][:1].isdigit() or titles[-1][:3] == last[:3])
-        )
-        cut = bool(last) and _is_cut_off(last, _last_line(body)[1], layout, unended and not titles)
-        if cut or stump:
-            warnings.warn(f"{name} is cut off in its last line, which is left out.", stacklevel=2)
-        if text := body if cut else held:
-            yield layout, text
-
+    held, any_table, unended = b"", False, False  # Readings are held until it is known whether they are the last.
     for text, unended in _whole_lines(name, stream):  # noqa: B007  The last value is used after the loop.
         for part, header in _parts(_TAG.sub(b"", text) if b"<" in text else text):
             readings, after = _trailing_titles(part)
             if readings and layout:
-                earlier, last = _last_line(readings)
-                earlier, before = _last_line(earlier)
-                if earlier:
-                    yield layout, held + earlier
+                if held and len(readings) > 2 * MAX_LINE_BYTES:
+                    yield layout, held
                     held = b""
-                held, titles = held + (before and before + b"\n") + last + b"\n", []
+                held, titles = held + readings, []
             titles = (titles + after)[-_MAX_TITLE_LINES:]
             if header is not None:
-                yield from finish_table(False)
+                if layout and held:
+                    yield layout, _without_cut_line(name, layout, held, titles, False)
                 try:
                     layout, any_table = read_layout(name, header, [decode_text(line) for line in titles]), True
                 except OtherProductError as error:
@@ -124,6 +116,7 @@ def sections(name: str, stream: IO[bytes]) -> Iterator[tuple[Layout, bytes]]:
                 titles, held = [], b""
         if not any_table and len(text) > 2**20:
             break  # Titles are never this long, and another product need not be read to its end.
-    yield from finish_table(unended)
+    if layout and held:
+        yield layout, _without_cut_line(name, layout, held, titles, unended)
     if not any_table:
         raise refusal or not_a_photometer_file(name)

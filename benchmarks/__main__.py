@@ -1,0 +1,19 @@
+"""``python -m benchmarks [NAME…] [--keep FOLDER]``. The files take 12 GB of disk at their peak."""
+
+import argparse
+import importlib
+import tempfile
+from pathlib import Path
+
+from dask.system import CPU_COUNT
+
+NAMES = ("reading", "inversion", "footprints", "photometers", "whole_orbit")
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("names", nargs="*", default=NAMES, help=f"any of {', '.join(NAMES)}")
+parser.add_argument("--keep", type=Path, help="a folder in which the simulated files stay for the next run")
+arguments = parser.parse_args()
+print(f"SIMULATED files, {CPU_COUNT} cores")
+with tempfile.TemporaryDirectory() as temporary:
+    for name in arguments.names:
+        importlib.import_module(f"benchmarks.{name}").run(arguments.keep or Path(temporary))
