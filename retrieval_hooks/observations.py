@@ -58,7 +58,7 @@ def read_observations(orbit: Orbit, corrected: bool, coefficients: CoefficientsL
             f"Orbit {orbit.number} has no AGP file, so land is screened by its brightness alone.", stacklevel=2
         )
     if masks := {camera: orbit.cloud_mask(camera).data for camera in CAMERAS if orbit.has("RCCM", camera)}:
-        data["cloud_mask"] = (each, da.stack([masks.get(c, da.full_like(empty, 255, np.uint8)) for c in CAMERAS]))
+        data["cloud_mask"] = (each, da.stack([masks.get(c, da.full_like(empty, 255, dtype=np.uint8)) for c in CAMERAS]))
     attrs = orbit.provenance()
     for key in _RECORDED:
         values = dict.fromkeys(channel.attrs[key] for channel in channels.values() if key in channel.attrs)
@@ -95,7 +95,7 @@ def load_observations(
     ``ozone`` (DU), when given, override those from plugins.
     """
     files = [files] if isinstance(files, str | os.PathLike) else list(files)
-    hook = plugin_manager([_MisrFiles(coefficients), *plugins]).hook
+    hook = plugin_manager(_MisrFiles(coefficients), plugins).hook
     ((_, observations),) = answers(
         hook.misrcal_observations, check_observations, files=files, corrected=corrected, blocks=blocks
     )

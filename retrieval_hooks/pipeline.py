@@ -38,7 +38,7 @@ def _screen(observations: xr.Dataset, plugins: Iterable[Any]) -> tuple[xr.Datase
     except ValueError as error:
         raise InputError(f"Nothing can be retrieved: {error}.") from None
     classes = screening.classify(observations)
-    manager = plugin_manager([_BuiltInScreening(classes), *plugins])
+    manager = plugin_manager(_BuiltInScreening(classes), plugins)
     usable = xr.ones_like(classes["usable"]).variable
     for _, mask in answers(manager.hook.misrcal_screen, partial(check_mask, observations), observations=observations):
         usable = usable & mask.variable

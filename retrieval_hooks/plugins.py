@@ -1,7 +1,7 @@
 """Finding plugins and calling them so that a fault names its author."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
@@ -11,6 +11,8 @@ import pluggy
 from satpy_misrcal import InputError
 
 from . import hooks
+
+BUILT_IN = "built-in"
 
 
 class PluginError(InputError):
@@ -22,7 +24,7 @@ def blaming(plugin: str, task: str) -> Iterator[None]:
     """Name the plugin in any error that it raises."""
     try:
         yield
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:
         raise PluginError(f'Plugin "{plugin}" failed in {task}: {type(error).__name__}: {error}') from error
@@ -45,10 +47,16 @@ def _register(manager: pluggy.PluginManager, name: str, plugin: Any) -> None:
         raise PluginError(f'Plugin "{name}" implements no hook. Mark its functions with @hookimpl.')
 
 
-def plugin_manager(plugins: Iterable[Any]) -> pluggy.PluginManager:
-    """Return a manager with the installed plugins and then the given ones."""
+def _empty_manager() -> pluggy.PluginManager:
     manager = pluggy.PluginManager(hooks.PROJECT)
     manager.add_hookspecs(hooks)
+    return manager
+
+
+def plugin_manager(built_in: Any, plugins: Iterable[Any]) -> pluggy.PluginManager:
+    """Return a manager with our own implementation of a hook, then the installed plugins, then the given ones."""
+    manager = _empty_manager()
+    manager.register(built_in, BUILT_IN)
     for point in _installed():
         with blaming(point.name, "its import"):
             _register(manager, point.name, point.load())
@@ -72,7 +80,7 @@ def answers(hook: pluggy.HookCaller, check: Callable[[Any], Any], **arguments: A
 
     def watched(plugin: str, function: Callable[..., Any]) -> Callable[..., Any]:
         def call(*values: Any) -> Any:
-            with blaming(plugin, hook.name):
+            with nullcontext() if plugin == BUILT_IN else blaming(plugin, hook.name):
                 answer = function(*values)
             if answer is not None:
                 found.append((plugin, answer := checked(plugin, answer)))
@@ -87,7 +95,7 @@ def answers(hook: pluggy.HookCaller, check: Callable[[Any], Any], **arguments: A
         if not (one.wrapper or one.hookwrapper):
             one.function = watched(one.plugin_name, one.function)  # type: ignore[misc]
     try:
-        with blaming(wrappers, hook.name):
+        with blaming(wrappers, hook.name) if wrappers else nullcontext():
             result = hook(**arguments)
     finally:
         for one, function in zip(implementations, originals, strict=True):
@@ -117,8 +125,7 @@ def installed_plugins() -> dict[str, str]:
     """Return what each plugin in the ``misrcal`` entry-point group offers, or what is wrong with it."""
     described = {}
     for point in _installed():
-        manager = pluggy.PluginManager(hooks.PROJECT)
-        manager.add_hookspecs(hooks)
+        manager = _empty_manager()
         try:
             with blaming(point.name, "its import"):
                 _register(manager, point.name, point.load())

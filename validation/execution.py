@@ -23,8 +23,8 @@ def _attempt(task: Task) -> Outcome | str:
         return task.run()
     except PluginError:
         raise
-    except (InputError, OSError, MemoryError) as error:
-        return str(error) or type(error).__name__
+    except Exception as error:
+        return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
 def _packed(task: Task) -> bytes:

@@ -1,4 +1,4 @@
-"""The inversion kernel: each mixture's best AOD, and the mean over those that pass the adaptive χ² test."""
+"""The inversion kernel: each mixture's best AOD, and the mean, by likelihood, of those that pass the χ² test."""
 
 import numpy as np
 from numba import njit
@@ -91,19 +91,18 @@ def _fit_mixtures(model: np.ndarray, depths: np.ndarray, mixtures: Mixtures, cou
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _summarise(fits: np.ndarray, properties: np.ndarray, signal: float, out: np.ndarray) -> None:
+def _summarise(fits: np.ndarray, properties: np.ndarray, channels: int, signal: float, out: np.ndarray) -> None:
     """``signal`` is Σ(ρ/σ)², which bounds how far an error of scale can move the AOD."""
     least = fits[1].min()
-    limit = (1 + RELATIVE_MARGIN) * least + ABSOLUTE_MARGIN
-    out[:] = 0
-    passed = 0
-    for mixture in range(fits.shape[1]):
-        if fits[1, mixture] <= limit:
-            passed += 1
-            for k in range(6):
-                out[k] += fits[0, mixture] * properties[mixture, k]
-            out[6] += fits[0, mixture] ** 2 + (1 + SCALE_ERROR**2 * signal) / fits[2, mixture]
-    out /= passed
+    passed = np.flatnonzero(fits[1] <= (1 + RELATIVE_MARGIN) * least + ABSOLUTE_MARGIN)
+    out[:], total = 0, 0.0
+    for mixture in passed:
+        aod, likelihood = fits[0, mixture], np.exp(channels * (least - fits[1, mixture]) / 2)
+        total += likelihood
+        for k in range(6):
+            out[k] += likelihood * aod * properties[mixture, k]
+        out[6] += likelihood * (aod**2 + (1 + SCALE_ERROR**2 * signal) / fits[2, mixture])
+    out /= total
     # The spread of the mixtures that pass, and what the errors in reflectance do to each of them.
     out[6], out[7] = np.sqrt(max(out[6] - out[1] ** 2, 0)), least
 
@@ -140,5 +139,5 @@ def search(
             count += 1
         _parabolas(residuals, table.depths, count, model)
         _fit_mixtures(model, table.depths, mixtures, count, fits)
-        _summarise(fits, mixtures.properties, signal, out[region])
+        _summarise(fits, mixtures.properties, bands * count, signal, out[region])
     return out

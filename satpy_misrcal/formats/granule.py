@@ -44,7 +44,10 @@ class Field:
         """Return a block, counted from 1. One without data is all fill."""
         if block not in self.blocks:
             return np.full(self.shape, self.fill, self.dtype)
-        return hdf4.read_plane(self.source, self.name, block - self.first_stored_block)
+        values = hdf4.read_plane(self.source, self.name, block - self.first_stored_block)
+        if (np.shape(values), getattr(values, "dtype", None)) != (self.shape, self.dtype):
+            raise InputError(f'{self.source.name} is damaged: "{self.name}" is not as declared. Download it again.')
+        return values
 
 
 class Calibration(NamedTuple):
@@ -167,6 +170,7 @@ class Granule:
         for grid, attributes in self._contents.grids.items():
             steps = attributes.get(f"_BLKSOM:{grid}")
             resolution = attributes.get("Block_size.resolution_y")
+            resolution = resolution if isinstance(resolution, int) else None
             if isinstance(steps, np.ndarray) and steps.size == BLOCKS - 1 and resolution in (275, 1100, 17600):
                 with np.errstate(all="ignore"):
                     cells = steps.astype(float) * resolution / 17600

@@ -12,10 +12,14 @@ _ROWS_FOR_A_SLOPE = 64
 
 
 def observed_edges(inside: np.ndarray) -> np.ndarray:
-    """Return (row, left edge, right edge) for each row of a block in which ``inside`` is somewhere true."""
+    """Return (row, left edge, right edge) for each row of a block in which ``inside`` is somewhere true.
+
+    Near the poles the block can cut the swath off. Such an edge is not known, and is put infinitely far out.
+    """
     per_cell = inside.shape[1] // 512
     rows = np.arange(0, 128) + 0.5 / per_cell - 0.5
     left, right = inside.argmax(axis=1), inside.shape[1] - inside[:, ::-1].argmax(axis=1)
+    left, right = np.where(left > 0, left, -np.inf), np.where(right < inside.shape[1], right, np.inf)
     return np.column_stack([rows, left / per_cell - 0.5, right / per_cell - 0.5])[inside.any(axis=1)]
 
 
@@ -43,5 +47,5 @@ def fit_edges(observed: np.ndarray, nominal: np.ndarray) -> np.ndarray:
         whole &= np.abs(excess - widest) < _WIDTH_SCATTER
         return nominal + [_offset(rows[whole], side[whole]) for side in shifts]
     nearer = np.where(np.abs(shifts[0]) < np.abs(shifts[1]), *shifts)
-    usable = (excess < 0) & (np.abs(nearer) < tolerance / 2)
+    usable = ((excess < 0) | np.isinf(excess)) & (np.abs(nearer) < tolerance / 2)
     return nominal + np.array([0, 0, np.median(nearer[usable]) if usable.any() else 0])

@@ -31,14 +31,16 @@ def _resample(
         SwathDefinition((longitude.astype(float) + 180) % 360 - 180, latitude.astype(float)),
         SwathDefinition(*scene.grid.lonlats(1100)),
     )
-    values, options = np.moveaxis(images, 0, -1), {"fill_value": np.nan, "reduce_data": False}
+    values = np.moveaxis(images, 0, -1)
     if not smooth:
-        return np.moveaxis(kd_tree.resample_nearest(source, values, target, 800, **options), -1, 0)
-    # Weights about as wide as a MISR pixel stand for its footprint.
+        found = kd_tree.resample_nearest(source, values, target, 800, fill_value=np.nan, reduce_data=False)
+        return np.moveaxis(found, -1, 0)
+    # Weights about as wide as a MISR pixel stand for its footprint. Those of missing values are summed apart.
+    parts = np.concatenate([np.nan_to_num(values), np.isfinite(values)], axis=-1)
     with warnings.catch_warnings(action="ignore"):  # That a few pixels have more neighbours is of no account.
-        return np.moveaxis(
-            kd_tree.resample_gauss(source, values, target, 1100, [500] * len(images), 6, **options), -1, 0
-        )
+        found = kd_tree.resample_gauss(source, parts, target, 1100, [500] * parts.shape[-1], 6, reduce_data=False)
+    total, weight = np.split(np.moveaxis(found, -1, 0), 2)
+    return total / np.where(weight > 0.9, weight, np.nan)
 
 
 def _from_modis(scene: Orbit, granule: list[Path]) -> Images:

@@ -48,7 +48,9 @@ def _arrays(path: Path) -> dict[str, np.ndarray]:
     with open_netcdf(path, decode_times=False) as file:
         arrays = {key: variable.values for name, variable in file.variables.items() if (key := _ours(name))}
         if "time" not in arrays and " since " in str(file.get("time", file).attrs.get("units")):
-            arrays["time"] = pd.DatetimeIndex(xr.decode_cf(file[["time"]])["time"].values).to_julian_date().to_numpy()
+            arrays["time"] = (
+                pd.DatetimeIndex(xr.decode_cf(file[["time"]])["time"].values.ravel()).to_julian_date().to_numpy()
+            )
     return arrays
 
 

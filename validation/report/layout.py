@@ -209,14 +209,14 @@ def latex(findings: Findings, tables: list[Table]) -> str:
         r"\usepackage{longtable}",
         r"\begin{document}",
         r"\footnotesize",
-        r"\setlength{\tabcolsep}{4pt}",
+        r"\setlength{\tabcolsep}{3pt}",
     ]
     for table in tables:
         title = text(table.title + (" (simulated data)" if findings.simulated else ""))
         columns = "l" * table.labels + "r" * (len(table.headings) - table.labels)
         lines += [
             rf"\begin{{longtable}}{{{columns}}}",
-            rf"\multicolumn{{{len(columns)}}}{{l}}{{\textbf{{{title}}}}} \\ \hline",
+            rf"\multicolumn{{{len(columns)}}}{{l}}{{\rlap{{\textbf{{{title}}}}}}} \\ \hline",
         ]
         lines.append(line(table.headings, table.labels) + r" \hline \endhead")
         for row in table.rows:

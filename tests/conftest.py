@@ -1,0 +1,74 @@
+"""Fixtures: the project's own simulated overpass, and outside data that is read in place where it is present."""
+
+from pathlib import Path
+
+import pytest
+import xarray as xr
+from hypothesis import HealthCheck, settings
+
+from misrcal.cli import main
+from retrieval_hooks import load_observations, retrieve
+from validation.simulation import simulate_overpass
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = Path(__file__).parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the outside test data is not in ../shared/data")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def overpass(tmp_path_factory):
+    """Orbit 30300, path 104, blocks 117 to 119."""
+    folder = tmp_path_factory.mktemp("overpass")
+    simulate_overpass(folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def truth(overpass):
+    return xr.load_dataset(overpass / "truth.nc")
+
+
+@pytest.fixture(scope="session")
+def observations(overpass):
+    return load_observations(overpass)
+
+
+@pytest.fixture(scope="session")
+def retrieval(observations):
+    return retrieve(observations)
+
+
+@pytest.fixture
+def run(capsys):
+    """Run a command that should succeed, and return what it printed."""
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        assert status == 0, printed.err
+        return printed.out + printed.err
+
+    return run
+
+
+@pytest.fixture
+def refused(capsys, tmp_path):
+    """Run a command that should fail with one line and write nothing, and return that line."""
+
+    def refused(*arguments):
+        before = set(tmp_path.rglob("*"))
+        assert main([str(argument) for argument in arguments]) == 1
+        (line,) = capsys.readouterr().err.splitlines()
+        assert set(tmp_path.rglob("*")) == before
+        return line
+
+    return refused

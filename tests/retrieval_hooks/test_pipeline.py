@@ -1,0 +1,255 @@
+import subprocess
+import sys
+from importlib.metadata import EntryPoint
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy import ndimage
+
+from retrieval_hooks import (
+    AncillaryFiles,
+    PluginError,
+    hookimpl,
+    load_observations,
+    pipeline,
+    plugins,
+    retrieve,
+    retrieve_orbit,
+)
+from retrieval_hooks.results import Flag
+from retrieval_hooks.screening import classify
+from satpy_misrcal import InputError, Orbit
+from tests.support.files import GRID
+from validation.simulation.hdf import Layer, write_file
+
+ONE = {"blocks": (118, 118)}
+
+
+def plugin(**functions):
+    return type("Mine", (), {name: staticmethod(hookimpl(function)) for name, function in functions.items()})()
+
+
+def regions(array):
+    return array.coarsen(y=4, x=4).mean().values
+
+
+def test_the_correction_takes_the_bias_out_of_the_aod(overpass, retrieval, truth):
+    baseline, true = retrieve(load_observations(overpass, corrected=False)), regions(truth["aod"].sel(band="green"))
+    before, after = (result["aod"].sel(band="green").values - true for result in (baseline, retrieval))
+    assert np.nanmedian(before) > 0.008 and abs(np.nanmedian(after)) < 0.003
+    assert np.nanmax(after) < 0.05
+    assert (baseline.corrections, retrieval.coefficient_set) == ("out_of_band", "default")
+    np.testing.assert_allclose(retrieval["latitude"], regions(truth["latitude"]), atol=1e-4)
+
+
+def test_flags_and_cloud_fraction_follow_the_scene(retrieval, truth):
+    flag, cloud = retrieval["flag"].values, regions(truth["cloud"].mean("camera"))
+    inside = regions(truth["reflectance"].notnull().all(["camera", "band"])) == 1
+    sea = inside & ~ndimage.binary_dilation(regions(truth["land"]) > 0, np.ones((3, 3)))
+    assert set(flag[regions(truth["land"]) == 1]) == {Flag.LAND_OR_SHALLOW_WATER}
+    assert (flag[sea & (cloud == 1)] == Flag.CLOUD).mean() > 0.99
+    assert (flag[sea & (cloud == 0)] == Flag.RETRIEVED).mean() > 0.99
+    assert flag[0, 0] == Flag.NO_DATA
+    assert np.abs(retrieval["fraction_not_clear"].values - cloud)[sea].mean() < 0.03
+
+
+def test_a_cloud_in_one_camera_is_found_by_its_neighbours(observations):
+    clear = observations.isel(y=slice(0, 40), x=slice(200, 240))
+    flat = clear.assign(reflectance=0 * clear["reflectance"] + 0.01)
+    flat["reflectance"].loc[{"camera": "Bf"}] *= 3
+    assert classify(flat)["cloud"].all(["y", "x"]).values.tolist() == [False, False, True] + [False] * 6
+
+
+def test_an_rccm_file_decides_where_it_has_a_verdict(overpass, tmp_path):
+    verdicts = np.repeat(np.uint8([1, 4, 0, 255]), 32)[:, None] * np.ones((3, 1, 512), np.uint8)
+    write_file(
+        tmp_path / "MISR_AM1_GRP_RCCM_GM_P104_O030300_DF_F04_0025.hdf",
+        GRID,
+        [Layer("RCCM", "Cloud", verdicts, 255)],
+        {},
+    )
+    given, own = (
+        classify(load_observations(files, **ONE))["cloud"][0, :, 150:350] for files in ([overpass, tmp_path], overpass)
+    )
+    assert given[:32].all() and not given[32:64].any()
+    np.testing.assert_array_equal(given[64:], own[64:])
+
+
+def test_a_long_orbit_in_runs_equals_the_orbit_at_once(overpass, retrieval, monkeypatch):
+    monkeypatch.setattr(pipeline, "_RUN_BLOCKS", 1)
+    xr.testing.assert_allclose(
+        retrieve_orbit(Orbit(overpass))[list(retrieval)].drop_vars("time"), retrieval.drop_vars("time"), atol=1e-4
+    )
+
+
+def test_a_missing_camera_is_warned_of_and_the_rest_retrieve(overpass):
+    with pytest.warns(UserWarning, match="no L1B2 file for Cf"):
+        result = retrieve(
+            load_observations([path for path in overpass.glob("*.hdf") if "_CF_" not in path.name], **ONE)
+        )
+    assert result["aod"][1].count() > 500
+
+
+def test_plugins_supply_wrap_screen_and_retrieve(observations):
+    class Halving:
+        @hookimpl(wrapper=True)
+        def misrcal_observations(self):
+            found = yield
+            return found.assign(reflectance=found["reflectance"] / 2)
+
+    def nir(observations):
+        return (
+            observations["reflectance"]
+            .sel(camera="An", band=["nir"])
+            .where(observations["usable"].sel(camera="An"))
+            .to_dataset(name="aod")
+        )
+
+    mine = plugin(
+        misrcal_observations=lambda: observations.drop_vars("wind_speed"),
+        misrcal_ancillary=lambda: xr.Dataset({"wind_speed": 9.0, "ozone": 250.0}),
+        misrcal_screen=lambda observations: observations["y"] > observations["y"][200],
+        misrcal_algorithms=lambda: {"nir": nir},
+    )
+    found = load_observations([], ozone=280, plugins=[mine, Halving()])
+    xr.testing.assert_equal(found["reflectance"], observations["reflectance"] / 2)
+    assert (found["wind_speed"], found.wind_speed_source, found["ozone"]) == (9, "plugin Mine", 280)
+    result = retrieve(found, "nir", [mine])
+    assert result["aod"].shape == (4, 96, found.sizes["x"] // 4)
+    assert result["aod"][3, :50].count() > 0 == result["aod"][3, 50:].count() == result["aod"][:3].count()
+    assert Flag.SCREENED_BY_PLUGIN in result["flag"][50:] and result.algorithm == "nir"
+
+
+@pytest.mark.parametrize(
+    ("functions", "message"),
+    [
+        ({"misrcal_observations": lambda: xr.Dataset()}, 'no "reflectance"'),
+        ({"misrcal_ancillary": lambda: {"ozone": 1}}, "dict, not an xarray Dataset"),
+        ({"misrcal_ancillary": lambda: xr.Dataset({"wind": 1})}, '"wind", which is not one of'),
+        ({"misrcal_screen": lambda observations: observations["solar_zenith"]}, "not a boolean"),
+        ({"misrcal_screen": lambda: np.ones((2, 2), bool)}, "dimensions"),
+        ({"misrcal_screen": lambda: 1 / 0}, "ZeroDivisionError"),
+        ({"misrcal_screen": lambda pixels: None}, "pixels"),
+        ({"misrcal_scren": lambda: None}, "unknown hook 'misrcal_scren'"),
+        ({"misrcal_algorithms": lambda: ["mine"]}, "not {name: function}"),
+        ({"misrcal_algorithms": lambda: {"dark_water": lambda o: o[["solar_zenith"]]}}, 'without "aod"'),
+        (
+            {"misrcal_algorithms": lambda: {"dark_water": lambda o: o["reflectance"][0, :, :9].to_dataset(name="aod")}},
+            "neither",
+        ),
+        ({}, "implements no hook"),
+    ],
+)
+def test_a_plugin_that_breaks_the_contract_is_named(overpass, functions, message):
+    with pytest.raises(PluginError, match=f'(?s)Plugin "Mine".*{message}'):
+        retrieve(load_observations(overpass, plugins=[plugin(**functions)], **ONE), plugins=[plugin(**functions)])
+
+
+def test_installed_plugins_are_listed_and_run_and_a_broken_one_is_named(overpass, tmp_path, run, monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "etc")
+    points = [*plugins._installed(), EntryPoint("toy", "darkest_camera", "misrcal")]
+    monkeypatch.setattr(plugins, "_installed", lambda: points)
+    run("retrieve", overpass, "--blocks", 118, "--algorithm", "darkest_camera", "-o", tmp_path / "aod.nc")
+    assert xr.load_dataset(tmp_path / "aod.nc").algorithm == "darkest_camera"
+    points.append(EntryPoint("lost", "no_such_module", "misrcal"))
+    listing = run("info")
+    assert 'toy: misrcal_algorithms; algorithm "darkest_camera"' in listing and "lost: BROKEN" in listing
+
+
+def test_the_example_plugin_runs_on_both_inputs(overpass):
+    script = Path(__file__).parents[2] / "etc" / "darkest_camera.py"
+    lines = subprocess.run(
+        [sys.executable, script, overpass], check=True, capture_output=True, text=True
+    ).stdout.splitlines()
+    before, after = (float(line.split()[4]) for line in lines)
+    assert before - after > 0.005
+
+
+def gridded(path, fields, times=None, names=("latitude", "longitude", "time"), west=0, attrs=None):
+    coords = {names[0]: np.arange(90, -91, -1.0), names[1]: np.arange(west, west + 360.0)}
+    latitude, longitude = xr.broadcast(*(xr.DataArray(values, {name: values}) for name, values in coords.items()))
+    file = xr.Dataset({name: field(latitude, longitude % 360) for name, field in fields.items()}, attrs=attrs)
+    if times is not None:
+        file = file * xr.DataArray([1.0, 2.0], {names[2]: pd.to_datetime(times)})
+    file.to_netcdf(path)
+    return path
+
+
+@pytest.mark.parametrize("longitude", [100.5, 179.9, -179.9, -0.2])
+def test_ancillary_files_give_their_values_and_their_names(tmp_path, longitude):
+    place = xr.Dataset(
+        coords={
+            "longitude": (("y", "x"), [[longitude]]),
+            "latitude": (("y", "x"), [[-30.5]]),
+            "time": pd.Timestamp("2005-08-29 03:00"),
+        }
+    )
+    hours = ["2005-08-29 00:00", "2005-08-29 06:00"]
+    era5 = {"tco3": lambda y, x: 0 * y + 200 * 2.1415e-5, "msl": lambda y, x: 0 * y + 66000}
+    files = [
+        gridded(tmp_path / "ccmp.nc", {"uwnd": lambda y, x: 0.06 * y, "vwnd": lambda y, x: 0.08 * y}, hours),
+        gridded(tmp_path / "era5.nc", era5, hours, ("latitude", "longitude", "valid_time")),
+        gridded(
+            tmp_path / "L3m_20050829__GLOB.nc",
+            {"CHL1_mean": lambda y, x: (2 + np.cos(np.radians(x))).where(y != -30)},
+            names=("lat", "lon"),
+            west=-180,
+        ),
+    ]
+    found = AncillaryFiles(files).misrcal_ancillary(place)
+    expected = {
+        "wind_speed": 1.5 * 3.05,
+        "ozone": 300,
+        "pressure": 990,
+        "chlorophyll": 2 + np.cos(np.radians(longitude)),
+    }
+    assert {name: found[name].item() for name in expected} == pytest.approx(expected, rel=1e-3)
+    assert found["ozone"].source == "era5.nc"
+
+
+def test_ancillary_sources_reach_the_output_and_another_day_is_refused(overpass, tmp_path, run, refused):
+    wind = {"u10": lambda y, x: 0 * y + 4, "v10": lambda y, x: 0 * y}
+    right, wrong = (
+        gridded(tmp_path / f"{day}.nc", wind, [f"2005-08-{day} 00:00", f"2005-08-{day} 06:00"]) for day in (29, 27)
+    )
+    command = ("retrieve", overpass, "--blocks", 118, "-o", tmp_path / "aod.nc", "--ancillary", wrong)
+    assert "27.nc is for 2005-08-27" in refused(*command)
+    run(*command, right)
+    attrs = xr.load_dataset(tmp_path / "aod.nc").attrs
+    assert (attrs["wind_speed_source"], attrs["ozone_source"]) == ("29.nc", "default of 300, provisional")
+
+
+def test_sdata_has_grasps_layout_and_angles(overpass, observations, tmp_path, run):
+    run("export", overpass, "--format", "sdata", "-o", tmp_path / "misr.sdat")
+    version, sizes, blank, cell, *pixels = (tmp_path / "misr.sdat").read_text().splitlines()
+    assert (version, sizes.split()[:3], blank) == (
+        "SDATA version 2.0",
+        [str(observations.sizes["x"] // 4), "96", "1"],
+        "",
+    )
+    assert cell.split()[0] == str(len(pixels)) and cell.split()[3:5] == ["0", "1"] and "SIMULATED" in cell
+    for pixel in pixels[::200]:
+        values = np.array(pixel.split(), float)
+        count = int(values[22])
+        head, _, kinds, _, view, azimuth, light, ozone, rest = np.split(
+            values, np.cumsum([10, 4, 12, 4, *[4 * count] * 3, 4])
+        )
+        assert kinds.tolist() == [1] * 4 + [41] * 4 + [count] * 4 and rest.tolist() == [0] * 8
+        assert ozone[1] == pytest.approx(0.0312) and light.max() < 0.35
+        own = observations.isel(x=4 * int(head[0]) - 2, y=4 * int(head[1]) - 2)
+        assert head[5:7] == pytest.approx([own["longitude"].item(), own["latitude"].item()], abs=0.02)
+        # GRASP's scattering angle is arccos(−cos θ₀·cos θ − sin θ₀·sin θ·cos φ). Ours has the other sign before φ.
+        camera = int(
+            np.argmin(np.hypot(own["view_zenith"].values - view[0], own["reflectance"].values[:, 0] - light[0]))
+        )
+        assert np.cos(np.radians(azimuth[0])) == pytest.approx(
+            -np.cos(np.radians(own["relative_azimuth"].values[camera])), abs=0.03
+        )
+
+
+def test_an_unknown_algorithm_lists_the_known_ones(observations):
+    with pytest.raises(InputError, match=r'"deep_blue".*dark_water'):
+        retrieve(observations, "deep_blue")

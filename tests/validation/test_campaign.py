@@ -1,0 +1,212 @@
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from distributed import Client, LocalCluster
+from satpy import Scene
+
+from retrieval_hooks import hookimpl, save_retrieval
+from satpy_misrcal import InputError, Orbit
+from tests.support.files import GRID, write_modis
+from validation import Study, coincidences, read_photometers, validate
+from validation.report import files
+from validation.simulation import simulate_overpass
+
+
+@pytest.fixture(autouse=True)
+def no_figures(monkeypatch):
+    monkeypatch.setattr(files, "figures", lambda findings: [])
+
+
+@pytest.fixture(scope="module")
+def campaign(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("campaign")
+    for number in range(3):
+        simulate_overpass(folder / str(number), 30300 + number, (118, 118), sites=4, seed=number, cloud_fraction=0.2)
+    return folder
+
+
+def study_of(folder, output, **settings):
+    return Study(**{"misr": folder, "photometers": list(folder.rglob("*.lev20")), "output": output} | settings)
+
+
+@pytest.fixture(scope="module")
+def serial(campaign, tmp_path_factory):
+    return validate(study_of(campaign, tmp_path_factory.mktemp("serial")))
+
+
+def test_the_outside_overpass_gives_the_papers_tables(shared, tmp_path, run):
+    folder = shared / "overpass"
+    printed = run(
+        "validate", "--misr", folder, "--photometers", *folder.glob("*.lev20"), "--wind-speed", 7, "-o", tmp_path
+    )
+    green = (
+        pd.read_csv(tmp_path / "statistics.csv").query("subset == 'all' and quantity == 'green'").set_index("variant")
+    )
+    assert list(green.index) == ["RA", "RA + 0.5 FNC", "RA + Ghost", "RA + Ghost + 0.5 FNC"]
+    assert green["n"]["RA"] >= 20 and "Sim_Cruise" in set(pd.read_csv(tmp_path / "matchups.csv")["site"])
+    assert green["bias"]["RA"] - green["bias"]["RA + Ghost"] >= 0.008 and abs(green["bias"]["RA + Ghost"]) < 0.015
+    assert "SIMULATED" in printed and "Table 2" in printed
+
+
+def test_only_blocks_near_a_photometer_with_readings_are_read(overpass, truth):
+    sites = read_photometers(overpass / "sites.lev20")[:2].assign(
+        longitude=truth["longitude"].values[[64, 320], 260], latitude=truth["latitude"].values[[64, 320], 260]
+    )
+    assert coincidences.blocks_near(Orbit(overpass), sites, 25, 60)[0] == [range(117, 118), range(119, 120)]
+    sites.loc[0, "time"] += pd.Timedelta(hours=2)
+    assert coincidences.blocks_near(Orbit(overpass), sites, 25, 60)[0] == [range(119, 120)]
+
+
+def test_a_run_resumes_and_a_changed_setting_recomputes(campaign, serial, tmp_path):
+    shutil.copytree(serial.study.output / "overpasses", tmp_path / "overpasses")
+    min(tmp_path.glob("overpasses/*")).write_text('{"format_version": 1, "pai')
+    again = validate(study_of(campaign, tmp_path))
+    assert (serial.resumed, again.resumed) == (0, 2)
+    pd.testing.assert_frame_equal(again.matchups, serial.matchups)
+    assert validate(study_of(campaign / "0", tmp_path, wind_speed=9)).resumed == 0
+
+
+def test_an_unreadable_overpass_is_listed_and_the_others_go_on(campaign, tmp_path):
+    shutil.copytree(campaign, tmp_path / "copy")
+    os.truncate(next(tmp_path.glob("copy/1/*_BF_*")), 100_000)
+    findings = validate(study_of(tmp_path / "copy", tmp_path / "report"))
+    assert set(findings.matchups["orbit"]) == {30300, 30302}
+    assert "O030301_BF_F03_0024.hdf is cut off" in findings.failures[0]
+    assert findings.failures[0] in (tmp_path / "report/report.html").read_text()
+
+
+class KillsItsWorkerOnce:
+    def __init__(self, marker):
+        self.marker, self.parent = marker, os.getpid()
+
+    @hookimpl
+    def misrcal_screen(self):
+        assert os.getpid() != self.parent
+        if not self.marker.exists():
+            self.marker.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+
+
+def test_a_local_cluster_gives_the_serial_table_although_a_worker_is_killed(campaign, serial, tmp_path):
+    findings = validate(study_of(campaign, tmp_path / "report"), [KillsItsWorkerOnce(tmp_path / "killed")], workers=2)
+    assert (tmp_path / "killed").exists() and not findings.failures
+    pd.testing.assert_frame_equal(findings.tables.statistics, serial.tables.statistics)
+
+
+def test_a_running_cluster_gets_the_coefficients_and_computes_a_scene(campaign, serial, tmp_path, run):
+    (tmp_path / "none.toml").write_text(
+        "".join(f"ghost.{term}.amplitude = 0\n" for term in ("primary_mirror", "secondary_mirror", "blur"))
+    )
+    scene = Scene(list(campaign.glob("0/*.hdf")), "misr_l1b2")
+    scene.load(["Df_red_corrected", "solar_zenith_angle"])
+    expected = scene.compute()
+    with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        options = ("--scheduler", cluster.scheduler_address, "--coefficients", tmp_path / "none.toml", "-o", tmp_path)
+        run("validate", "--misr", campaign / "0", "--photometers", campaign / "0", *options)
+        with Client(cluster):
+            np.testing.assert_array_equal(scene.compute()["Df_red_corrected"], expected["Df_red_corrected"])
+    aod = pd.read_csv(tmp_path / "matchups.csv").set_index("variant")["aod_green"]
+    np.testing.assert_allclose(aod["RA + Ghost"], aod["RA"], atol=1e-6)
+
+
+def test_a_killed_run_keeps_its_finished_overpasses(campaign, serial, tmp_path):
+    photometers = list(campaign.rglob("*.lev20"))
+    process = subprocess.Popen(
+        [sys.executable, "-m", "misrcal", "validate", "--misr", campaign, "--photometers", *photometers, "-o", tmp_path]
+    )
+    while process.poll() is None and not list(tmp_path.glob("overpasses/O*.json")):
+        time.sleep(0.02)
+    process.kill()
+    process.wait()
+    assert not (tmp_path / "matchups.csv").exists()
+    (tmp_path / "overpasses" / ".partial-left").mkdir()
+    findings = validate(study_of(campaign, tmp_path))
+    assert findings.resumed >= 1 and not list(tmp_path.rglob(".partial*"))
+    pd.testing.assert_frame_equal(findings.tables.statistics, serial.tables.statistics)
+
+
+def standard_product(folder, retrieval):
+    """A version 23 file with an AOD of 0.5 − 0.3λ, over water in its first half and over land in the second."""
+    dims, ones = ("X_Dim", "Y_Dim"), np.ones(retrieval["latitude"].shape)
+    variables = {
+        "Latitude": (dims, retrieval["latitude"].values),
+        "Longitude": (dims, retrieval["longitude"].values),
+        "Time": (dims[0], retrieval["time"].values),
+        "Aerosol_Optical_Depth": (dims, 0.335 * ones),
+        "Spectral_AOD_Scaling_Coeff": ((*dims, "Spectral_AOD_Scaling_Coeff_Dim"), ones[..., None] * [0, -0.3, 0.5]),
+        "Land_Water_Retrieval_Type": (dims, np.uint8(ones * (np.arange(len(ones)) >= 48)[:, None])),
+    }
+    xr.Dataset(variables).to_netcdf(
+        path := folder / "MISR_AM1_AS_AEROSOL_P104_O030300_F13_0023.nc", group="4.4_KM_PRODUCTS"
+    )
+    return path
+
+
+def test_level_2_and_stored_retrievals_are_compared_on_the_same_coincidences(overpass, retrieval, tmp_path):
+    save_retrieval(retrieval, tmp_path / "aod.nc")
+    level2, sites = standard_product(tmp_path, retrieval), overpass / "sites.lev20"
+    alone = validate(Study(misr=level2, photometers=sites, output=tmp_path / "alone"))
+    assert list(alone.tables.statistics["variant"].unique()) == ["SA", "SA + 0.5 FNC"]
+    np.testing.assert_allclose(
+        alone.matchups[["aod_blue", "aod_nir"]] - [0.5 - 0.3 * 0.446, 0.5 - 0.3 * 0.866], 0, atol=1e-9
+    )
+    both = validate(Study(misr=tmp_path, photometers=sites, output=tmp_path / "both"))
+    names = both.matchups.groupby("variant")["site"].agg(set)
+    assert names["SA"] == names["RA + Ghost"] > names["SA + 0.5 FNC"] == names["RA + Ghost + 0.5 FNC"]
+    assert both.lacking > 5
+
+
+def test_mod35_gives_the_fraction_not_clear(overpass, retrieval, tmp_path):
+    def mask(sample):
+        clear = sample(np.arange(384.0)[:, None] * np.ones(GRID.shape(1100))) > 192
+        return {"Cloud_Mask": (np.broadcast_to(np.int8(1 + 6 * clear), (6, *clear.shape)), {"_FillValue": 0})}
+
+    save_retrieval(retrieval, tmp_path / "aod.nc")
+    study = Study(
+        misr=tmp_path / "aod.nc",
+        photometers=overpass / "sites.lev20",
+        output=tmp_path,
+        modis=write_modis(tmp_path, "MOD35_L2", mask),
+    )
+    pairs = validate(study).matchups.query("variant == 'RA + Ghost'")
+    rows = GRID.locate(pairs["longitude"].to_numpy(), pairs["latitude"].to_numpy(), 1100)[0]
+    assert set(pairs["fraction_not_clear"][rows < 165]) == {1} and set(
+        pairs["fraction_not_clear"][(rows > 220) & (rows < 355)]
+    ) == {0}
+
+
+def test_a_study_files_paths_count_from_the_file(tmp_path):
+    (tmp_path / "simulated").mkdir()
+    (tmp_path / "simulated/a.lev20").touch()
+    study = Study.read(shutil.copy(Path(__file__).parents[2] / "etc/study.toml", tmp_path), minutes=30.0)
+    assert (study.photometers, study.output, study.minutes) == (
+        (tmp_path / "simulated/a.lev20",),
+        tmp_path / "my_report",
+        30,
+    )
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("radius = 3", r'"radius".*"radius_km"'),
+        ('minutes = "60"', r'"minutes".*number'),
+        ("radius_km = -1", r'"radius_km".*greater than 0'),
+        ("one_sigma = { absolut = 1, relative = 1 }", r'"one_sigma.absolut".*"absolute"'),
+        ('resample = "sites"', r"\"resample\".*'site'"),
+        ('modis = ["absent/*.hdf"]', r'"modis".*does not exist'),
+    ],
+)
+def test_a_mistake_in_a_study_names_the_key(tmp_path, line, message):
+    (tmp_path / "study.toml").write_text(f'misr = "."\nphotometers = "."\n{line}')
+    with pytest.raises(InputError, match=f"study.toml.*{message}"):
+        Study.read(tmp_path / "study.toml")

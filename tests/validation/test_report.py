@@ -1,0 +1,187 @@
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from retrieval_hooks import save_retrieval
+from validation import Study, validate
+from validation.report.layout import LABELS
+from validation.tables import make_tables
+
+HOSTILE = "=<script>alert(1)</script>_50%&\\input{x}|é中"
+STATISTICS = ["n", "within_1_sigma", "within_2_sigma", "p68", "rmse", "mae", "bias"]
+
+
+def report_of(folder, retrieval, readings):
+    save_retrieval(retrieval, folder / "after.nc")
+    save_retrieval(
+        retrieval.assign(aod=retrieval["aod"] + 0.01).assign_attrs(corrections="out_of_band"), folder / "before.nc"
+    )
+    (folder / "sites.lev20").write_text(readings, encoding="utf-8")
+    validate(Study(misr=folder, photometers=folder / "sites.lev20", output=folder / "report"))
+    return folder / "report"
+
+
+@pytest.fixture(scope="module")
+def report(overpass, retrieval, tmp_path_factory):
+    return report_of(
+        tmp_path_factory.mktemp("report"),
+        retrieval,
+        (overpass / "sites.lev20").read_text().replace("Simulated_01", HOSTILE),
+    )
+
+
+def program(*names):
+    return next(filter(None, map(shutil.which, names)), None) or pytest.skip(f"{names[0]} is not installed")
+
+
+def html_rows(page, name):
+    body = re.search(rf'<table id="{name}">.*?<tbody>(.*?)</tbody>', page, re.DOTALL)[1]
+    return [[html.unescape(cell) for cell in re.findall(r"<td[^>]*>([^<]*)", row)] for row in body.split("</tr>")[:-1]]
+
+
+def test_statistics_follow_from_the_matchups_with_plain_pandas(report):
+    matchups, statistics = (pd.read_csv(report / f"{name}.csv") for name in ("matchups", "statistics"))
+    assert len(statistics) == 2 * 5 * 4
+    for row in statistics.itertuples():
+        own = matchups[
+            (matchups["variant"] == row.variant) & ((matchups["reference_aod_green"] < 0.1) | (row.subset == "all"))
+        ]
+        column = "angstrom_exponent" if row.quantity == "angstrom" else f"aod_{row.quantity}"
+        e = own[column] - own[f"reference_{column}"]
+        sigma = (
+            0.15 + np.exp(-25 * own["reference_aod_green"])
+            if row.quantity == "angstrom"
+            else 0.013 + 0.1 * own[f"reference_{column}"]
+        )
+        shares = [100 * (e.abs() <= k * sigma).mean() for k in (1, 2)]
+        expected = [len(e), *shares, e.abs().quantile(0.68), (e**2).mean() ** 0.5, e.abs().median(), e.median()]
+        assert [getattr(row, name) for name in STATISTICS] == pytest.approx(expected)
+
+
+def test_html_latex_markdown_and_csv_agree(report):
+    statistics, page = pd.read_csv(report / "statistics.csv"), (report / "report.html").read_text(encoding="utf-8")
+    shown = html_rows(page, "low_aod") + html_rows(page, "all")
+    assert [row[:2] for row in shown] == [[LABELS[row.quantity], row.variant] for row in statistics.itertuples()]
+    numbers = np.array([row[2:] for row in shown], float)
+    assert (np.abs(numbers - statistics[STATISTICS]) <= [0, 0.5, 0.5, *[5.001e-5] * 4]).all(axis=None)
+    latex = [
+        line.rstrip("\\* ").replace("$", "").split(" & ")[2:]
+        for line in (report / "tables.tex").read_text().splitlines()
+        if " & RA" in line
+    ]
+    markdown = [
+        re.findall(r"\| ([-+.\d]+)", line)
+        for line in (report / "tables.md").read_text(encoding="utf-8").splitlines()
+        if "| RA" in line
+    ]
+    assert latex[:40] == markdown[:40] == [row[2:] for row in shown]
+
+
+def test_the_change_is_paired_so_a_constant_shift_has_no_spread(report):
+    changes, intervals = (
+        pd.read_csv(report / f"{name}.csv").query("statistic == 'bias' and quantity == 'green'")
+        for name in ("changes", "intervals")
+    )
+    np.testing.assert_allclose(changes[["value", "low", "high"]], -0.01, atol=1e-6)
+    assert (
+        (intervals["low"] <= intervals["value"])
+        & (intervals["value"] <= intervals["high"])
+        & (intervals["low"] < intervals["high"])
+    ).all()
+
+
+def test_whole_sites_are_resampled_so_copies_do_not_narrow_an_interval(report):
+    matchups, study = pd.read_csv(report / "matchups.csv"), Study(misr="a", photometers="b", output="c")
+    copies = pd.concat([matchups.assign(orbit=orbit) for orbit in range(8)], ignore_index=True)
+    once, often = (
+        make_tables(rows, study).intervals.query("statistic == 'rmse'")[["low", "high"]] for rows in (matchups, copies)
+    )
+    np.testing.assert_allclose(once, often)
+    by_overpass = make_tables(copies, study.model_copy(update={"resample": "overpass"})).intervals.query(
+        "statistic == 'rmse'"
+    )
+    np.testing.assert_allclose(by_overpass["low"], by_overpass["high"])
+
+
+def test_site_names_stay_text(report):
+    page = (report / "report.html").read_text(encoding="utf-8")
+    assert "<script" not in page and html_rows(page, "sites")[0][0] == HOSTILE
+    assert f"'{HOSTILE}" in set(pd.read_csv(report / "matchups.csv")["site"])
+    assert "\\input" not in (report / "tables.tex").read_text()
+
+
+def test_the_latex_compiles(report, tmp_path):
+    subprocess.run(
+        [program("pdflatex"), "-halt-on-error", "-no-shell-escape", report / "tables.tex"],
+        cwd=tmp_path,
+        check=True,
+        capture_output=True,
+    )
+    assert "Overfull" not in (tmp_path / "tables.log").read_text(errors="replace")
+    assert all(
+        (report / f"{name}.pdf").read_bytes().startswith(b"%PDF")
+        for name in ("errors", "errors_screened", "scatter", "map")
+    )
+
+
+def test_a_browser_shows_the_tables_and_figures_with_no_request(report, tmp_path):
+    quiet = [
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+    ]
+    flags = [
+        "--headless",
+        *quiet,
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+        "--allow-file-access-from-files",
+        f"--user-data-dir={tmp_path}",
+    ]
+    flags += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
+    # The report has no script, so a page around it asks the browser what it made of it.
+    (tmp_path / "probe.html").write_text(
+        f"""<iframe src="{(report / "report.html").as_uri()}" onload="const d = this.contentDocument;
+        document.body.textContent = JSON.stringify({{banner: d.body.firstElementChild.textContent,
+        rows: [...d.querySelectorAll('table')].map(t => t.tBodies[0].rows.length),
+        widths: [...d.images].map(i => i.naturalWidth),
+        outside: [...d.querySelectorAll('[src], [href]')].map(e => e.src || e.href).filter(u => !u.startsWith('data:')),
+        requests: this.contentWindow.performance.getEntriesByType('resource').map(e => e.name)}})"></iframe>"""
+    )
+    command = [
+        program("chromium", "chromium-browser", "google-chrome"),
+        *flags,
+        "--dump-dom",
+        (tmp_path / "probe.html").as_uri(),
+    ]
+    found = json.loads(
+        re.search(
+            r"<body>(.*)</body>",
+            subprocess.run(command, check=True, capture_output=True, text=True, timeout=120).stdout,
+            re.DOTALL,
+        )[1]
+    )
+    assert found["banner"].startswith("SIMULATED") and found["rows"][:4] == [20, 20, 10, 10]
+    assert len(found["widths"]) == 4 and min(found["widths"]) > 500
+    assert found["requests"] == found["outside"] == []
+
+
+def test_one_coincidence_and_an_empty_subset_are_said_and_have_no_interval(overpass, retrieval, report, tmp_path):
+    site = pd.read_csv(report / "matchups.csv").query("reference_aod_green > 0.1")["site"].iloc[-1]
+    lines = [
+        line
+        for line in (overpass / "sites.lev20").read_text().splitlines(True)
+        if not line.startswith("Simulated_") or site in line
+    ]
+    page = (report_of(tmp_path, retrieval, "".join(lines)) / "report.html").read_text(encoding="utf-8")
+    assert "no coincidence in this subset" in page and "only one coincidence" in page
+    assert "<small>" not in page and ">nan" not in page
