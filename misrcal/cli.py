@@ -1,5 +1,6 @@
 """The entry point: a user's mistake ends in a line on standard error, never in a traceback."""
 
+import io
 import os
 import signal
 import sys
@@ -30,6 +31,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     if argv is None:
         signal.signal(signal.SIGTERM, _interrupt)  # So that a stopped run removes its drafts.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # Not every terminal has Å and σ.
     try:
         # Warnings wait for the end: after an error they would only bury it.
         with warnings.catch_warnings(record=True) as caught:

@@ -16,6 +16,7 @@ from satpy_misrcal import InputError
 
 from .describe import describe
 
+_NO_DATA = 1  # A retrieval's flag.
 _progress = partial(tqdm, disable=None, leave=False, delay=1)  # Shown only on a terminal.
 
 
@@ -67,6 +68,8 @@ def retrieve(arguments: Namespace) -> None:
     orbit = _orbit(arguments)
     result = hooks.retrieve_orbit(orbit, **_inputs(arguments))
     count = int(result["aod"].notnull().any("band").sum())
+    if not count and (result["flag"] == _NO_DATA).all():
+        raise InputError(f"{orbit.files[0]} has no usable pixel in blocks {result.blocks}.")
     if not count:
         warnings.warn(f'No region of orbit {orbit.number} has a retrieval. The variable "flag" says why.', stacklevel=1)
     hooks.save_retrieval(result, arguments.output)

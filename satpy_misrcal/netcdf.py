@@ -48,6 +48,7 @@ def file_attributes(kind: str, format_version: int) -> dict[str, Any]:
     """Return the global attributes that every file of ours has."""
     return {
         "Conventions": "CF-1.8",
+        "title": f"MISR {kind}",
         "misrcal_product": kind,
         "format_version": format_version,
         "software": software_versions(),
@@ -62,6 +63,9 @@ def save_netcdf(dataset: xr.Dataset, path: str | os.PathLike[str], kind: str, fo
         dataset = dataset.reset_coords("crs")
         placed = {name: array for name, array in dataset.data_vars.items() if array.ndim > 1}
         dataset = dataset.assign({name: array.assign_attrs(grid_mapping="crs") for name, array in placed.items()})
+    for name, array in dataset.data_vars.items():
+        if array.dtype == np.uint8 and "flag_values" in array.attrs:  # CF-1.8 has no unsigned types.
+            dataset[name] = array.astype(np.int16).assign_attrs(flag_values=array.flag_values.astype(np.int16))
     encoding: dict[Any, dict[str, Any]] = {}
     for name, variable in dataset.variables.items():
         if variable.dtype.kind == "M":

@@ -4,6 +4,7 @@ import difflib
 import os
 import tomllib
 import typing
+import warnings
 from pathlib import Path
 from typing import Any, Self
 
@@ -25,8 +26,12 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     if len(data) > MAX_SETTINGS_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_SETTINGS_BYTES // 2**20} MiB for settings.")
+    if not (text := decode_text(data).replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a")).strip():
+        raise InputError(f"{path} is empty.")
+    if not text.isascii() and text.encode("cp1252", "replace") == data.replace(b"\r\n", b"\n"):
+        warnings.warn(f"{path} is not UTF-8, and is read as Windows-1252. Check its accented letters.", stacklevel=2)
     try:
-        return tomllib.loads(decode_text(data).replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a"))
+        return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
 
@@ -79,7 +84,7 @@ def _explain(model: type[BaseModel], details: ErrorDetails, prefix: str) -> str:
         return f'unknown key "{key}". The nearest valid one is "{nearest(location[-1], model.model_fields)}".'
     if details["type"] == "missing":
         return f'"{key}" is missing.'
-    if location == ["format_version"]:
+    if location == ["format_version"] and isinstance(details["input"], int):
         return f"format_version {details['input']!r} is not one that this release reads. Upgrade satpy-misrcal."
     reason = details["msg"].removeprefix("Value error, ").replace("Input should", "it should")
     return f'"{key}" is {details["input"]!r:.60}, but {reason}.' if location else f"{reason}."

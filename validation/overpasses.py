@@ -62,6 +62,7 @@ def find_overpasses(files: Iterable[Path]) -> tuple[list[Overpass], list[str]]:
         if orbit is not None:
             of(orbit).level1 += paths
     if not overpasses:
+        group_by_orbit(filter(parse_name, found))  # Refuses MISR products of other kinds by name.
         where = ", ".join(map(str, files[:3]))
         raise InputError(
             unreadable[0] if unreadable else f"{where} holds no MISR L1B2 file, retrieval or Level 2 aerosol file."

@@ -25,7 +25,7 @@ def _before_and_after(
     size = (14, min(14 / 5.2 * rows / columns + 1, 16)) if tall else (12, 9.6 * rows / columns + 1)
     figure, axes = new_figure(title, simulated, *((1, 4) if tall else (2, 2)), size)
     # Ghosts are a few thousandths on a dark sea, so the stretch spans the darkest part of the scene alone.
-    low, dark = np.nanpercentile(after, [1, 40])
+    low, dark = np.nanpercentile(after, 1), np.nanpercentile(before, 40)
     stretch: dict[str, Any] = {"vmin": low, "vmax": low + np.clip(1.5 * (dark - low), 0.005, 0.02), "cmap": "magma"}
     change = after - before
     limit = max(float(np.nanpercentile(np.abs(change[after <= stretch["vmax"]]), 95)), 1e-4)

@@ -32,6 +32,13 @@ def test_a_second_run_compiles_nothing(overpass, tmp_path):
     assert "data loaded" in printed[1] and "data saved" not in printed[1]
 
 
+def test_a_terminal_without_unicode_gets_the_tables(overpass, retrieval, tmp_path):
+    save_retrieval(retrieval, tmp_path / "aod.nc")
+    arguments = ["validate", "--misr", tmp_path / "aod.nc", "--photometers", overpass, "-o", tmp_path / "report"]
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    assert b"?ngstr?m" in subprocess.check_output([sys.executable, "-m", "misrcal", *arguments], env=environment)
+
+
 def test_info_describes_orbits_and_photometers(overpass, run):
     printed = run("info", overpass)
     assert "Orbit 30300, path 104, blocks 117-119, SIMULATED" in printed and "150 SIMULATED AERONET readings" in printed
@@ -143,6 +150,7 @@ def test_inputs_that_do_not_belong_together_get_one_line(overpass, tmp_path, ref
     assert "No GMP file came with" in refused("validate", "--misr", *radiance, "--photometers", overpass, *output)
     assert "No coincidences between" in refused("validate", "--misr", overpass, "--photometers", sites, *output)
     assert "no usable pixel" in refused("correct", write_l1b2(tmp_path, np.nan), *output)
+    assert "no usable pixel" in refused("retrieve", *tmp_path.glob("*_DF_*"), *overpass.glob("*_GMP_*"), *output)
     assert "is one of the inputs" in refused("correct", radiance[0], "-o", radiance[0])
     assert "needs a study file" in refused("validate")
 

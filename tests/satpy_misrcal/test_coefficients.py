@@ -21,6 +21,7 @@ def test_a_saved_set_loads_the_same(tmp_path):
     assert load_coefficients(tmp_path / "copy.toml").digest == load_coefficients(EXAMPLE).digest
 
 
+@pytest.mark.filterwarnings("ignore:.*read as Windows-1252")
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_any_encoding_reads_like_a_clean_file(tmp_path, encoding, newline):
@@ -43,6 +44,8 @@ def test_any_encoding_reads_like_a_clean_file(tmp_path, encoding, newline):
         ("channels = 3", r'"channels"'),
         ("trend.last_orbit = 10", "after first_orbit"),
         ("format_version = 2", "Upgrade"),
+        ('format_version = "1"', "should be 1"),
+        (" ", "is empty"),
         ("gain = 1,01", "not valid TOML.*line 1"),
     ],
 )
@@ -50,6 +53,12 @@ def test_a_mistake_names_the_file_the_key_and_the_nearest_valid_one(tmp_path, te
     (path := tmp_path / "bad.toml").write_text(text)
     with pytest.raises(InputError, match=f"bad.toml.*{message}"):
         load_coefficients(path)
+
+
+def test_a_guessed_code_page_is_warned_of(tmp_path):
+    (tmp_path / "c.toml").write_bytes('name = "Байкал"'.encode("cp1251"))
+    with pytest.warns(UserWarning, match="c.toml is not UTF-8"):
+        load_coefficients(tmp_path / "c.toml")
 
 
 def test_a_failed_write_leaves_the_old_output_and_no_new_folder(tmp_path):

@@ -100,6 +100,8 @@ SAVED = {
     .replace("7.25", "7,25"),
     "quoted": "\n".join(",".join(f'"{cell}"' for cell in line.split(",")) for line in download().splitlines()),
     "padded": "My sites,,,\n\n" + download().replace("\n", ",,\n,,,,,,,,,,,,,,,,\n"),
+    "totals": download() + "Total,," + "1.5," * 12 + "3\n",
+    "no site column": download().replace("lev20,Isle", "lev20,"),
     "spaced": download().replace(",", " , "),
     "lower case": download().lower().replace("isle", "Isle"),
     "iso dates": dated(r"20\3-\2-\1"),
@@ -195,6 +197,17 @@ def test_a_cruises_archive_counts_each_reading_once(read):
         [-20, -21, -22],
     )
     assert len(read(files["Cruise_06_series.lev20"])) == 3
+
+
+def test_a_folders_other_files_are_passed_over(tmp_path):
+    for name, content in {
+        "a.lev20": download(),
+        "report.html": "x" * 10**6,
+        "a.xlsx": "PK",
+        "sda.csv": "Date(dd),a,b",
+    }.items():
+        (tmp_path / name).write_text(content)
+    assert len(read_photometers(tmp_path)) == 3
 
 
 def test_level_1_0_is_read_only_on_request(read):

@@ -45,8 +45,8 @@ def _part(name: str, layout: Layout, text: bytes) -> Part:
     count, part = len(values), dict(zip([*words, *numbers], [*texts, *scalars.T.copy()], strict=True))
 
     for key, convert, kind in (("site", str, object), ("level", _level, float)):
-        known, codes = distinct(part[key]) if key in part else ([layout.constants.get(key, "")], np.zeros(count, int))
-        part[key] = np.array([convert(text) for text in known], kind)[codes]
+        known, codes = distinct(part[key]) if key in part else ([""], np.zeros(count, int))
+        part[key] = np.array([convert(text or layout.constants.get(key, "")) for text in known], kind)[codes]
     for key, limit in (("latitude", 90), ("longitude", 360), ("elevation", 9999)):
         part.setdefault(key, np.full(count, float(layout.constants.get(key, "nan"))))
         if (wrong := np.abs(part[key]) > limit).any():
@@ -81,6 +81,8 @@ def _read_member(name: str, stream: IO[bytes]) -> Iterator[Part]:
 
 
 def _read_file(path: Path) -> list[Part]:
+    if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
+        raise OtherProductError(f"{path} is a spreadsheet. Save it as CSV.")
     tables: list[Part] = []
     refusals, accepted = [], False
     for name, stream in members(path):

@@ -13,11 +13,13 @@ MAX_LINE_BYTES = 2**16
 _MAX_TITLE_LINES = 1000
 _TAG = re.compile(rb"</?(?:br|html|head|body|p|pre|title|meta|!doctype)\b[^<>\n]{0,200}>", re.IGNORECASE)
 _NUMBER_CELL = re.compile(rb"""[,;\t|][ "']*-?\d""")
+# Version 2's titles have numbers, and so has a spreadsheet's row of totals.
+_WITH_NUMBERS = re.compile(rb"""\b(lat|long|pi)\s*=|^\W*(total|sum|mean|average)\W(?!.*\d:\d\d)""", re.IGNORECASE)
 
 
 def is_reading(line: bytes) -> bool:
     """Return whether a line looks like data, and not like a title, a footer or an empty row."""
-    return len(_NUMBER_CELL.findall(line[:400])) >= 3 and not re.search(rb"(?i)\b(lat|long|pi)\s*=", line)
+    return len(_NUMBER_CELL.findall(line[:400])) >= 3 and not _WITH_NUMBERS.search(line[:400])
 
 
 def _has_long_line(text: bytes) -> bool:
@@ -35,7 +37,9 @@ def _whole_lines(name: str, stream: IO[bytes]) -> Iterator[tuple[bytes, bool]]:
         end = block.rfind(b"\n") + 1
         lines, rest = (b"".join((rest, memoryview(block)[:end])), block[end:]) if end else (b"", rest + block)
         if len(rest) > MAX_LINE_BYTES or _has_long_line(lines):
-            raise InputError(f"{name} has a line longer than the limit of {MAX_LINE_BYTES} bytes.")
+            is_table = number > 0 or any(header for _, header in _parts(block[:MAX_LINE_BYTES] + b"\n"))
+            error = InputError if is_table else OtherProductError
+            raise error(f"{name} has a line longer than the limit of {MAX_LINE_BYTES} bytes.")
         yield lines, False
     if rest.strip(b"\x1a\0 "):
         yield rest.rstrip(b"\x1a\0") + b"\n", True
