@@ -65,9 +65,8 @@ def _plain(observations: xr.Dataset) -> np.ndarray:
             depths[middle, None] ** [2, 1, 0], np.take_along_axis(chi_square, middle, 1)[..., None]
         )[..., 0].T
         least = c - b**2 / (4 * a)
-        found.append(
-            (-b / (2 * a))[least <= (1 + search.RELATIVE_MARGIN) * max(least.min(), 0) + search.ABSOLUTE_MARGIN].mean()
-        )
+        passed = least <= (1 + search.RELATIVE_MARGIN) * max(least.min(), 0) + search.ABSOLUTE_MARGIN
+        found.append(np.average(-b[passed] / (2 * a[passed]), weights=np.exp(-len(cameras) * least[passed])))
     return np.array(found)
 
 

@@ -1,8 +1,6 @@
 import os
-import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -105,19 +103,6 @@ def test_plan_lists_the_overpass(overpass, tmp_path, run):
     run("plan", overpass / "sites.lev20", "-o", tmp_path / "plan.csv")
     assert (
         (tmp_path / "plan.csv").read_text().splitlines()[1].startswith(f"2005-08-29,30300,{nominal.path_of(30300)},11")
-    )
-
-
-def test_the_demo_runs_every_stage_and_its_study_runs_again(tmp_path, run):
-    printed = run("demo", "-o", tmp_path)
-    assert printed.startswith("This demo runs on a SIMULATED") and "RA + Ghost + 0.5 FNC" in printed
-    assert all(
-        (tmp_path / name).stat().st_size > 10_000
-        for name in ("before_and_after.png", "aod.png", "corrected.nc", "report/report.html")
-    )
-    study = shutil.copy(Path(__file__).parents[2] / "etc/study.toml", tmp_path)
-    assert "Coincidences: " in run("validate", study) and "±max(0.03" in (tmp_path / "my_report/tables.md").read_text(
-        encoding="utf-8"
     )
 
 

@@ -177,6 +177,8 @@ def fit_gains(
         f"goes from {misfits[0]:.2%} to {misfits[1]:.2%}, and the RMS error of green AOD from {aod_before:.4f} to "
         f"{aod_after:.4f}."
     )
+    if unit != "overpass":
+        note += " Those share their overpasses with the fit, so the improvement is overstated: give five or more."
     scenes = [f"{name} ({len(own)} coincidences)" for name, own in by_scene.items() if own]
     fit = Fit(start, "to_photometers", _COST, scenes, any(orbit.simulated for orbit in orbits), channels, [note])
     return replace(fit, figures=partial(gain_figures, fit))

@@ -1,0 +1,101 @@
+"""The manual's ``python`` and ``sh`` examples run, on what the demo writes."""
+
+import contextlib
+import doctest
+import importlib
+import io
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from misrcal.cli import main
+from tests.support.ceres import write_ssf
+from tests.support.files import GRID, write_mod021km
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def examples(page):
+    return re.findall(r"```(python|sh)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("manual")
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        assert main(["demo", "-o", str(folder / "demo")]) == 0
+    (folder / "printed.txt").write_text(printed.getvalue(), encoding="utf-8")
+    shutil.copytree(ROOT / "etc", folder / "etc")
+    write_ssf(folder / "CERES_SSF_Terra.nc", np.linspace(0.2, 0.8, 9))
+    write_mod021km(folder, {"2": np.full(GRID.shape(1100), 0.25)})
+    return folder
+
+
+def test_the_demo_says_that_it_is_simulated_and_gives_the_readmes_table(folder):
+    printed = (folder / "printed.txt").read_text(encoding="utf-8")
+    assert printed.startswith("This demo runs on a SIMULATED") and "RA + Ghost + 0.5 FNC" in printed
+    assert all(
+        (folder / "demo" / name).stat().st_size > 10_000 for name in ("before_and_after.png", "aod.png", "corrected.nc")
+    )
+    green = (
+        pd.read_csv(folder / "demo/report/statistics.csv")
+        .query("subset == 'all' and quantity == 'green'")
+        .set_index("variant")
+    )
+    rows = re.findall(r"\(`(RA.*?)`\) \|(.*)\|", PAGES[0].read_text(encoding="utf-8").replace("−", "-"))
+    assert len(rows) == 2
+    for variant, cells in rows:
+        assert green.loc[variant, ["n", "p68", "rmse", "bias"]].tolist() == pytest.approx(
+            [float(cell) for cell in cells.split("|")], abs=0.001
+        )
+
+
+def test_the_example_study_runs_in_the_demos_folder(folder, run):
+    assert "Coincidences: 30" in run("validate", shutil.copy(ROOT / "etc/study.toml", folder / "demo"))
+    assert "±max(0.03" in (folder / "demo/my_report/tables.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+def test_examples_run(page, folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    names = {}
+    for language, code in examples(page):
+        if language == "python":
+            exec(code, names)
+            continue
+        for program, *words in map(shlex.split, code.splitlines()):
+            arguments = [str(found) for word in words for found in (Path().glob(word) if "*" in word else [word])]
+            assert (main(arguments) if program == "misrcal" else subprocess.call([sys.executable, *arguments])) == 0
+
+
+@pytest.mark.parametrize("module", ["retrieval_hooks.angstrom", "validation.statistics"])
+def test_docstring_examples_run(module):
+    failed, attempted = doctest.testmod(importlib.import_module(module))
+    assert attempted and not failed
+
+
+def test_the_reference_lists_exactly_the_public_names():
+    sections = re.findall(
+        r"^## `(.*?)`\n(.*?)(?=^## )",
+        (ROOT / "docs/reference.md").read_text(encoding="utf-8"),
+        re.DOTALL | re.MULTILINE,
+    )
+    assert len(sections) == 7
+    for name, text in sections:
+        package, first_cells = importlib.import_module(name), re.sub(r"(?m)^(\|.*?\|).*", r"\1", text)
+        assert set(re.findall(r"`(\w+)`", first_cells)) == set(package.__all__)
+        assert all(hasattr(package, public) for public in package.__all__)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files(page):
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists(), target
