@@ -63,7 +63,7 @@ def test_the_example_study_runs_in_the_demos_folder(folder, run):
     assert "±max(0.03" in (folder / "demo/my_report/tables.md").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_examples_run(page, folder, monkeypatch):
     monkeypatch.chdir(folder)
     names = {}

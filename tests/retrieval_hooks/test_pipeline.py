@@ -243,7 +243,7 @@ def test_sdata_has_grasps_layout_and_angles(overpass, observations, tmp_path, ru
         assert head[5:7] == pytest.approx([own["longitude"].item(), own["latitude"].item()], abs=0.02)
         # GRASP's scattering angle is arccos(−cos θ₀·cos θ − sin θ₀·sin θ·cos φ). Ours has the other sign before φ.
         camera = int(
-            np.argmin(np.hypot(own["view_zenith"].values - view[0], own["reflectance"].values[:, 0] - light[0]))
+            np.nanargmin(np.hypot(own["view_zenith"].values - view[0], own["reflectance"].values[:, 0] - light[0]))
         )
         assert np.cos(np.radians(azimuth[0])) == pytest.approx(
             -np.cos(np.radians(own["relative_azimuth"].values[camera])), abs=0.03

@@ -204,6 +204,7 @@ def latex(findings: Findings, tables: list[Table]) -> str:
         return " & ".join([*map(text, cells[:labels]), *numbers]) + r" \\"
 
     lines = [
+        "% Run LaTeX twice, so that the columns of long tables line up.",
         r"\documentclass{article}",
         r"\usepackage[margin=12mm]{geometry}",
         r"\usepackage{longtable}",
