@@ -44,6 +44,6 @@ class Findings:
         ]
 
     def __str__(self) -> str:
-        from .report.layout import plain_text
+        from .report.text import plain_text
 
         return plain_text(self)

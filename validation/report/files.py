@@ -12,7 +12,9 @@ from satpy_misrcal import software_versions, whole_output
 from ..findings import SIMULATED, Findings
 from ..spreadsheet import write_csv
 from .figures import figures
-from .layout import latex, markdown, method_note, sites_table, statistics_tables
+from .latex import latex
+from .layout import method_note, sites_table, statistics_tables
+from .text import markdown
 
 FORMAT_VERSION = 1
 _MOST_VALUES = 20

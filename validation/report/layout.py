@@ -1,26 +1,18 @@
-"""The tables as rows of text, which every format shares, and those formats."""
+"""The tables as rows of text, which every format shares."""
 
 import math
-import re
-import unicodedata
 from typing import NamedTuple
 
 import pandas as pd
 
-from ..findings import SIMULATED, Findings
+from ..findings import Findings
 from ..statistics import NAMES
 from ..tables import CONFIDENCE, LOW_AOD, MIN_GROUPS, RESAMPLES
 
 LABELS = {"blue": "Blue", "green": "Green", "red": "Red", "nir": "NIR", "angstrom": "Ångström"}
 HEADINGS = ["Quantity", "Variant", "n", "1σ (%)", "2σ (%)", "68%", "RMSE", "MAE", "Bias"]
 _SUBSETS = {"low_aod": f"photometer AOD below {LOW_AOD:.2f} at 558 nm", "all": "all AOD"}
-_NONE = "–"
-_LATEX = {
-    **{mark: f"\\{mark}" for mark in "&%$#_{}"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", "σ": r"$\sigma$", "–": "--"},
-    **{"±": r"$\pm$", "·": r"$\cdot$", "−": "$-$"},
-}
+NONE = "–"
 
 
 class Cell(NamedTuple):
@@ -43,7 +35,7 @@ class Table(NamedTuple):
 
 def _number(statistic: str, value: float, signed: bool = False) -> str:
     digits = 0 if statistic.startswith("within") else 4
-    return _NONE if math.isnan(value) else f"{value:{'+' if signed or statistic == 'bias' else ''}z.{digits}f}"
+    return NONE if math.isnan(value) else f"{value:{'+' if signed or statistic == 'bias' else ''}z.{digits}f}"
 
 
 def _rows(findings: Findings, long: pd.DataFrame, subset: str, signed: bool) -> list[list[Cell]]:
@@ -113,117 +105,3 @@ def sites_table(findings: Findings) -> Table:
         ["Site", "Network", "n", "Latitude", "Longitude", "Bias"],
         rows,
     )
-
-
-def _aligned(table: Table) -> list[str]:
-    rows = [table.headings, *([cell.text for cell in row] for row in table.rows)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join(
-            text.ljust(width) if i < table.labels else text.rjust(width)
-            for i, (text, width) in enumerate(zip(row, widths, strict=True))
-        )
-        for row in rows
-    ]
-
-
-def plain_text(findings: Findings) -> str:
-    """Return Tables 1 and 2 for a terminal."""
-    lines = [SIMULATED, ""] if findings.simulated else []
-    for table in statistics_tables(findings)[:2]:
-        lines += [
-            table.title,
-            *_aligned(table),
-            *([table.note] if "interval." not in table.note and table.note else []),
-            "",
-        ]
-    resumed = f", {findings.resumed} of them from an earlier run" if findings.resumed else ""
-    sets = ", ".join(findings.facts.get("coefficient_set", ["none"]))
-    lines.append(
-        f"Coincidences: {findings.coincidences}. Overpasses: {findings.overpasses}{resumed}. Coefficient set: {sets}."
-    )
-    return "\n".join(lines + [f"  {line}" for line in findings.dropped()])
-
-
-def markdown(findings: Findings, tables: list[Table]) -> str:
-    """Return tables as Markdown."""
-
-    def line(cells: list[str]) -> str:
-        return (
-            "| " + " | ".join(re.sub(r"([\\`*_\[\]<>|&~$])", r"\\\1", " ".join(cell.split())) for cell in cells) + " |"
-        )
-
-    lines = [f"**{SIMULATED}**", ""] if findings.simulated else []
-    for table in tables:
-        rule = "|" + "|".join(["---"] * table.labels + ["--:"] * (len(table.headings) - table.labels)) + "|"
-        body = [
-            line([f"{cell.text} ({cell.interval})" if cell.interval else cell.text for cell in row])
-            for row in table.rows
-        ]
-        lines += [
-            f"## {table.title}",
-            "",
-            line(table.headings),
-            rule,
-            *body,
-            "",
-            *([table.note, ""] if table.note else []),
-        ]
-    return "\n".join([*lines, method_note(findings), ""])
-
-
-def _latex_character(character: str) -> str:
-    if character in _LATEX:
-        return _LATEX[character]
-    base, *accents = list(unicodedata.normalize("NFD", character))
-    # Without further packages, LaTeX has ASCII letters with these accents; anything else becomes its code point.
-    commands = {
-        "\u0300": "`",
-        "\u0301": "'",
-        "\u0302": "^",
-        "\u0303": "~",
-        "\u0308": '"',
-        "\u030a": "r",
-        "\u0327": "c",
-        "\u030c": "v",
-    }
-    if base.isascii() and len(accents) == 1 and accents[0] in commands:
-        return f"\\{commands[accents[0]]}{{{base}}}"
-    letters = {"ø": r"\o{}", "Ø": r"\O{}", "ß": r"\ss{}", "æ": r"\ae{}", "Æ": r"\AE{}", "ł": r"\l{}", "Ł": r"\L{}"}
-    return character if " " <= character <= "~" else letters.get(character, f"{{[}}U+{ord(character):04X}{{]}}")
-
-
-def latex(findings: Findings, tables: list[Table]) -> str:
-    """Return tables as a LaTeX document that needs only the base packages."""
-
-    def text(words: str) -> str:
-        return "".join(map(_latex_character, " ".join(words.split())))
-
-    def line(cells: list[str], labels: int, size: str = "") -> str:
-        numbers = [size + text(cell).replace("-", "$-$") if cell != _NONE else "--" for cell in cells[labels:]]
-        return " & ".join([*map(text, cells[:labels]), *numbers]) + r" \\"
-
-    lines = [
-        "% Run LaTeX twice, so that the columns of long tables line up.",
-        r"\documentclass{article}",
-        r"\usepackage[margin=12mm]{geometry}",
-        r"\usepackage{longtable}",
-        r"\begin{document}",
-        r"\footnotesize",
-        r"\setlength{\tabcolsep}{3pt}",
-    ]
-    for table in tables:
-        title = text(table.title + (" (simulated data)" if findings.simulated else ""))
-        columns = "l" * table.labels + "r" * (len(table.headings) - table.labels)
-        lines += [
-            rf"\begin{{longtable}}{{{columns}}}",
-            rf"\multicolumn{{{len(columns)}}}{{l}}{{\rlap{{\textbf{{{title}}}}}}} \\ \hline",
-        ]
-        lines.append(line(table.headings, table.labels) + r" \hline \endhead")
-        for row in table.rows:
-            lines.append(line([cell.text for cell in row], table.labels))
-            if any(cell.interval for cell in row):
-                lines[-1] += "*"
-                lines.append(line([cell.interval for cell in row], table.labels, r"\tiny "))
-        lines += [r"\hline", r"\end{longtable}", text(table.note), ""]
-    return "\n".join([*lines, r"\noindent " + text(method_note(findings)), r"\end{document}", ""])
