@@ -19,7 +19,7 @@ import numpy as np
 from .contents import TABLE_PREFIX, Array, Contents, attribute_value
 from .elements import GROUP, TABLE, DamageError, dtype_of
 
-TIME_LIMIT_SECONDS = 30
+TIME_LIMIT_SECONDS = 20
 _LITTLE_ENDIAN = 0x4000
 
 
@@ -30,21 +30,28 @@ class _Helper:
 
     def call(self, request: str, *arguments: Any) -> Any:
         with self._lock:
-            if self._process is None:
-                command = [sys.executable, "-c", f"from {__name__} import _serve; _serve()"]
-                pipe = subprocess.PIPE
-                self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL)
-            assert self._process.stdin and self._process.stdout
-            try:
-                pickle.dump((request, arguments), self._process.stdin)
-                self._process.stdin.flush()
-                return pickle.load(self._process.stdout)
-            except BaseException as error:
-                # After a failure the library's memory, and after an interrupt the pipe, cannot be trusted.
-                self.stop()
-                if not isinstance(error, Exception):
-                    raise
-                raise DamageError("is damaged: the HDF4 library cannot read it") from None
+            if self._process is not None:
+                # A helper that has seen other files may fail for their sake, so only a fresh one's failure counts.
+                with suppress(DamageError):
+                    return self._ask(request, arguments)
+            return self._ask(request, arguments)
+
+    def _ask(self, request: str, arguments: tuple[Any, ...]) -> Any:
+        if self._process is None:
+            command = [sys.executable, "-c", f"from {__name__} import _serve; _serve()"]
+            pipe = subprocess.PIPE
+            self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL)
+        assert self._process.stdin and self._process.stdout
+        try:
+            pickle.dump((request, arguments), self._process.stdin)
+            self._process.stdin.flush()
+            return pickle.load(self._process.stdout)
+        except BaseException as error:
+            # After a failure the library's memory, and after an interrupt the pipe, cannot be trusted.
+            self.stop()
+            if not isinstance(error, Exception):
+                raise
+            raise DamageError("is damaged: the HDF4 library cannot read it") from None
 
     def stop(self) -> None:
         if self._process is not None:

@@ -110,13 +110,14 @@ def test_a_size_past_misrs_is_refused_before_reading(tmp_path, shape):
         Orbit(agp(tmp_path, shape))
 
 
-def test_a_killed_helper_costs_one_error_and_then_restarts(tmp_path):
-    path = str(agp(tmp_path, (180, 128, 512)))
-    library.read_contents(path)
-    library._helper._process.kill()
-    with pytest.raises(library.DamageError):
-        library.read_contents(path)
-    assert "SurfaceFeatureID" in library.read_contents(path).arrays
+def test_a_sound_file_reads_although_the_helper_was_killed_or_has_seen_many_files(tmp_path):
+    for number in range(60):
+        (folder := tmp_path / str(number)).mkdir()
+        path = str(agp(folder, np.full((1, 128, 512), number, np.uint8)))
+        assert "SurfaceFeatureID" in library.read_contents(path).arrays
+        assert library.read_part(path, 0, "SurfaceFeatureID", 0)[0, 0] == number
+        if number == 0:
+            library._helper._process.kill()
 
 
 def test_a_bad_orbit_is_warned_of_and_recorded(tmp_path):

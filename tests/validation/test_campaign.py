@@ -20,6 +20,9 @@ from validation import Study, coincidences, read_photometers, validate
 from validation.report import files
 from validation.simulation import simulate_overpass
 
+# A kernel that was just compiled and one from the cache can differ in the last bits of a float32.
+LAST_BITS = 2e-6
+
 
 @pytest.fixture(autouse=True)
 def no_figures(monkeypatch):
@@ -99,7 +102,7 @@ class KillsItsWorkerOnce:
 def test_a_local_cluster_gives_the_serial_table_although_a_worker_is_killed(campaign, serial, tmp_path):
     findings = validate(study_of(campaign, tmp_path / "report"), [KillsItsWorkerOnce(tmp_path / "killed")], workers=2)
     assert (tmp_path / "killed").exists() and not findings.failures
-    pd.testing.assert_frame_equal(findings.tables.statistics, serial.tables.statistics)
+    pd.testing.assert_frame_equal(findings.tables.statistics, serial.tables.statistics, atol=LAST_BITS)
 
 
 def test_a_running_cluster_gets_the_coefficients_and_computes_a_scene(campaign, serial, tmp_path, run):
@@ -113,7 +116,9 @@ def test_a_running_cluster_gets_the_coefficients_and_computes_a_scene(campaign, 
         options = ("--scheduler", cluster.scheduler_address, "--coefficients", tmp_path / "none.toml", "-o", tmp_path)
         run("validate", "--misr", campaign / "0", "--photometers", campaign / "0", *options)
         with Client(cluster):
-            np.testing.assert_array_equal(scene.compute()["Df_red_corrected"], expected["Df_red_corrected"])
+            np.testing.assert_allclose(
+                scene.compute()["Df_red_corrected"], expected["Df_red_corrected"], rtol=LAST_BITS
+            )
     aod = pd.read_csv(tmp_path / "matchups.csv").set_index("variant")["aod_green"]
     np.testing.assert_allclose(aod["RA + Ghost"], aod["RA"], atol=1e-6)
 
@@ -131,7 +136,7 @@ def test_a_killed_run_keeps_its_finished_overpasses(campaign, serial, tmp_path):
     (tmp_path / "overpasses" / ".partial-left").mkdir()
     findings = validate(study_of(campaign, tmp_path))
     assert findings.resumed >= 1 and not list(tmp_path.rglob(".partial*"))
-    pd.testing.assert_frame_equal(findings.tables.statistics, serial.tables.statistics)
+    pd.testing.assert_frame_equal(findings.tables.statistics, serial.tables.statistics, atol=LAST_BITS)
 
 
 def standard_product(folder, retrieval):
