@@ -10,13 +10,13 @@ import pandas as pd
 
 from satpy_misrcal import InputError, Orbit, list_files, load_coefficients, nominal, open_netcdf
 
-from . import modis
 from .coincidences import Outcome, Task
 from .execution import run_on_cluster, run_serially
 from .findings import Findings
 from .matching import near_sea_level
 from .overpasses import Overpass, find_overpasses
-from .photometers.readings import read_photometers
+from .readers import modis
+from .readers.photometers.readings import read_photometers
 from .store import Store, key_of
 from .study import Study
 from .tables import common_coincidences, make_tables

@@ -14,10 +14,10 @@ from retrieval_hooks import AncillaryFiles, open_retrieval, retrieve_orbit
 from retrieval_hooks.dark_water import DarkWater
 from satpy_misrcal import Coefficients, Orbit, nominal
 
-from . import modis
 from .matching import COLUMNS, cells_of, match_cells
 from .overpasses import Overpass
-from .standard_product import read_standard_product
+from .readers import modis
+from .readers.standard_product import read_standard_product
 from .study import Study
 from .tables import BASELINE, CORRECTED, STANDARD
 

@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from satpy_misrcal import InputError, text
 from tests.support.photometers import DATES, VERSION_2, download, ship, web_service
 from validation import read_photometers
-from validation.photometers import cells, sections
-from validation.photometers.layout import read_layout
-from validation.photometers.spectra import to_wavelengths
+from validation.readers.photometers import cells, sections
+from validation.readers.photometers.layout import read_layout
+from validation.readers.photometers.spectra import to_wavelengths
 
 WAVELENGTHS = np.array([446.0, 558, 672, 866])
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from satpy_misrcal import CAMERAS
 
-from ..drawing import new_figure, show_image, true_colour
+from ..pictures.drawing import new_figure, show_image, true_colour
 from .ghost_model import Lines, correct
 from .results import Fit
 from .scenes import BINS

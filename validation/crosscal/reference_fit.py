@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from satpy_misrcal import BANDS, Coefficients, CoefficientsLike, InputError, Orbit, load_coefficients
 
-from .. import modis
+from ..readers import modis
 from .fit_figures import reference_figures
 from .ghost_model import Lines, fit_channel
 from .references import References

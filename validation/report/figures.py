@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..drawing import new_figure
 from ..findings import Findings
+from ..pictures.drawing import new_figure
 from ..tables import BASELINE, CORRECTED, KEY, QUANTITIES, RETRIEVALS, SCREENED, STANDARD, errors_of
 from .layout import LABELS
 

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from satpy_misrcal import software_versions, unit_vectors, whole_output
 
-from .matching import EARTH_RADIUS_KM, chord
+from ..matching import EARTH_RADIUS_KM, chord
 
 SUFFIXES = (".tif", ".tiff")
 _TILE = 256

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from satpy_misrcal import InputError
 
-from .matching import chord, positions
+from ..matching import chord, positions
 
 _NAME = re.compile(r"(?P<product>MOD(?:021KM|03|35_L2))\.A(?P<start>\d{7}\.\d{4})\..*hdf$")
 _GRANULE = pd.Timedelta(minutes=5)

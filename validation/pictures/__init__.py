@@ -1,0 +1,1 @@
+"""Quicklooks, GeoTIFFs, and what all figures share."""

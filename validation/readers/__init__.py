@@ -1,0 +1,1 @@
+"""What MISR is compared with, and what else a validation reads: files in, tables out."""
