@@ -16,7 +16,8 @@ from satpy import Scene
 from retrieval_hooks import hookimpl, save_retrieval
 from satpy_misrcal import InputError, Orbit
 from tests.support.files import GRID, write_modis
-from validation import Study, coincidences, read_photometers, validate
+from validation import Study, read_photometers, validate
+from validation.campaign import coincidences
 from validation.report import files
 from validation.simulation import simulate_overpass
 

@@ -12,7 +12,7 @@ import pytest
 from retrieval_hooks import save_retrieval
 from validation import Study, validate
 from validation.report.layout import LABELS
-from validation.tables import make_tables
+from validation.report.tables import make_tables
 
 HOSTILE = "=<script>alert(1)</script>_50%&\\input{x}|é中"
 STATISTICS = ["n", "within_1_sigma", "within_2_sigma", "p68", "rmse", "mae", "bias"]

@@ -20,7 +20,7 @@ from retrieval_hooks import load_regions
 from retrieval_hooks.dark_water import invert, simulate
 from satpy_misrcal import CAMERAS, CoefficientsLike, InputError, Orbit, load_coefficients
 
-from ..coincidences import blocks_near
+from ..campaign.coincidences import blocks_near
 from ..matching import AODS, MAX_ELEVATION, MINUTES, RADIUS_KM, chord, near_sea_level, positions
 from .fit_figures import gain_figures
 from .results import ChannelFit, Fit, Value

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..findings import Findings
 from ..pictures.drawing import new_figure
-from ..tables import BASELINE, CORRECTED, KEY, QUANTITIES, RETRIEVALS, SCREENED, STANDARD, errors_of
+from .findings import Findings
 from .layout import LABELS
+from .tables import BASELINE, CORRECTED, KEY, QUANTITIES, RETRIEVALS, SCREENED, STANDARD, errors_of
 
 # The paper's red, green and blue, in shades that colour-blind readers can tell apart.
 _STYLES = {STANDARD: ("#d55e00", "s"), BASELINE: ("#009e73", "^"), CORRECTED: ("#0b4f9e", "o")}

@@ -9,11 +9,11 @@ import pandas as pd
 
 from satpy_misrcal import software_versions, whole_output
 
-from ..findings import SIMULATED, Findings
-from ..spreadsheet import write_csv
 from .figures import figures
+from .findings import SIMULATED, Findings
 from .latex import latex
 from .layout import method_note, sites_table, statistics_tables
+from .spreadsheet import write_csv
 from .text import markdown
 
 FORMAT_VERSION = 1

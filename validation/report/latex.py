@@ -2,7 +2,7 @@
 
 import unicodedata
 
-from ..findings import Findings
+from .findings import Findings
 from .layout import NONE, Table, method_note
 
 _LATEX = {

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..findings import Findings
 from ..statistics import NAMES
-from ..tables import CONFIDENCE, LOW_AOD, MIN_GROUPS, RESAMPLES
+from .findings import Findings
+from .tables import CONFIDENCE, LOW_AOD, MIN_GROUPS, RESAMPLES
 
 LABELS = {"blue": "Blue", "green": "Green", "red": "Red", "nir": "NIR", "angstrom": "Ångström"}
 HEADINGS = ["Quantity", "Variant", "n", "1σ (%)", "2σ (%)", "68%", "RMSE", "MAE", "Bias"]

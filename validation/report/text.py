@@ -2,7 +2,7 @@
 
 import re
 
-from ..findings import SIMULATED, Findings
+from .findings import SIMULATED, Findings
 from .layout import Table, method_note, statistics_tables
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from .study import Study
+from ..campaign.study import Study
 from .tables import Tables
 
 SIMULATED = "SIMULATED DATA: these figures test the software and say nothing about the real instrument."
@@ -44,6 +44,6 @@ class Findings:
         ]
 
     def __str__(self) -> str:
-        from .report.text import plain_text
+        from .text import plain_text
 
         return plain_text(self)

@@ -10,16 +10,16 @@ import pandas as pd
 
 from satpy_misrcal import InputError, Orbit, list_files, load_coefficients, nominal, open_netcdf
 
+from ..matching import near_sea_level
+from ..readers import modis
+from ..readers.photometers.readings import read_photometers
+from ..report.findings import Findings
+from ..report.tables import common_coincidences, make_tables
 from .coincidences import Outcome, Task
 from .execution import run_on_cluster, run_serially
-from .findings import Findings
-from .matching import near_sea_level
 from .overpasses import Overpass, find_overpasses
-from .readers import modis
-from .readers.photometers.readings import read_photometers
-from .store import Store, key_of
+from .resuming import Store, key_of
 from .study import Study
-from .tables import common_coincidences, make_tables
 
 # How far the true time of an overpass may be from the nominal orbit's, in the years after Terra left that orbit too.
 _SLACK = pd.Timedelta(days=30)
@@ -105,7 +105,7 @@ def validate(
     ``workers`` starts a local dask cluster and ``scheduler`` joins a running one. ``progress`` is like tqdm. Finished
     overpasses are kept in the output folder, and are not computed again unless their inputs or settings change.
     """
-    from .report.files import write_report  # Matplotlib is slow to import, and workers do not need it.
+    from ..report.files import write_report  # Matplotlib is slow to import, and workers do not need it.
 
     if study.output.is_file():
         raise InputError(f"{study.output} is a file. Name a folder for the output.")

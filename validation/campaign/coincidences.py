@@ -14,12 +14,12 @@ from retrieval_hooks import AncillaryFiles, open_retrieval, retrieve_orbit
 from retrieval_hooks.dark_water import DarkWater
 from satpy_misrcal import Coefficients, Orbit, nominal
 
-from .matching import COLUMNS, cells_of, match_cells
+from ..matching import COLUMNS, cells_of, match_cells
+from ..readers import modis
+from ..readers.standard_product import read_standard_product
+from ..report.tables import BASELINE, CORRECTED, STANDARD
 from .overpasses import Overpass
-from .readers import modis
-from .readers.standard_product import read_standard_product
 from .study import Study
-from .tables import BASELINE, CORRECTED, STANDARD
 
 _SCREENING_REACH_KM = 12
 _RECORDED = (

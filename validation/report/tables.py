@@ -9,8 +9,8 @@ import pandas as pd
 
 from satpy_misrcal import BANDS
 
-from .statistics import NAMES, angstrom_envelope, weighted_statistics
-from .study import Study
+from ..campaign.study import Study
+from ..statistics import NAMES, angstrom_envelope, weighted_statistics
 
 STANDARD, BASELINE, CORRECTED = RETRIEVALS = ("SA", "RA", "RA + Ghost")
 SCREENED = " + 0.5 FNC"

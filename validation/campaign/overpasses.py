@@ -6,7 +6,7 @@ from pathlib import Path
 
 from satpy_misrcal import InputError, group_by_orbit, list_files, open_netcdf, parse_name
 
-from .tables import BASELINE, CORRECTED
+from ..report.tables import BASELINE, CORRECTED
 
 
 @dataclass

@@ -9,8 +9,8 @@ from pydantic import BeforeValidator, Field, StrictFloat
 
 from satpy_misrcal import InputError, Settings
 
-from .matching import MAX_ELEVATION, MINUTES, RADIUS_KM
-from .statistics import ONE_SIGMA, Envelope
+from ..matching import MAX_ELEVATION, MINUTES, RADIUS_KM
+from ..statistics import ONE_SIGMA, Envelope
 
 
 def _one_or_many(value: Any) -> Any:
