@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from satpy_misrcal import Orbit, nominal
-from validation.crosscal.footprints import average_image
+from validation.crosscal.ceres.footprints import average_image
 from validation.simulation import simulate_overpass
 
 from .measure import best_times, report

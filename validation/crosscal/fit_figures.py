@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from satpy_misrcal import CAMERAS
 
 from ..pictures.drawing import new_figure, show_image, true_colour
-from .ghost_model import Lines, correct
 from .results import Fit
 from .scenes import BINS
+from .stray_light.ghost_model import Lines, correct
 
 _MAX_SCENES = 24
 _PROFILE_BINS = 8

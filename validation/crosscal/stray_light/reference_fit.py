@@ -12,12 +12,12 @@ from threadpoolctl import threadpool_limits
 
 from satpy_misrcal import BANDS, Coefficients, CoefficientsLike, InputError, Orbit, load_coefficients
 
-from ..readers import modis
-from .fit_figures import reference_figures
+from ...readers import modis
+from ..fit_figures import reference_figures
+from ..results import Fit
+from ..scenes import Progress, baseline, has_contrast, label, no_contrast, open_orbits, pieces
 from .ghost_model import Lines, fit_channel
 from .references import References
-from .results import Fit
-from .scenes import Progress, baseline, has_contrast, label, no_contrast, open_orbits, pieces
 
 _BRIGHT = 5  # The paper masks what the reference shows brighter than five times its fifth percentile.
 # Provisional: the lines of a scene whose errors count as one, and what a scene needs to be of use.

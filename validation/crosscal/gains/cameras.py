@@ -20,11 +20,11 @@ from retrieval_hooks import load_regions
 from retrieval_hooks.dark_water import invert, simulate
 from satpy_misrcal import CAMERAS, CoefficientsLike, InputError, Orbit, load_coefficients
 
-from ..campaign.coincidences import blocks_near
-from ..matching import AODS, MAX_ELEVATION, MINUTES, RADIUS_KM, chord, near_sea_level, positions
-from .fit_figures import gain_figures
-from .results import ChannelFit, Fit, Value
-from .scenes import Progress, label, open_orbits
+from ...campaign.coincidences import blocks_near
+from ...matching import AODS, MAX_ELEVATION, MINUTES, RADIUS_KM, chord, near_sea_level, positions
+from ..fit_figures import gain_figures
+from ..results import ChannelFit, Fit, Value
+from ..scenes import Progress, label, open_orbits
 
 _BANDS = ["red", "nir"]
 _CHANNELS = [f"{camera}_{band}" for camera in CAMERAS for band in _BANDS]

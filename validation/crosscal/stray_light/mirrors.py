@@ -13,10 +13,10 @@ from scipy import ndimage
 
 from satpy_misrcal import BANDS, CoefficientsLike, Ghost, InputError, load_coefficients
 
+from ..regression import robust_fit
+from ..results import ChannelFit, Fit, Value
+from ..scenes import BINS, TERMS, Progress, baseline, has_contrast, label, no_contrast, open_orbits, pieces
 from .ghost_model import MAX_AMPLITUDE_ERRORS
-from .regression import robust_fit
-from .results import ChannelFit, Fit, Value
-from .scenes import BINS, TERMS, Progress, baseline, has_contrast, label, no_contrast, open_orbits, pieces
 
 # All provisional. Clear sea is dark in the NIR and flat over five pixels; within a tile its true light is a cubic.
 _DARK, _FLAT, _RELATIVELY_FLAT, _BORDER = 0.12, 0.004, 0.1, 2

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from ..pictures.drawing import new_figure
+from ...pictures.drawing import new_figure
 
 
 def draw_impact(grid: xr.Dataset, names: list[str], period: str, path: Path, simulated: bool) -> None:

@@ -11,7 +11,7 @@ import xarray as xr
 
 from satpy_misrcal import BANDS, CAMERAS, SOLAR_IRRADIANCES, InputError, Orbit, list_files, open_netcdf
 
-from ..readers import modis
+from ...readers import modis
 
 Images = dict[tuple[str, str], np.ndarray]
 

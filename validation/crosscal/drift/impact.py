@@ -12,8 +12,8 @@ import xarray as xr
 
 from satpy_misrcal import InputError, list_files, open_netcdf, save_netcdf, whole_output
 
+from ..scenes import Progress
 from .impact_maps import draw_impact
-from .scenes import Progress
 
 FORMAT_VERSION = 1
 _PIXEL, _CELL = ["day", "north", "east"], ["day", "latitude", "longitude"]

@@ -18,9 +18,9 @@ from satpy_misrcal import (
     unit_vectors,
 )
 
-from ..matching import EARTH_RADIUS_KM
-from .ceres_psf import tabulated, weighted_means
-from .scenes import Progress
+from ...matching import EARTH_RADIUS_KM
+from ..scenes import Progress
+from .psf import tabulated, weighted_means
 
 MIN_COVERAGE = 0.95  # Provisional: the share of a footprint's weight that a channel must cover.
 _ALTITUDE_KM, _TOLERANCE, _RUN_BLOCKS = 705.0, pd.Timedelta(minutes=10), 8

@@ -6,9 +6,9 @@ import numpy as np
 
 from satpy_misrcal import Ghost
 
-from .regression import robust_fit, robust_weights, solve
-from .results import ChannelFit, Value
-from .scenes import BINS, TERMS
+from ..regression import robust_fit, robust_weights, solve
+from ..results import ChannelFit, Value
+from ..scenes import BINS, TERMS
 
 # The vector of parameters: three amplitudes, three radii, three powers, the knots of b, then what is of no
 # interest in itself: a gain for each scene, and a difference in sharpness along the track.

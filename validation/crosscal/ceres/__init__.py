@@ -1,0 +1,1 @@
+"""CERES footprints, broadband radiance and albedo (Sun et al.)."""

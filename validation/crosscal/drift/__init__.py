@@ -1,0 +1,1 @@
+"""Calibration drift, and on/off impact studies (Wald et al.)."""
