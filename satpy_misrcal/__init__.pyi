@@ -5,6 +5,9 @@ from .coefficients import load_coefficients as load_coefficients
 from .corrected_file import write_corrected as write_corrected
 from .corrections.ghost import Ghost as Ghost
 from .errors import InputError as InputError
+from .fingerprints import FileIndex as FileIndex
+from .fingerprints import file_digest as file_digest
+from .fingerprints import file_stamp as file_stamp
 from .formats.arrays import read_hdf4_arrays as read_hdf4_arrays
 from .formats.names import group_by_orbit as group_by_orbit
 from .formats.names import level1_files as level1_files
@@ -22,6 +25,7 @@ from .netcdf import grid_coordinates as grid_coordinates
 from .netcdf import open_netcdf as open_netcdf
 from .netcdf import save_netcdf as save_netcdf
 from .orbit import Orbit as Orbit
+from .output import protect_inputs as protect_inputs
 from .output import software_versions as software_versions
 from .output import whole_output as whole_output
 from .settings import Settings as Settings

@@ -1,21 +1,52 @@
 """Outputs that are written whole or not at all, and that say what made them."""
 
 import os
-import shutil
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
+from .drafts import draft_folder
 from .errors import InputError
+from .formats.names import list_files
 
 _RECORDED_PACKAGES = ("satpy-misrcal", "numpy", "numba", "xarray", "pyproj")
 
 
+@cache
 def software_versions() -> str:
     """Return the versions of the packages that decide a result."""
     return ", ".join(f"{name} {version(name)}" for name in _RECORDED_PACKAGES)
+
+
+def protect_inputs(
+    outputs: Iterable[Path], inputs: Iterable[Path], is_read: Callable[[Path], object] = lambda _: True
+) -> None:
+    """Refuse outputs that would replace an input, under any of its names.
+
+    Parameters
+    ----------
+    outputs
+        The files that are about to be written.
+    inputs
+        Files and folders.
+    is_read
+        Whether a file inside one of those folders is an input.
+    """
+    existing = {_identity(path): path for path in outputs if path.is_file()}
+    if not existing:
+        return
+    named, found = list_files(inputs)
+    taken = [path for path in named if _identity(path) in existing]
+    taken += [path for path in found if _identity(path) in existing and is_read(path)]
+    if taken:
+        raise InputError(f"{existing[_identity(taken[0])]} is one of the inputs. Name another output.")
+
+
+def _identity(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_dev, status.st_ino
 
 
 @contextmanager
@@ -30,17 +61,20 @@ def whole_output(target: str | os.PathLike[str], *, folder: bool = False) -> Ite
         raise InputError(f"{target} is a {found}. Name a {wanted} for the output.")
     # The nearest folder that exists is on the target's file system, and a failure leaves no new folder.
     home = next(path for path in (target, *target.parents) if path.is_dir())
-    draft = home / f".partial-{uuid.uuid4().hex[:12]}"
-    try:
-        draft.mkdir()
-    except OSError as error:
-        raise InputError(f"{target} cannot be written: {error.strerror}.") from None
-    try:
+    with ExitStack() as stack:
+        try:
+            draft = stack.enter_context(draft_folder(home))
+        except OSError as error:
+            raise InputError(f"{target} cannot be written: {error.strerror}.") from None
         yield draft if folder else draft / target.name
-        destination = target if folder else target.parent
-        for file in sorted(path for path in draft.rglob("*") if path.is_file()):
-            place = destination / file.relative_to(draft)
-            place.parent.mkdir(parents=True, exist_ok=True)
-            file.replace(place)
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
+        _move_files(draft, target if folder else target.parent)
+
+
+def _move_files(draft: Path, destination: Path) -> None:
+    places = {file: destination / file.relative_to(draft) for file in sorted(draft.rglob("*")) if file.is_file()}
+    for place in places.values():
+        if place.is_dir():
+            raise InputError(f"{place} is a folder, and a file of that name is to be written. Name another output.")
+    for file, place in places.items():
+        place.parent.mkdir(parents=True, exist_ok=True)
+        file.replace(place)

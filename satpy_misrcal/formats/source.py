@@ -26,7 +26,7 @@ class Source:
             path = Path(file).absolute()
             with path.open("rb") as stream:
                 status = os.fstat(stream.fileno())
-            return cls(path, status.st_size, status.st_mtime_ns)
+            return cls(path, status.st_size, max(status.st_mtime_ns, status.st_ctime_ns))
         except FileNotFoundError:
             raise InputError(f"{file} does not exist.") from None
         except OSError as error:

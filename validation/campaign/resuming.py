@@ -3,7 +3,6 @@
 import hashlib
 import inspect
 import json
-import shutil
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -53,8 +52,6 @@ class Store:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        for draft in folder.glob(".partial-*"):  # What a killed run was writing.
-            shutil.rmtree(draft, ignore_errors=True)
 
     def save(self, key: str, outcome: Outcome) -> None:
         """Keep an outcome, whole or not at all."""
