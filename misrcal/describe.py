@@ -11,8 +11,8 @@ from satpy_misrcal import InputError
 
 def _orbit(files: list[Path]) -> Iterator[str]:
     orbit = misr.Orbit(files)
-    name, blocks = f"Orbit {orbit.number}, path" if orbit.number else "Path", orbit.grid.blocks
-    yield f"{name} {orbit.grid.path}, blocks {blocks[0]}-{blocks[-1]}" + (", SIMULATED" if orbit.simulated else "")
+    name, blocks = f"Orbit {orbit.number}, path" if orbit.number else "Path", orbit.provenance()["blocks"]
+    yield f"{name} {orbit.grid.path}, blocks {blocks}" + (", SIMULATED" if orbit.simulated else "")
     if orbit.number:
         start, end = orbit.times()[[0, -1]].tolist()
         yield f"  At nadir: {start:%Y-%m-%d %H:%M:%S} to {end:%H:%M:%S} UTC"

@@ -74,14 +74,21 @@ class Camera:
 
     def line_source(self) -> str:
         """Return where the detector lines come from."""
-        lacking = [block for block, found in self._segments.items() if found is None and block in self._granule.blocks]
+        lacking = [block for block, found in self._segments.items() if found is None and block in self._granule.held]
         if not lacking:
             return "the file's line transform"
         return f"Eq. 1 with angles from the nominal orbit in {len(lacking)} blocks that have no line transform"
 
     def needs_band_adjustment(self, choice: str) -> bool:
         """Return whether red and NIR are to be lowered. That must never be done twice."""
-        produced, name = self._granule.production_time(), self._granule.name
+        needs = {self._part_needs_adjustment(part, choice): part.name for part in self._granule.parts}
+        if len(needs) > 1:
+            raise InputError(f"{needs[False]} has the band adjustment and {needs[True]} has not. Order them together.")
+        return True in needs
+
+    @staticmethod
+    def _part_needs_adjustment(granule: Granule, choice: str) -> bool:
+        produced, name = granule.production_time(), granule.name
         if choice == "apply" and produced and produced >= _ADJUSTMENT_MONTH[1]:
             raise InputError(
                 f"{name} was processed on {produced:%Y-%m-%d} and has the band adjustment. "

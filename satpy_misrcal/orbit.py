@@ -3,7 +3,7 @@
 import copy
 import operator
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, Literal, Self
 
 import dask.array as da
@@ -37,10 +37,17 @@ def _vectors(zenith: np.ndarray, azimuth: np.ndarray, turn: bool) -> np.ndarray:
     return vectors
 
 
+def _spans(blocks: Sequence[int]) -> str:
+    """Rising blocks as text, such as "60-61, 80-81"."""
+    runs = np.split(blocks, np.flatnonzero(np.diff(blocks) > 1) + 1)
+    return ", ".join(f"{run[0]}-{run[-1]}" for run in runs)
+
+
 class Orbit:
     """The L1B2, GMP, AGP and RCCM files of one orbit. Every image is lazy, and lies on ``grid``.
 
     ``files`` is one path or many; a folder gives the Level 1 files in it. ``blocks`` is (first, last), inclusive.
+    Block subsets of one product are joined, and the blocks between them are empty.
     """
 
     def __init__(self, files: Any, blocks: tuple[int, int] | None = None) -> None:
@@ -51,21 +58,24 @@ class Orbit:
         self.simulated = any(granule.simulated for granule in granules)
         self._leading = [self._granules["L1B2", camera] for camera in self.cameras]
         self._leading = self._leading or [g for g in granules if g.identity.orbit is not None] or granules
-        stored = range(min(g.blocks[0] for g in self._leading), max(g.blocks[-1] for g in self._leading) + 1)
+        self._held = sorted({block for granule in self._leading for block in granule.held})
+        stored = range(self._held[0], self._held[-1] + 1)
         steps = self._leading[0].block_steps() or STANDARD_STEPS
-        self.grid = Grid(granules[0].identity.path, stored if blocks is None else self._choose(blocks, stored), steps)
+        self.grid = Grid(granules[0].identity.path, stored if blocks is None else self._choose(blocks), steps)
 
-    def _choose(self, blocks: tuple[int, int], stored: range) -> range:
+    def _choose(self, blocks: tuple[int, int]) -> range:
         try:
             first, last = map(operator.index, blocks)
         except (TypeError, ValueError):
             raise InputError(f"blocks should be two whole numbers such as (120, 122), not {blocks!r}.") from None
         if not 1 <= first <= last <= BLOCKS:
             raise InputError(f"Blocks {first}-{last} are not a range within 1-{BLOCKS}.")
-        chosen = range(max(first, stored.start), min(last + 1, stored.stop))
-        held = f"{self._leading[0].name} has data in blocks {stored[0]}-{stored[-1]}"
-        if not chosen:
+        inside = [block for block in self._held if first <= block <= last]
+        names = " with ".join(part.name for part in self._leading[0].parts)
+        held = f"{names} has data in blocks {_spans(self._held)}"
+        if not inside:
             raise InputError(f"{held}, and none in {first}-{last}.")
+        chosen = range(inside[0], inside[-1] + 1)
         if len(chosen) <= last - first:
             warnings.warn(f"{held}, so {chosen[0]}-{chosen[-1]} are read.", stacklevel=3)
         return chosen
@@ -73,7 +83,15 @@ class Orbit:
     @property
     def files(self) -> list[Any]:
         """The files that were opened."""
-        return [granule.source.location for granule in self._granules.values()]
+        return [part.source.location for part in self._parts()]
+
+    @property
+    def stored_blocks(self) -> list[int]:
+        """The blocks of the grid that the files hold. Subsets of an orbit can leave gaps."""
+        return [block for block in self._held if block in self.grid.blocks]
+
+    def _parts(self) -> list[Granule]:
+        return [part for granule in self._granules.values() for part in granule.parts]
 
     def subset(self, blocks: range) -> Self:
         """Return the same files on the grid of other blocks."""
@@ -100,11 +118,10 @@ class Orbit:
         granule, blocks = self._granule(product, camera), self.grid.blocks
         if name not in granule.fields:
             raise InputError(f'{granule.name} has no field "{name}". Order the whole file.')
-        if not any(
-            leading.blocks[0] <= granule.blocks[-1] and granule.blocks[0] <= leading.blocks[-1]
-            for leading in self._leading
-        ):
+        if granule.held.isdisjoint(self._held):
             raise InputError(f"{granule.name} has no data in blocks {blocks[0]}-{blocks[-1]}. Order those blocks.")
+        if lacking := [block for block in self.stored_blocks if block not in granule.held]:
+            warnings.warn(f"{granule.name} has no data in blocks {_spans(lacking)}. Order those too.", stacklevel=3)
         return granule.fields[name]
 
     def resolutions(self) -> dict[tuple[str, str], int]:
@@ -213,13 +230,12 @@ class Orbit:
 
     def provenance(self) -> dict[str, Any]:
         """Return the attributes that tie an output to these files."""
-        blocks = self.grid.blocks
         attrs = {
             "orbit": self.number or 0,
             "path": self.grid.path,
-            "blocks": f"{blocks[0]}-{blocks[-1]}",
-            "input_files": " ".join(sorted(granule.name for granule in self._granules.values())),
+            "blocks": _spans(self.stored_blocks or self.grid.blocks),
+            "input_files": " ".join(sorted(part.name for part in self._parts())),
         }
-        if poor := [granule.name for granule in self._granules.values() if granule.bad_orbit]:
+        if poor := [part.name for part in self._parts() if part.bad_orbit]:
             attrs["poor_orbit_quality"] = " ".join(poor)
         return attrs | ({"comment": attributes.SIMULATED} if self.simulated else {})

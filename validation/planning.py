@@ -12,6 +12,8 @@ LAST_REPEATING_DAY = pd.Timestamp("2022-10-12")
 """Provisional: about when Terra was lowered out of its 16-day cycle. Its clock had begun to drift in 2021."""
 _SLACK_MINUTES = 20  # The nominal orbit is 15 minutes early for a real file from 2000.
 _COLUMNS = ["date", "orbit", "path", "first_block", "last_block", "sites"]
+_MARGIN_BLOCKS = 1  # A detector line reaches into the next block, and the correction needs all of it.
+_LAST_BLOCK = 180
 _AT_ONCE = 20_000
 
 
@@ -24,6 +26,7 @@ def plan(
 ) -> pd.DataFrame:
     """Return one row for each run of blocks of an orbit that passes near a site or ship while it measures.
 
+    Each run has one more block at each end, which the correction needs.
     The orbit is the nominal one, so readings after ``LAST_REPEATING_DAY`` are left out; ``attrs["left_out"]`` says so.
     """
     readings, too_high = near_sea_level(reference, max_elevation)
@@ -52,6 +55,8 @@ def plan(
             pd.DataFrame(columns | {"path": path, "site": readings["site"].array.take(under)})[met].drop_duplicates()
         )
     rows = pd.concat(found).sort_values(["orbit", "first_block"], ignore_index=True)
+    rows["first_block"] = (rows["first_block"] - _MARGIN_BLOCKS).clip(lower=1)
+    rows["last_block"] = (rows["last_block"] + _MARGIN_BLOCKS).clip(upper=_LAST_BLOCK)
     reach = rows.groupby("orbit")["last_block"].cummax().shift()
     run = ((rows["orbit"] != rows["orbit"].shift()) | (rows["first_block"] > reach + 1)).cumsum()
     result = rows.groupby(run).agg(

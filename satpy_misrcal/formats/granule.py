@@ -24,16 +24,23 @@ _MISSION = (datetime(1999, 12, 18), datetime(2100, 1, 1))
 
 
 @dataclass(frozen=True)
+class Piece:
+    """The blocks of a field that one file holds."""
+
+    source: Source
+    blocks: range
+    first_stored_block: int
+
+
+@dataclass(frozen=True)
 class Field:
     """One array of blocks. It holds no handle, so it can sit in a dask graph."""
 
-    source: Source
     name: str
     shape: tuple[int, int]
     dtype: np.dtype
     fill: float
-    blocks: range
-    first_stored_block: int
+    pieces: tuple[Piece, ...]
 
     @property
     def resolution(self) -> int:
@@ -42,11 +49,12 @@ class Field:
 
     def read(self, block: int) -> np.ndarray:
         """Return a block, counted from 1. One without data is all fill."""
-        if block not in self.blocks:
+        piece = next((piece for piece in self.pieces if block in piece.blocks), None)
+        if piece is None:
             return np.full(self.shape, self.fill, self.dtype)
-        values = hdf4.read_plane(self.source, self.name, block - self.first_stored_block)
+        values = hdf4.read_plane(piece.source, self.name, block - piece.first_stored_block)
         if (np.shape(values), getattr(values, "dtype", None)) != (self.shape, self.dtype):
-            raise InputError(f'{self.source.name} is damaged: "{self.name}" is not as declared. Download it again.')
+            raise InputError(f'{piece.source.name} is damaged: "{self.name}" is not as declared. Download it again.')
         return values
 
 
@@ -88,6 +96,7 @@ class Granule:
             if not 1 <= first <= last <= BLOCKS:
                 raise InputError(f"{self.name} holds no blocks: it declares {first} to {last}.")
             self.blocks = range(first, last + 1)
+            self.held = frozenset(self.blocks)  # Joined subsets can have gaps.
             self.bad_orbit = bool(self._attributes.get("orbit_qa", 0) != 0)
         self.fields = {name: self._field(name, kind, fill) for name, (kind, fill) in self._wanted().items()}
         if self.bad_orbit:
@@ -98,6 +107,11 @@ class Granule:
     def name(self) -> str:
         """The file's name."""
         return self.source.name
+
+    @property
+    def parts(self) -> list["Granule"]:
+        """The single files: this one."""
+        return [self]
 
     def _check_identity(self) -> None:
         name, orbit, camera = self.identity, self._core("ORBITNUMBER"), self._attributes.get("camera")
@@ -138,7 +152,8 @@ class Granule:
             )
         if not array.dtype.name.startswith(kind):
             raise InputError(f'{self.name} stores "{name}" as {array.dtype}, not {kind}. Download it again.')
-        return Field(self.source, name, shape, array.dtype, fill, self.blocks, 1 if whole else self.blocks[0])
+        piece = Piece(self.source, self.blocks, 1 if whole else self.blocks[0])
+        return Field(name, shape, array.dtype, fill, (piece,))
 
     def _core(self, key: str) -> str | None:
         text = "".join(str(value) for name, value in self._attributes.items() if name.startswith("coremetadata"))

@@ -19,6 +19,7 @@ _NAME = re.compile(
     rf"(?:_O(?P<orbit>\d{{6}}))?(?:_(?P<camera>{'|'.join(CAMERAS)})(?=[_.]))?[^/]*\.(?P<suffix>hdf|nc)$",
     re.IGNORECASE,
 )
+_SUBSET = re.compile(r"[._]b(\d{1,3})-(\d{1,3})(?=[._])")
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,12 @@ def parse_name(file: Any) -> FileName | None:
         found["camera"].capitalize() if found["camera"] else None,
         found["suffix"].lower() == "nc",
     )
+
+
+def named_blocks(file: Any) -> range | None:
+    """Return the blocks that the name of a subset gives, as in ``….b060-061.f49e0896e.hdf``."""
+    found = _SUBSET.search(PurePath(str(file)).name)
+    return range(int(found[1]), int(found[2]) + 1) if found else None
 
 
 def level1_name(file: Any) -> FileName:
@@ -97,12 +104,24 @@ def level1_files(files: Any) -> list[Any]:
     return chosen
 
 
+def _surfaces_for(files: list[Any], surfaces: dict[range | None, list[Any]]) -> list[Any]:
+    """Those of a path's AGP files that can hold an orbit's blocks, going by their names; all, if none can."""
+    spans = {named_blocks(file) for file in files}
+    needed = {block for span in spans for block in span or ()}
+    useful = [span for span in surfaces if span is None or None in spans or needed.intersection(span)]
+    return [file for span in useful or surfaces for file in surfaces[span]]
+
+
 def group_by_orbit(files: Iterable[Any]) -> dict[tuple[int, int | None], list[Any]]:
-    """Return Level 1 files by (path, orbit). An AGP file joins every orbit of its path, or stands alone."""
+    """Return Level 1 files by (path, orbit). An AGP file joins the orbits of its path, or stands alone."""
     groups: dict[tuple[int, int | None], list[Any]] = {}
+    surfaces: dict[int, dict[range | None, list[Any]]] = {}
     names = {file: level1_name(file) for file in files}
-    for file, name in sorted(names.items(), key=lambda item: (item[1].orbit is None, item[1].orbit, str(item[0]))):
-        keys = [key for key in groups if key[0] == name.path] if name.orbit is None else []
-        for key in keys or [(name.path, name.orbit)]:
-            groups.setdefault(key, []).append(file)
-    return groups
+    for file, name in sorted(names.items(), key=lambda item: (item[1].orbit or 0, str(item[0]))):
+        if name.orbit is None:
+            surfaces.setdefault(name.path, {}).setdefault(named_blocks(file), []).append(file)
+        else:
+            groups.setdefault((name.path, name.orbit), []).append(file)
+    for path in sorted(surfaces.keys() - {path for path, _ in groups}):
+        groups[path, None] = []
+    return {key: own + _surfaces_for(own, surfaces.get(key[0], {})) for key, own in groups.items()}

@@ -5,6 +5,7 @@ from typing import Any
 from ..errors import InputError
 from .granule import Granule
 from .names import RADIANCE_PRODUCTS, level1_files, level1_name
+from .subsets import join_subsets, join_surface_types
 
 
 def open_granules(files: Any) -> dict[tuple[str, str | None], Granule]:
@@ -17,18 +18,13 @@ def open_granules(files: Any) -> dict[tuple[str, str | None], Granule]:
                 raise InputError(
                     f"{file} is of {what} {own}, but {first} is of {what} {other}. Give one orbit's files."
                 )
-    opened = [Granule(file) for file in names]
-    granules: dict[tuple[str, str | None], Granule] = {}
-    for granule in (granule for granule in opened if granule.identity.product != "AGP"):
-        name = granule.identity
-        kept = granules.setdefault(
-            ("L1B2" if name.product in RADIANCE_PRODUCTS else name.product, name.camera), granule
-        )
-        if (kept.name, kept.source.size) != (granule.name, granule.source.size):
-            both = f"{kept.source.location} and {granule.source.location}"
-            raise InputError(f"{both} hold the same part of the orbit. Give one of them.")
-    # Subsets of a path's AGP may have been ordered with each of its orbits.
-    if surfaces := [granule for granule in opened if granule.identity.product == "AGP"]:
-        needed = {block for granule in granules.values() for block in granule.blocks}
-        granules["AGP", None] = max(surfaces, key=lambda granule: len(needed.intersection(granule.blocks)))
+    products: dict[tuple[str, str | None], list[Granule]] = {}
+    for file, name in names.items():
+        product = "L1B2" if name.product in RADIANCE_PRODUCTS else name.product
+        products.setdefault((product, name.camera), []).append(Granule(file))
+    surfaces = products.pop(("AGP", None), [])
+    granules = {key: join_subsets(parts) for key, parts in products.items()}
+    if surfaces:
+        needed = {block for granule in granules.values() for block in granule.held}
+        granules["AGP", None] = join_surface_types(surfaces, needed)
     return granules

@@ -94,7 +94,7 @@ def test_a_worked_row_and_an_empty_one():
 
 def test_plan_names_the_orbit_over_the_outside_sites(shared):
     (row,) = plan(read_photometers(list(shared.glob("overpass/*.lev20")))).itertuples()
-    assert (row.date, row.orbit, row.path, row.first_block, row.last_block) == ("2005-10-04", 30826, 132, 120, 122)
+    assert (row.date, row.orbit, row.path, row.first_block, row.last_block) == ("2005-10-04", 30826, 132, 119, 123)
 
 
 def test_plan_finds_a_real_granule_and_nothing_at_night_or_after_the_orbit_changed():
@@ -102,6 +102,6 @@ def test_plan_finds_a_real_granule_and_nothing_at_night_or_after_the_orbit_chang
         return plan(readings(("Idaho", -113.4, 44.2, 0, 0.1)).assign(time=pd.Timestamp(time)))
 
     (row,) = at("2000-08-30 18:52").itertuples()
-    assert (row.orbit, row.path, row.first_block, row.last_block) == (3734, 40, 55, 55)
+    assert (row.orbit, row.path, row.first_block, row.last_block) == (3734, 40, 54, 56)
     assert at("2000-08-30 06:00").empty
     assert "left its repeating orbit" in at("2024-08-30 18:52").attrs["left_out"][0]
