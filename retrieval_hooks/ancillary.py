@@ -1,7 +1,9 @@
 """Wind, ozone, pressure and chlorophyll: from the user, from plugins, or by default."""
 
+import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -11,36 +13,91 @@ from satpy_misrcal import InputError
 DEFAULTS = {"wind_speed": 7.0, "ozone": 300.0, "pressure": 1013.25, "chlorophyll": 0.1}
 """Provisional: round values that are typical of the open ocean."""
 UNITS = {"wind_speed": "m s-1", "ozone": "DU", "pressure": "hPa", "chlorophyll": "mg m-3"}
+_WRITTEN_UNITS = UNITS | {"wind_speed": "m/s", "chlorophyll": "mg/m3"}
 
 OZONE_DEPTH_PER_DOBSON = np.array([5.67e-6, 1.04e-4, 4.89e-5, 3.94e-6])
 """In blue, green, red and NIR."""
 
 
+class _Candidate(NamedTuple):
+    source: str  # Where these values are from.
+    method: str  # The same in words that hold for any overpass.
+    values: xr.DataArray
+
+
+def check_given(**given: float | None) -> dict[str, float]:
+    """Return those values that the user gave."""
+    for name, value in given.items():
+        if value is not None and not (math.isfinite(value) and value >= 0):
+            raise InputError(f"{name} should be a number that is not negative, not {value}.")
+    return {name: float(value) for name, value in given.items() if value is not None}
+
+
+def _constant(name: str, value: float, origin: str) -> str:
+    return f"{value:.10g} {_WRITTEN_UNITS[name]} ({origin})"
+
+
+def _candidates(
+    name: str, observations: xr.Dataset, given: Mapping[str, float], offered: list[tuple[str, xr.Dataset]]
+) -> Iterator[_Candidate]:
+    if name in given:
+        yield _Candidate("given", _constant(name, given[name], "given"), xr.DataArray(given[name]))
+        return
+    for plugin, some in offered:
+        if name in some:
+            attrs = some[name].attrs
+            yield _Candidate(
+                attrs.get("source", f"plugin {plugin}"), attrs.get("method", f"plugin {plugin}"), some[name]
+            )
+    if name in observations:
+        source = observations[name].attrs.get("source", "the observations")
+        yield _Candidate(source, observations.attrs.get(f"{name}_method", "the observations"), observations[name])
+
+
+def _fingerprint(values: xr.DataArray) -> str:
+    return hashlib.sha256(np.ascontiguousarray(values, float).data).hexdigest()[:16]
+
+
 def with_ancillary(
-    observations: xr.Dataset, given: Mapping[str, float | None], offered: list[tuple[str, xr.Dataset]]
+    observations: xr.Dataset, given: Mapping[str, float], offered: list[tuple[str, xr.Dataset]]
 ) -> xr.Dataset:
-    """Return observations with all four values, each with its ``source``.
+    """Return observations with all four values, and the attributes that say where each is from.
 
     A given value goes first, then what plugins ``offered``, then what the observations had, then the default.
     """
     observations = observations.copy()
     for name, default in DEFAULTS.items():
-        candidates = [
-            (some[name].attrs.get("source", f"plugin {plugin}"), some[name]) for plugin, some in offered if name in some
-        ]
-        if (value := given.get(name)) is not None:
-            if not (math.isfinite(value) and value >= 0):
-                raise InputError(f"{name} should be a number that is not negative, not {value}.")
-            candidates = [("given", xr.DataArray(float(value)))]
-        if name in observations:
-            candidates.append((observations[name].attrs.get("source", "the observations"), observations[name]))
-        merged, sources = xr.Variable((), np.nan), list[str]()
-        for source, array in [*candidates, (f"default of {default:g}, provisional", xr.DataArray(default))]:
-            if (merged.isnull() & array.variable.notnull()).any():
-                merged, sources = merged.where(merged.notnull(), array.variable), [*sources, source]
+        candidates = list(_candidates(name, observations, given, offered))
+        methods = [candidate.method for candidate in candidates] or [_constant(name, default, "default, provisional")]
+        candidates.append(_Candidate(f"default of {default:g}, provisional", "", xr.DataArray(default)))
+        merged = xr.Variable((), np.nan)
+        used = []
+        for candidate in candidates:
+            if (merged.isnull() & candidate.values.variable.notnull()).any():
+                merged = merged.where(merged.notnull(), candidate.values.variable)
+                used.append(candidate)
+        source = "; then ".join(candidate.source for candidate in used)
         observations[name] = merged
-        observations[name].attrs = {"units": UNITS[name], "source": "; then ".join(sources)}
-        observations.attrs[f"{name}_source"] = observations[name].attrs["source"] + (
-            f": {value:g}" if value is not None else ""
-        )
+        observations[name].attrs = {"units": UNITS[name], "source": source, "digest": _fingerprint(observations[name])}
+        observations.attrs[f"{name}_source"] = f"{source}: {given[name]:g}" if name in given else source
+        observations.attrs[f"{name}_method"] = "; then ".join(dict.fromkeys(methods))
+        if files := [candidate.values.attrs["file"] for candidate in used if "file" in candidate.values.attrs]:
+            observations.attrs[f"{name}_files"] = " | ".join(files)
+    return observations
+
+
+def with_true_sources(observations: xr.Dataset) -> xr.Dataset:
+    """Return observations whose attributes are right although the user has replaced an ancillary value."""
+    observations = observations.copy()
+    for name in DEFAULTS:
+        if name not in observations or f"{name}_method" not in observations.attrs:
+            continue
+        values = observations[name]
+        is_constant = observations.attrs[f"{name}_method"][0].isdigit()
+        # A field that was cropped keeps its attributes, and only its digest changes.
+        if values.attrs.get("digest") == _fingerprint(values) or (values.dims and not is_constant and values.attrs):
+            continue
+        method = "set in the observations" if values.dims else _constant(name, float(values), "set in the observations")
+        observations.attrs |= {f"{name}_source": method, f"{name}_method": method}
+        observations.attrs.pop(f"{name}_files", None)
     return observations

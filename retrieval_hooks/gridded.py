@@ -1,19 +1,19 @@
 """Ancillary values from gridded netCDF files: CCMP, ERA5 and GlobColour."""
 
-import os
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from satpy_misrcal import InputError, list_files, open_netcdf
-
-from .hooks import hookimpl
+from satpy_misrcal import InputError, file_digest, open_netcdf
 
 _DOBSON = 2.1415e-5  # kg/m² of ozone
+_NEAR = pd.Timedelta(hours=3)
 _NAMES = {"lat": "latitude", "lon": "longitude", "valid_time": "time"}
 _WIND_COMPONENTS = (("uwnd", "vwnd"), ("u10", "v10"))
 # By preference: (the file's name for it, ours, factor).
@@ -40,32 +40,29 @@ def _period(file: xr.Dataset, path: Path) -> tuple[pd.Timestamp, pd.Timestamp]:
     return parsed[0], parsed[-1]
 
 
-def _at_time(file: xr.Dataset, path: Path, time: pd.Timestamp) -> xr.Dataset | str:
-    """The fields at a time, or else the days that the file is for."""
-    if "time" not in file.coords or file["time"].dtype.kind != "M":
-        first, last = _period(file, path)
-        return file.squeeze() if first <= time.normalize() <= last else f"{first:%Y-%m-%d} to {last:%Y-%m-%d}"
+def _has_times(file: xr.Dataset) -> bool:
+    return "time" in file.coords and file["time"].dtype.kind == "M"
+
+
+def _at_time(file: xr.Dataset, time: pd.Timestamp) -> xr.Dataset:
+    if not _has_times(file):
+        return file.squeeze()
     file = (file if "time" in file.dims else file.expand_dims("time")).sortby("time")
     times = file.indexes["time"]
-    near = np.flatnonzero((times.normalize() == time.normalize()) | (abs(times - time) <= pd.Timedelta(hours=3)))
-    if not near.size:
-        return (
-            f"{times[0]:%Y-%m-%d} to {times[-1]:%Y-%m-%d}, with gaps"
-            if times[0] < time < times[-1]
-            else f"{times[0]:%Y-%m-%d} to {times[-1]:%Y-%m-%d}"
-        )
+    near = np.flatnonzero((times.normalize() == time.normalize()) | (abs(times - time) <= _NEAR))
     place = np.interp(0, (times[near] - time).total_seconds(), np.arange(near.size))
     before, after = (file.isel(time=near[int(step(place))], drop=True) for step in (np.floor, np.ceil))
     return before + (place % 1) * (after - before)
 
 
-def _quantities(fields: xr.Dataset) -> Iterator[tuple[str, xr.DataArray]]:
+def _quantities(fields: xr.Dataset) -> Iterator[tuple[str, str, xr.DataArray]]:
+    """Each quantity, the variables that it is made from, and its field."""
     for name, ours, factor in _SCALARS:
         if name in fields:
-            yield ours, fields[name] * factor
+            yield ours, name, fields[name] * factor
     for east, north in _WIND_COMPONENTS:
         if east in fields and north in fields:
-            yield "wind_speed", (fields[east] ** 2 + fields[north] ** 2) ** 0.5
+            yield "wind_speed", f"{east} and {north}", (fields[east] ** 2 + fields[north] ** 2) ** 0.5
 
 
 def _sample(field: xr.DataArray, path: Path, observations: xr.Dataset) -> xr.DataArray:
@@ -88,42 +85,50 @@ def _sample(field: xr.DataArray, path: Path, observations: xr.Dataset) -> xr.Dat
     if np.isnan(found).all():
         raise InputError(f"{path} does not cover the overpass. Download the region that it crosses.")
     with np.errstate(invalid="ignore"):
-        return xr.DataArray(
-            found[..., 0] / found[..., 1], dims=observations["latitude"].dims, attrs={"source": path.name}
-        )
+        return xr.DataArray(found[..., 0] / found[..., 1], dims=observations["latitude"].dims)
 
 
-class AncillaryFiles:
-    """A plugin that takes wind from CCMP or ERA5, ozone and pressure from ERA5, and chlorophyll from GlobColour.
+@contextmanager
+def _opened(path: Path) -> Iterator[xr.Dataset]:
+    with open_netcdf(path) as opened:
+        file = opened.rename({old: new for old, new in _NAMES.items() if old in opened and new not in opened})
+        yield file[[name for name in file.data_vars if name in _READ]]
 
-    Files may be for many days. A quantity that is among them, but not for the day of the overpass, is refused.
+
+def ancillary_header(path: Path) -> dict[str, Any]:
+    """Return a file's ``quantities``, its ``days`` in words, and the ``spans`` of time that it serves.
+
+    A field serves its own day, and three hours each side of its time. Spans are in seconds since 1970.
     """
+    with _opened(path) as file:
+        quantities = sorted({name for name, _, _ in _quantities(file.head(0))})
+        if not quantities:
+            raise InputError(f"{path} has none of {', '.join(sorted(_READ))}. Give CCMP, ERA5 or GlobColour.")
+        if _has_times(file):
+            times = pd.DatetimeIndex(np.ravel(file["time"])).dropna().sort_values()
+        else:
+            times = pd.date_range(*_period(file, path)) + pd.Timedelta(hours=12)
+    if times.empty:
+        raise InputError(f"{path} does not say which day it is for. Download it again.")
+    spans: list[list[float]] = []
+    for time in times:
+        start = min(time.normalize(), time - _NEAR).timestamp()
+        end = max(time.normalize() + pd.Timedelta(days=1, microseconds=-1), time + _NEAR).timestamp()
+        if spans and start <= spans[-1][1] + 1:
+            spans[-1][1] = end
+        else:
+            spans.append([start, end])
+    days = f"{times[0]:%Y-%m-%d} to {times[-1]:%Y-%m-%d}" + (", with gaps" if spans[1:] else "")
+    return {"quantities": quantities, "days": days, "spans": spans}
 
-    def __init__(self, files: str | os.PathLike[str] | list) -> None:
-        named, found = list_files(files, (".nc", ".nc4"))
-        self.files = [Path(file).absolute() for file in named + found]
-        if not self.files:
-            raise InputError(f"No netCDF file is in {files}. Give CCMP, ERA5 or GlobColour files.")
 
-    @hookimpl
-    def misrcal_ancillary(self, observations: xr.Dataset) -> xr.Dataset:
-        """Return what the files hold, at the observations' places and mean time."""
-        time = pd.DatetimeIndex(observations["time"].values.ravel()).mean()
-        found, other_days = xr.Dataset(), dict[str, str]()
-        for path in self.files:
-            with open_netcdf(path) as opened:
-                file = opened.rename({old: new for old, new in _NAMES.items() if old in opened and new not in opened})
-                file = file[[name for name in file.data_vars if name in _READ]]
-                offered = {name for name, _ in _quantities(file.head(0))}
-                if not offered:
-                    raise InputError(f"{path} has none of {', '.join(sorted(_READ))}. Give CCMP, ERA5 or GlobColour.")
-                fields = _at_time(file, path, time)
-                if isinstance(fields, str):
-                    other_days |= dict.fromkeys(offered, f"{path} is for {fields}")
-                    continue
-                for name, field in _quantities(fields):
-                    if name not in found:
-                        found[name] = _sample(field.squeeze(), path, observations)
-        for name in other_days.keys() - found.keys():
-            raise InputError(f"{other_days[name]}, but the overpass is on {time:%Y-%m-%d}. Download that day.")
-        return found
+def sample_file(path: Path, wanted: set[str], observations: xr.Dataset, time: pd.Timestamp) -> dict[str, xr.DataArray]:
+    """Return quantities at the observations' places, at a time that the file serves."""
+    found = {}
+    with _opened(path) as file:
+        for name, variables, field in _quantities(_at_time(file, time)):
+            if name in wanted and name not in found:
+                found[name] = _sample(field.squeeze(), path, observations).assign_attrs(
+                    source=path.name, method=f"files of {variables}", file=f"{path.name}, digest {file_digest(path)}"
+                )
+    return found

@@ -1,6 +1,6 @@
 """Finding plugins and calling them so that a fault names its author."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
@@ -11,8 +11,10 @@ import pluggy
 from satpy_misrcal import InputError
 
 from . import hooks
+from .identity import identify
 
 BUILT_IN = "built-in"
+SHIPPED_NAME = "dark_water"
 
 
 class PluginError(InputError):
@@ -30,38 +32,31 @@ def blaming(plugin: str, task: str) -> Iterator[None]:
         raise PluginError(f'Plugin "{plugin}" failed in {task}: {type(error).__name__}: {error}') from error
 
 
+def is_shipped(point: EntryPoint) -> bool:
+    """Return whether an entry point is our own retrieval."""
+    return point.value.startswith("retrieval_hooks.")
+
+
 @cache
 def _installed() -> tuple[EntryPoint, ...]:
     # The shipped plugin is registered first, so that any other goes before it.
-    return tuple(sorted(entry_points(group=hooks.PROJECT), key=lambda point: point.name != "dark_water"))
+    return tuple(sorted(entry_points(group=hooks.PROJECT), key=lambda point: (not is_shipped(point), point.name)))
 
 
-def _register(manager: pluggy.PluginManager, name: str, plugin: Any) -> None:
-    if manager.is_registered(plugin):
-        return
+def register(manager: pluggy.PluginManager, name: str, plugin: Any) -> None:
+    """Add a plugin to a manager, or say what is wrong with its declaration."""
     with blaming(name, "its declaration"):
         plugin = plugin() if isinstance(plugin, type) else plugin
-        manager.register(plugin, f"{name} #{len(manager.get_plugins())}" if manager.has_plugin(name) else name)
+        manager.register(plugin, name)
         manager.check_pending()
     if not manager.get_hookcallers(plugin):
         raise PluginError(f'Plugin "{name}" implements no hook. Mark its functions with @hookimpl.')
 
 
-def _empty_manager() -> pluggy.PluginManager:
+def empty_manager() -> pluggy.PluginManager:
+    """Return a manager that knows the hooks."""
     manager = pluggy.PluginManager(hooks.PROJECT)
     manager.add_hookspecs(hooks)
-    return manager
-
-
-def plugin_manager(built_in: Any, plugins: Iterable[Any]) -> pluggy.PluginManager:
-    """Return a manager with our own implementation of a hook, then the installed plugins, then the given ones."""
-    manager = _empty_manager()
-    manager.register(built_in, BUILT_IN)
-    for point in _installed():
-        with blaming(point.name, "its import"):
-            _register(manager, point.name, point.load())
-    for plugin in plugins:
-        _register(manager, getattr(plugin, "__name__", type(plugin).__name__), plugin)
     return manager
 
 
@@ -125,14 +120,15 @@ def installed_plugins() -> dict[str, str]:
     """Return what each plugin in the ``misrcal`` entry-point group offers, or what is wrong with it."""
     described = {}
     for point in _installed():
-        manager = _empty_manager()
+        manager = empty_manager()
         try:
             with blaming(point.name, "its import"):
-                _register(manager, point.name, point.load())
+                register(manager, point.name, point.load())
             names = [hook.name for hook in manager.get_hookcallers(manager.get_plugin(point.name)) or []]
             offers = [", ".join(names), *(f'algorithm "{name}"' for name in algorithms(manager))]
             origin = f"{point.dist.name} {point.dist.version}" if point.dist else point.value
-            described[point.name] = f"{'; '.join(offers)} ({origin})"
+            code = identify(point.name, manager.get_plugin(point.name)).code
+            described[point.name] = f"{'; '.join(offers)} ({origin}), code {code}"
         except PluginError as error:
             described[point.name] = f"BROKEN. {error}"
     return described

@@ -11,8 +11,8 @@ import xarray as xr
 from satpy_misrcal import WAVELENGTHS, InputError, Orbit, whole_output
 
 from .ancillary import OZONE_DEPTH_PER_DOBSON
-from .pipeline import load_regions
 from .regions import MIN_CAMERAS
+from .runs import load_regions
 
 _NORMALISED_RADIANCE = 41  # GRASP's code for π·L/E₀, which is MISR's equivalent reflectance.
 _CLEAR = 1
@@ -60,6 +60,8 @@ def write_sdata(orbit: Orbit, path: str | os.PathLike[str], **options: Any) -> i
             raise InputError(f"{orbit.files[0]} has no clear, deep water outside the glint in these blocks.")
         (ny, nx), time, attrs = orbit.grid.shape(4400), pd.DatetimeIndex(orbit.times()).mean(), regions.attrs
         about = f"orbit {orbit.number}, {attrs.get('corrections')}, coefficients {attrs.get('coefficient_digest')}"
+        if attrs["plugins"] != "none":
+            about += f", plugins {attrs['plugins']}".encode("ascii", "replace").decode()
         header = [
             "SDATA version 2.0",
             f"{nx} {ny} 1 : NX NY NT",

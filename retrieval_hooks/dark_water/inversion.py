@@ -97,7 +97,11 @@ def invert(observations: xr.Dataset, *, table: str | os.PathLike[str] | None = N
             for name, v in zip(names, (*shares, *values[6:], flag.reshape(template.shape)), strict=True)
         },
         coords={**template.coords, "band": list(BANDS)},
-        attrs={"look_up_table": chosen.name, "retrieval_provisional": _PROVISIONAL},
+        attrs={
+            "look_up_table": chosen.name,
+            "look_up_table_digest": chosen.digest,
+            "retrieval_provisional": _PROVISIONAL,
+        },
     )
     result["angstrom_exponent"] = angstrom_exponent(result["aod"])
     return result.assign({name: result[name].assign_attrs(ATTRIBUTES[str(name)]) for name in result.data_vars})

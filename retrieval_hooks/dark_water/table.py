@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from satpy_misrcal import InputError, open_netcdf
+from satpy_misrcal import InputError, file_digest, file_stamp, open_netcdf
 
 from ..ancillary import OZONE_DEPTH_PER_DOBSON
 from .optics.atmosphere import sharp_parts
@@ -60,6 +60,7 @@ class Table:
                     f"{path} has format version {file.attrs.get('format_version')}. Upgrade satpy-misrcal."
                 )
             self._data = file.drop_vars("log_remainder").load()
+        self.digest = file_digest(path)
         self._path = path
         self._arrays: dict[tuple[int, ...], Arrays] = {}
         self.components: list[str] = self._data["component"].values.tolist()
@@ -121,11 +122,11 @@ class Table:
 
 
 @lru_cache(maxsize=4)
-def _cached(path: Path, modified: int) -> Table:
+def _cached(path: Path, stamp: str) -> Table:
     return Table(path)
 
 
 def load_table(path: str | os.PathLike[str] | None = None) -> Table:
     """Return a table, by default the shipped one."""
     path = Path(path or _SHIPPED).absolute()
-    return _cached(path, path.stat().st_mtime_ns if path.exists() else 0)
+    return _cached(path, file_stamp(path) if path.exists() else "")

@@ -14,10 +14,10 @@ from retrieval_hooks import (
     PluginError,
     hookimpl,
     load_observations,
-    pipeline,
     plugins,
     retrieve,
     retrieve_orbit,
+    runs,
 )
 from retrieval_hooks.results import Flag
 from retrieval_hooks.screening import classify
@@ -79,7 +79,7 @@ def test_an_rccm_file_decides_where_it_has_a_verdict(overpass, tmp_path):
 
 
 def test_a_long_orbit_in_runs_equals_the_orbit_at_once(overpass, retrieval, monkeypatch):
-    monkeypatch.setattr(pipeline, "_RUN_BLOCKS", 1)
+    monkeypatch.setattr(runs, "_RUN_BLOCKS", 1)
     xr.testing.assert_allclose(
         retrieve_orbit(Orbit(overpass))[list(retrieval)].drop_vars("time"), retrieval.drop_vars("time"), atol=1e-4
     )

@@ -1,0 +1,67 @@
+"""All the choices that a retrieval is made with."""
+
+import copy
+import warnings
+from collections.abc import Iterable
+from typing import Any, Self
+
+import pandas as pd
+
+import satpy_misrcal
+from satpy_misrcal import CoefficientsLike, FileIndex, load_coefficients, software_versions
+
+from . import hooks
+from .ancillary import check_given
+from .identity import digest_of, source_digest
+from .plugin_set import ALL_STAGES, PluginSet
+
+
+class Method:
+    """How to retrieve, checked once for any number of orbits. The arguments are those of :func:`retrieve_orbit`.
+
+    Parameters
+    ----------
+    index
+        Remembers the headers of ancillary files from run to run.
+    """
+
+    def __init__(
+        self,
+        corrected: bool = True,
+        algorithm: str = "dark_water",
+        plugins: Iterable[Any] = (),
+        *,
+        wind_speed: float | None = None,
+        ozone: float | None = None,
+        pressure: float | None = None,
+        coefficients: CoefficientsLike = None,
+        installed_plugins: bool = True,
+        index: FileIndex | None = None,
+    ) -> None:
+        self.corrected = corrected
+        self.algorithm = algorithm
+        self.coefficients = load_coefficients(coefficients)
+        self._given = check_given(wind_speed=wind_speed, ozone=ozone, pressure=pressure)
+        self._plugins = PluginSet(plugins, installed_plugins, index)
+        self._taking_part = self._plugins.taking_part(ALL_STAGES, algorithm)
+        # Now, before any plugin has run and perhaps changed its own state.
+        for name in self._taking_part:
+            self._plugins.identity(name)
+            if self._plugins.key(name) is None:
+                message = f'Plugin "{name}" holds something that cannot be pickled, so its results are never resumed.'
+                warnings.warn(message, stacklevel=2)
+
+    def during(self, start: Any, end: Any) -> Self:
+        """Return the method for an overpass between two times, with those ancillary files alone that can serve it."""
+        part = copy.copy(self)
+        part._plugins = self._plugins.during(pd.Timestamp(start), pd.Timestamp(end))
+        return part
+
+    def key(self) -> str | None:
+        """Return a text that changes with anything here that can change a result, or None if that cannot be told."""
+        plugins = [self._plugins.key(name) for name in self._taking_part]
+        if None in plugins:
+            return None
+        software = [software_versions(), source_digest(satpy_misrcal), source_digest(hooks)]
+        choices = [self.corrected, self.algorithm, self._given, self.coefficients.to_toml(), self.coefficients.digest]
+        return digest_of([*software, *choices, *plugins])

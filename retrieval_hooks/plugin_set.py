@@ -1,0 +1,134 @@
+"""The plugins of one piece of work, and the record of those that take part in it."""
+
+import copy
+import warnings
+from collections.abc import Iterable
+from typing import Any, NamedTuple, Self
+
+import pandas as pd
+import pluggy
+
+from satpy_misrcal import FileIndex, InputError
+
+from . import plugins
+from .ancillary_files import HEADERS, AncillaryFiles, Catalogue
+from .dark_water.plugin import DarkWater
+from .identity import Identity, digest_of, identify
+
+LOADING = ("misrcal_observations", "misrcal_ancillary")
+SCREENING = ("misrcal_screen",)
+ALL_STAGES = LOADING + SCREENING
+
+
+class _Member(NamedTuple):
+    plugin: Any
+    version: str | None  # Of an installed plugin.
+
+
+class PluginSet:
+    """The shipped plugin, the other installed ones unless they are left out, and the given ones, by unique names."""
+
+    def __init__(self, given: Iterable[Any] = (), installed: bool = True, index: FileIndex | None = None) -> None:
+        self._members: dict[str, _Member] = {}
+        self._identities: dict[str, Identity] = {}
+        self._points = [point for point in plugins._installed() if installed or plugins.is_shipped(point)]
+        self._load_installed()
+        for plugin in given:
+            name = getattr(plugin, "__name__", type(plugin).__name__)
+            self._add(name, Catalogue(plugin.files, index or HEADERS) if type(plugin) is AncillaryFiles else plugin)
+
+    def _load_installed(self) -> None:
+        for point in self._points:
+            with plugins.blaming(point.name, "its import"):
+                self._add(point.name, point.load(), point.dist.version if point.dist else "unversioned")
+
+    def _add(self, name: str, plugin: Any, version: str | None = None) -> None:
+        if any(member.plugin is plugin for member in self._members.values()):
+            return
+        with plugins.blaming(name, "its declaration"):
+            plugin = plugin() if isinstance(plugin, type) else plugin
+        count = sum(known.partition(" #")[0] == name for known in self._members)
+        self._members[f"{name} #{count + 1}" if count else name] = _Member(plugin, version)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A worker loads the installed plugins itself.
+        given = {name: member for name, member in self._members.items() if member.version is None}
+        return vars(self) | {"_members": given, "_points": [point.name for point in self._points]}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        points = [point for point in plugins._installed() if point.name in state["_points"]]
+        vars(self).update(state, _members={}, _points=points)
+        self._load_installed()
+        self._members |= state["_members"]
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def during(self, start: pd.Timestamp, end: pd.Timestamp) -> Self:
+        """Return the set with those ancillary files alone that can serve a period."""
+        part = copy.copy(self)
+        part._members = {
+            name: _Member(member.plugin.during(start, end), None) if isinstance(member.plugin, Catalogue) else member
+            for name, member in self._members.items()
+        }
+        return part
+
+    def manager(self, built_in: Any = None) -> pluggy.PluginManager:
+        """Return a manager with our own implementation of a hook, and then the plugins."""
+        manager = plugins.empty_manager()
+        if built_in is not None:
+            manager.register(built_in, plugins.BUILT_IN)
+        for name, member in self._members.items():
+            plugins.register(manager, name, member.plugin)
+        return manager
+
+    def taking_part(self, hooks: Iterable[str], algorithm: str | None = None) -> list[str]:
+        """Return the names of the plugins that implement some hooks, or that supply an algorithm."""
+        manager = self.manager()
+        names = {one.plugin_name for hook in hooks for one in getattr(manager.hook, hook).get_hookimpls()}
+        if algorithm is not None:
+            known = plugins.algorithms(manager)
+            if algorithm not in known:
+                raise InputError(
+                    f'No plugin offers the algorithm "{algorithm}". There are: {", ".join(sorted(known))}.'
+                )
+            offering = manager.hook.misrcal_algorithms.get_hookimpls()
+            names |= {known[algorithm][0], *(one.plugin_name for one in offering if one.wrapper or one.hookwrapper)}
+            self._warn_of_unused_tables(names, algorithm)
+        return [name for name in self._members if name in names]
+
+    def _warn_of_unused_tables(self, used: set[str], algorithm: str) -> None:
+        for name, (plugin, _) in self._members.items():
+            if type(plugin) is DarkWater and plugin.table and name not in used:
+                warnings.warn(
+                    f'The table {plugin.table} is not used: another plugin runs the algorithm "{algorithm}".',
+                    stacklevel=2,
+                )
+
+    def identity(self, name: str) -> Identity | None:
+        """Return a plugin as it was when first asked about. Ancillary files have none: results name the files."""
+        plugin, version = self._members[name]
+        if isinstance(plugin, Catalogue):
+            return None
+        if name not in self._identities:
+            self._identities[name] = identify(name, plugin, version)
+            if type(plugin) is DarkWater:  # With any table it is the shipped plugin, and results name the table.
+                shipped = identify(plugins.SHIPPED_NAME, DarkWater())
+                self._identities[name] = shipped._replace(key=self._identities[name].key)
+        return self._identities[name]
+
+    def key(self, name: str) -> str | None:
+        """Return a text that changes with anything that a plugin depends on, or None if that cannot be told."""
+        identity = self.identity(name)
+        return identity.key if identity else digest_of(self._members[name].plugin.key())
+
+    def record(self, names: Iterable[str], earlier: str = "") -> str:
+        """Return the attribute ``plugins``: some plugins, together with those in an ``earlier`` attribute."""
+        entries = [entry for entry in earlier.split("; ") if entry not in ("", "none")]
+        for identity in filter(None, map(self.identity, names)):
+            # A plugin that has loaded the observations may have changed its own state since.
+            if str(identity).partition(", state")[0] not in earlier:
+                entries.append(str(identity))
+        return "; ".join(sorted(entries)) or "none"
