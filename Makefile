@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+RELEASED := ../shared/tools/released.py
 
 .PHONY: test demo bench
 
@@ -14,6 +15,7 @@ test: .venv/installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest
+	@if [ -f $(RELEASED) ]; then $(BIN)/python $(RELEASED); else echo "Skipped: $(RELEASED) is not present."; fi
 
 demo: .venv/installed
 	$(BIN)/misrcal demo -o demo

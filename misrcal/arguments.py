@@ -12,6 +12,14 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: {message}. See `{self.prog} --help`.\n")
 
 
+class _FileOrFolder(argparse.Action):
+    """Keeps the meaning of a final slash, which a Path forgets."""
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, text: Any, option_string: str | None = None) -> None:
+        namespace.output = Path(text)
+        namespace.output_is_folder = text.endswith(("/", "\\")) or Path(text).is_dir()
+
+
 def _blocks(text: str) -> tuple[int, int]:
     if not (found := re.fullmatch(r"\s*(\d+)\s*(?:[-–:,]\s*(\d+)\s*)?", text)):
         raise argparse.ArgumentTypeError(f"{text!r} is not a block or a range such as 120-122")
@@ -38,6 +46,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--coefficients": {"type": Path, "metavar": "TOML", "help": "values that replace the default coefficients"},
     "--wind-speed": {"type": number, "metavar": "M/S", "help": "default: from --ancillary, else 7"},
     "--ozone": {"type": number, "metavar": "DU", "help": "default: from --ancillary, else 300"},
+    "--pressure": {"type": number, "metavar": "HPA", "help": "default: from --ancillary, else 1013.25"},
+    "--no-plugins": {"action": "store_true", "help": "leave out the plugins of other installed packages"},
     "--ancillary": _MANY | {"help": "CCMP, ERA5 or GlobColour netCDF files"},
     "--algorithm": {"metavar": "NAME", "help": "a plugin's retrieval (default: dark_water)"},
     "--table": {"type": Path, "metavar": "NC", "help": "a look-up table from `misrcal table`"},
@@ -48,7 +58,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--max-elevation": {"type": number, "metavar": "M", "help": "leave out higher sites (default: 200)"},
     "--min-level": {"type": float, "choices": (1.0, 1.5, 2.0), "help": "lowest AERONET level (default: 1.5)"},
 }
-_ANCILLARY = ("--wind-speed", "--ozone", "--ancillary")
+_ANCILLARY = ("--wind-speed", "--ozone", "--pressure", "--ancillary", "--no-plugins")
 _MATCHING = ("--radius-km", "--minutes", "--max-elevation", "--min-level")
 _MISR = "MISR files of one orbit, or folders of them"
 
@@ -79,7 +89,10 @@ def parser() -> argparse.ArgumentParser:
     correct.add_argument("--resolution", type=int, choices=(1100,), help="metres (default: each channel's own)")
 
     inputs = ("--blocks", "--coefficients", "--no-correction", *_ANCILLARY)
-    command("retrieve", "retrieve aerosol over dark water", _MISR, "aod.nc", *inputs, "--algorithm", "--table")
+    files = "MISR files of any orbits, or folders of them"
+    retrieve = command("retrieve", "retrieve aerosol over dark water", files, None, *inputs, "--algorithm", "--table")
+    about = "a file for one orbit; a folder for any number, in which a later run resumes"
+    retrieve.add_argument("-o", "--output", action=_FileOrFolder, required=True, metavar="aod.nc", help=about)
 
     export = command("export", "write screened observations for another retrieval", _MISR, "misr.sdat", *inputs)
     export.add_argument("--format", choices=("sdata",), default="sdata", help="sdata is GRASP's input")
@@ -100,6 +113,11 @@ def parser() -> argparse.ArgumentParser:
     cluster = validate.add_mutually_exclusive_group()
     cluster.add_argument("--workers", type=count, metavar="N", help="start a local dask cluster")
     cluster.add_argument("--scheduler", metavar="ADDRESS", help="join a running dask cluster")
+
+    tables = command("tables", "make the whole report from a CSV file of matchups", None, "report/", required=False)
+    tables.add_argument("matchups", type=Path, help="ours, or any with aod_green and reference_aod_green or the like")
+    tables.add_argument("--baseline", metavar="VARIANT", help="that the changes count from (default: the first)")
+    tables.add_argument("--resample", choices=("site", "overpass"), help="what the bootstrap draws whole")
 
     command(
         "plan", "list the MISR orbits and blocks to order", "photometer files", "plan.csv", *_MATCHING, required=False
@@ -126,7 +144,10 @@ def parser() -> argparse.ArgumentParser:
     quicklook = command("quicklook", about, files, "picture.png", "--blocks", "--coefficients")
     quicklook.add_argument("--camera", type=str.capitalize, help="default: An, or else the first there is")
     quicklook.add_argument(
-        "--band", type=str.lower, choices=("blue", "green", "red", "nir"), help="default: nir; for AOD, green"
+        "--band",
+        type=str.lower,
+        choices=("blue", "green", "red", "nir"),
+        help="default: nir, or for a .tif true colour; for AOD, green",
     )
 
     table = command("table", "compute a look-up table for the retrieval", None, "table.nc")

@@ -12,7 +12,8 @@ from .arguments import parser
 
 
 def _say(message: object) -> None:
-    print(f"misrcal: {' '.join(str(message).split())}", file=sys.stderr)
+    text, _, example = str(message).partition("\n[")  # Lines for a TOML file keep their shape.
+    print(f"misrcal: {' '.join(text.split())}" + (example and f"\n[{example}"), file=sys.stderr)
 
 
 def _interrupt(*_: Any) -> None:
@@ -28,6 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     from satpy_misrcal import InputError
 
     from . import commands
+    from .inputs import refuse_output_among_inputs
 
     if argv is None:
         signal.signal(signal.SIGTERM, _interrupt)  # So that a stopped run removes its drafts.
@@ -37,6 +39,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Warnings wait for the end: after an error they would only bury it.
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
+            refuse_output_among_inputs(arguments)
             getattr(commands, arguments.command or "version")(arguments)
             sys.stdout.flush()
     except BrokenPipeError:

@@ -16,7 +16,6 @@ from satpy_misrcal import InputError
 
 from .describe import describe
 
-_NO_DATA = 1  # A retrieval's flag.
 _progress = partial(tqdm, disable=None, leave=False, delay=1)  # Shown only on a terminal.
 
 
@@ -30,15 +29,18 @@ def _plugins(arguments: Namespace) -> list[Any]:
 
 
 def _inputs(arguments: Namespace) -> dict[str, Any]:
-    chosen = _given(arguments, "wind_speed", "ozone", "coefficients", "algorithm")
-    return chosen | {"corrected": not arguments.no_correction, "plugins": _plugins(arguments), "progress": _progress}
+    chosen = _given(arguments, "wind_speed", "ozone", "pressure", "coefficients", "algorithm")
+    plugins = {"plugins": _plugins(arguments), "installed_plugins": not arguments.no_plugins}
+    return chosen | plugins | {"corrected": not arguments.no_correction}
 
 
 def _orbit(arguments: Namespace, files: list[Path] | None = None) -> misr.Orbit:
-    orbit = misr.Orbit(files or arguments.files, arguments.blocks)
-    if arguments.output.exists() and any(arguments.output.samefile(file) for file in orbit.files):
-        raise InputError(f"{arguments.output} is one of the inputs. Name another output.")
-    return orbit
+    return misr.Orbit(files or arguments.files, arguments.blocks)
+
+
+def _options(arguments: Namespace, *names: str) -> str:
+    """Those of some options that were given, as they are typed."""
+    return ", ".join(f"--{name.replace('_', '-')}" for name in _given(arguments, *names))
 
 
 def _done(output: Path, simulated: bool, what: str = "") -> None:
@@ -63,23 +65,33 @@ def correct(arguments: Namespace) -> None:
     _done(arguments.output, orbit.simulated, f"{len(orbit.resolutions())} channels")
 
 
+def _retrieve_many(arguments: Namespace, method: "hooks.Method") -> None:
+    batch = hooks.retrieve_many(arguments.files, arguments.output, method, arguments.blocks, _progress)
+    if batch.written or batch.resumed:
+        count = len(batch.written) + len(batch.resumed)
+        resumed = f", {len(batch.resumed)} of them from an earlier run" if batch.resumed else ""
+        _done(arguments.output, batch.simulated, f"{count} orbit{'s' if count > 1 else ''}{resumed}")
+    if batch.failures:
+        raise InputError(f"Orbits that could not be retrieved: {len(batch.failures)}. {' '.join(batch.failures)}")
+
+
 def retrieve(arguments: Namespace) -> None:
-    """Write a retrieval."""
+    """Write a retrieval, or a folder of them."""
+    method = hooks.Method(**_inputs(arguments))
+    orbits = [number for _, number in misr.group_by_orbit(misr.level1_files(arguments.files)) if number is not None]
+    if orbits[1:] and not arguments.output_is_folder and arguments.output.suffix.lower() == ".nc":
+        raise InputError(f"The files are of {len(orbits)} orbits, and {arguments.output} holds one. Name a folder.")
+    if orbits[1:] or arguments.output_is_folder:
+        return _retrieve_many(arguments, method)
     orbit = _orbit(arguments)
-    result = hooks.retrieve_orbit(orbit, **_inputs(arguments))
-    count = int(result["aod"].notnull().any("band").sum())
-    if not count and (result["flag"] == _NO_DATA).all():
-        raise InputError(f"{orbit.files[0]} has no usable pixel in blocks {result.blocks}.")
-    if not count:
-        warnings.warn(f'No region of orbit {orbit.number} has a retrieval. The variable "flag" says why.', stacklevel=1)
-    hooks.save_retrieval(result, arguments.output)
-    _done(arguments.output, orbit.simulated, f"{count} regions retrieved")
+    count = hooks.write_retrieval(orbit, arguments.output, method, _progress)
+    return _done(arguments.output, orbit.simulated, f"{count} regions retrieved")
 
 
 def export(arguments: Namespace) -> None:
     """Write observations for GRASP."""
     orbit = _orbit(arguments)
-    count = hooks.write_sdata(orbit, arguments.output, **_inputs(arguments))
+    count = hooks.write_sdata(orbit, arguments.output, progress=_progress, **_inputs(arguments))
     _done(arguments.output, orbit.simulated, f"{count} regions")
 
 
@@ -92,11 +104,25 @@ def validate(arguments: Namespace) -> None:
         study = validation.Study.check({"output": Path("report")} | values, "The command line")
     else:
         raise InputError("validate needs a study file, or both --misr and --photometers.")
+    if arguments.study:
+        misr.protect_inputs(study.report_files, [arguments.study])
+    if arguments.no_plugins:  # The command line overrides the file, in its variants too.
+        variants = study.variants or {}
+        variants = {name: own.model_copy(update={"installed_plugins": None}) for name, own in variants.items()}
+        study = study.model_copy(update={"installed_plugins": False, "variants": variants})
     findings = validation.validate(study, workers=arguments.workers, scheduler=arguments.scheduler, progress=_progress)
     for message in findings.failures + findings.facts.get("warnings", []):
         warnings.warn(message, stacklevel=1)
     print(findings)
     _done(study.output / "report.html", findings.simulated)
+
+
+def tables(arguments: Namespace) -> None:
+    """Make a report from matchups and print its tables."""
+    output = arguments.output or Path("report")
+    findings = validation.tabulate(arguments.matchups, output, **_given(arguments, "baseline", "resample"))
+    print(findings)
+    _done(output / "report.html", findings.simulated)
 
 
 def plan(arguments: Namespace) -> None:
@@ -125,11 +151,15 @@ def fit(arguments: Namespace) -> None:
 
     if arguments.reference and arguments.photometers:
         raise InputError("Give --reference to fit the stray light, or --photometers to fit the gains, but not both.")
+    for_gains = ("wind_speed", "ozone", "pressure", "ancillary", "radius_km", "minutes", "max_elevation", "min_level")
+    if not arguments.photometers and (unused := _options(arguments, *for_gains)):
+        warnings.warn(f"Only a fit to --photometers uses {unused}.", stacklevel=1)
     common: dict[str, Any] = _given(arguments, "blocks", "coefficients") | {"progress": _progress}
     if arguments.photometers:
         readings = validation.read_photometers(arguments.photometers, **_given(arguments, "min_level"))
-        options = _given(arguments, "wind_speed", "ozone", "radius_km", "minutes", "max_elevation")
-        found = crosscal.fit_gains(arguments.files, readings, plugins=_plugins(arguments), **options, **common)
+        options = _given(arguments, "wind_speed", "ozone", "pressure", "radius_km", "minutes", "max_elevation")
+        options |= {"plugins": _plugins(arguments), "installed_plugins": not arguments.no_plugins}
+        found = crosscal.fit_gains(arguments.files, readings, **options, **common)
     elif arguments.reference:
         found = crosscal.fit_to_reference(arguments.files, arguments.reference, **common)
     else:
@@ -170,8 +200,10 @@ def quicklook(arguments: Namespace) -> None:
     """Draw an overpass or a retrieval."""
     first = arguments.files[0]
     if len(arguments.files) == 1 and first.suffix.lower() == ".nc" and not misr.parse_name(first):
+        if unusable := _options(arguments, "camera", "coefficients"):
+            raise InputError(f"{first} is a finished retrieval, which cannot be drawn with {unusable}.")
         result = hooks.open_retrieval(first)
-        validation.draw_retrieval(result, arguments.output, **_given(arguments, "band"))
+        validation.draw_retrieval(result, arguments.output, **_given(arguments, "band", "blocks"))
         return _done(arguments.output, "SIMULATED" in str(result.attrs.get("comment")))
     orbit = _orbit(arguments)
     camera = arguments.camera or ("An" if "An" in orbit.cameras or not orbit.cameras else orbit.cameras[0])

@@ -1,6 +1,7 @@
 from .ancillary_files import AncillaryFiles as AncillaryFiles
 from .angstrom import angstrom_exponent as angstrom_exponent
 from .batch import retrieve_many as retrieve_many
+from .batch import write_retrieval as write_retrieval
 from .hooks import hookimpl as hookimpl
 from .method import Method as Method
 from .observations import load_observations as load_observations

@@ -1,19 +1,17 @@
-"""Retrievals of many orbits into one folder, which a later run resumes."""
+"""Retrievals into files: of one orbit, or of many into a folder in which a later run resumes."""
 
 import os
-from collections.abc import Callable, Iterable
+import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
-
-import xarray as xr
 
 from satpy_misrcal import InputError, Orbit, file_stamp, group_by_orbit, level1_files, open_netcdf
 
 from .identity import digest_of
 from .method import Method
 from .plugins import PluginError
-from .results import check_retrieved, save_retrieval
-from .runs import retrieve_each
+from .results import Flag, save_retrieval
+from .runs import Progress, retrieve_each
 
 _KEY = "resume_key"
 
@@ -35,20 +33,29 @@ def _stored_key(path: Path) -> str | None:
         with open_netcdf(path) as file:
             return str(file.attrs[_KEY])
     except (InputError, KeyError):
-        raise InputError(f"{path} is in the way: it is damaged, or not from such a run. Move it.") from None
+        raise InputError(f"{path} is in the way: it is damaged, or not from `misrcal retrieve`. Move it.") from None
 
 
-def _retrieve_unless_done(orbit: Orbit, method: Method, path: Path) -> xr.Dataset | None:
+def _key(orbit: Orbit, method: Method) -> str:
+    """Empty if the method cannot tell whether it has changed."""
     times = orbit.times()
-    method = method.during(times[0], times[-1])
-    method_key = method.key()
-    key = digest_of([method_key, orbit.grid.blocks, *sorted(map(file_stamp, orbit.files))])
-    if _stored_key(path) == key and method_key is not None:
-        return None
-    (result,) = retrieve_each(orbit, [method])
-    check_retrieved(result, orbit.files[0])
+    own = method.during(times[0], times[-1]).key()
+    return digest_of([own, orbit.grid.blocks, *sorted(map(file_stamp, orbit.files))]) if own else ""
+
+
+def write_retrieval(
+    orbit: Orbit, path: str | os.PathLike[str], method: Method, progress: Progress = lambda items, **_: items
+) -> int:
+    """Retrieve an orbit into a file, and return how many regions have an AOD. ``progress`` is like tqdm."""
+    key = _key(orbit, method)
+    (result,) = retrieve_each(orbit, [method], progress)
+    count = int(result["aod"].notnull().any("band").sum())
+    if not count and (result["flag"] == Flag.NO_DATA).all():
+        raise InputError(f"{orbit.files[0]} has no usable pixel in blocks {result.blocks}.")
+    if not count:
+        warnings.warn(f'No region of orbit {orbit.number} has a retrieval. The variable "flag" says why.', stacklevel=2)
     save_retrieval(result.assign_attrs({_KEY: key}), path)
-    return result
+    return count
 
 
 def retrieve_many(
@@ -56,7 +63,7 @@ def retrieve_many(
     folder: str | os.PathLike[str],
     method: Method,
     blocks: tuple[int, int] | None = None,
-    progress: Callable[..., Iterable[Any]] = lambda items, **_: items,
+    progress: Progress = lambda items, **_: items,
 ) -> Batch:
     """Retrieve each orbit into ``folder``, as ``aod_P104_O030300.nc`` or ``aod_P104_O030300_uncorrected.nc``.
 
@@ -85,7 +92,10 @@ def retrieve_many(
         path = Path(folder) / f"aod_P{path_number:03d}_O{number:06d}{'' if method.corrected else '_uncorrected'}.nc"
         try:
             orbit = Orbit(own, blocks)
-            result = _retrieve_unless_done(orbit, method, path)
+            stored = _stored_key(path)
+            is_done = bool(stored) and stored == _key(orbit, method)
+            if not is_done:
+                write_retrieval(orbit, path, method)
         except PluginError:
             raise
         except InputError as error:
@@ -93,5 +103,5 @@ def retrieve_many(
             failures.append(f"Orbit {number}: {error}{stale}")
             continue
         simulated |= orbit.simulated
-        (resumed if result is None else written).append(path)
+        (resumed if is_done else written).append(path)
     return Batch(written, resumed, failures, simulated)

@@ -1,10 +1,13 @@
 """The plugins of one piece of work, and the record of those that take part in it."""
 
 import copy
+import inspect
 import warnings
 from collections.abc import Iterable
+from contextlib import ExitStack
 from typing import Any, NamedTuple, Self
 
+import cloudpickle
 import pandas as pd
 import pluggy
 
@@ -13,7 +16,7 @@ from satpy_misrcal import FileIndex, InputError
 from . import plugins
 from .ancillary_files import HEADERS, AncillaryFiles, Catalogue
 from .dark_water.plugin import DarkWater
-from .identity import Identity, digest_of, identify
+from .identity import OWN_PACKAGES, Identity, digest_of, identify
 
 LOADING = ("misrcal_observations", "misrcal_ancillary")
 SCREENING = ("misrcal_screen",)
@@ -23,6 +26,19 @@ ALL_STAGES = LOADING + SCREENING
 class _Member(NamedTuple):
     plugin: Any
     version: str | None  # Of an installed plugin.
+
+
+def _with_their_code(members: dict[str, _Member]) -> bytes:
+    """Plugins pickled by value, since a worker may be unable to import them."""
+    modules = {
+        inspect.getmodule(plugin if inspect.ismodule(plugin) else type(plugin)) for plugin, _ in members.values()
+    }
+    with ExitStack() as stack:
+        for module in modules:
+            if module and module.__name__.partition(".")[0] not in (*OWN_PACKAGES, "__main__"):
+                cloudpickle.register_pickle_by_value(module)
+                stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        return cloudpickle.dumps(members)
 
 
 class PluginSet:
@@ -51,15 +67,19 @@ class PluginSet:
         self._members[f"{name} #{count + 1}" if count else name] = _Member(plugin, version)
 
     def __getstate__(self) -> dict[str, Any]:
-        # A worker loads the installed plugins itself.
         given = {name: member for name, member in self._members.items() if member.version is None}
-        return vars(self) | {"_members": given, "_points": [point.name for point in self._points]}
+        return vars(self) | {"_members": _with_their_code(given), "_points": [point.name for point in self._points]}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        # A worker loads the installed plugins itself, and they must be those that the results will name.
         points = [point for point in plugins._installed() if point.name in state["_points"]]
         vars(self).update(state, _members={}, _points=points)
         self._load_installed()
-        self._members |= state["_members"]
+        for name in state["_points"]:
+            here, there = self._members.get(name), self._identities.get(name)
+            if here is None or (there and identify(name, here.plugin).code != there.code):
+                raise plugins.PluginError(f'A worker lacks the plugin "{name}", or has other code for it. Install it.')
+        self._members |= cloudpickle.loads(state["_members"])
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))

@@ -1,7 +1,6 @@
 """What a retrieval holds, and its file."""
 
 import os
-import warnings
 from enum import IntEnum
 from typing import Any
 
@@ -44,14 +43,6 @@ ATTRIBUTES: dict[str, dict[str, Any]] = {
         "flag_meanings": " ".join(flag.name.lower() for flag in Flag),
     },
 }
-
-
-def check_retrieved(result: xr.Dataset, file: Any) -> None:
-    """Refuse a retrieval without any data, and warn of one without any AOD."""
-    if (result["flag"] == Flag.NO_DATA).all() and result["aod"].isnull().all():
-        raise InputError(f"{file} has no usable pixel in blocks {result.blocks}.")
-    if result["aod"].isnull().all():
-        warnings.warn(f'No region of orbit {result.orbit} has a retrieval. The variable "flag" says why.', stacklevel=2)
 
 
 def save_retrieval(result: xr.Dataset, path: str | os.PathLike[str]) -> None:

@@ -1,5 +1,6 @@
 """Fixtures: the project's own simulated overpass, and outside data that is read in place where it is present."""
 
+import sys
 from pathlib import Path
 
 import pytest
@@ -7,7 +8,7 @@ import xarray as xr
 from hypothesis import HealthCheck, settings
 
 from misrcal.cli import main
-from retrieval_hooks import load_observations, retrieve
+from retrieval_hooks import load_observations, plugins, retrieve
 from validation.simulation import simulate_overpass
 
 settings.register_profile(
@@ -33,6 +34,15 @@ def overpass(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def campaign(tmp_path_factory):
+    """Three overpasses of one block, in the folders 0, 1 and 2."""
+    folder = tmp_path_factory.mktemp("campaign")
+    for number in range(3):
+        simulate_overpass(folder / str(number), 30300 + number, (118, 118), sites=4, seed=number, cloud_fraction=0.2)
+    return folder
+
+
+@pytest.fixture(scope="session")
 def truth(overpass):
     return xr.load_dataset(overpass / "truth.nc")
 
@@ -45,6 +55,30 @@ def observations(overpass):
 @pytest.fixture(scope="session")
 def retrieval(observations):
     return retrieve(observations)
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    """Install a plugin from its source, or put new source in its place, always as version 1.0."""
+    folder = tmp_path / "site"
+    (folder / "hazy-1.0.dist-info").mkdir(parents=True)
+    (folder / "hazy-1.0.dist-info/METADATA").write_text("Metadata-Version: 2.1\nName: hazy\nVersion: 1.0\n")
+    (folder / "hazy-1.0.dist-info/entry_points.txt").write_text("[misrcal]\nhazy = hazy_plugin\n")
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def forget():
+        plugins._installed.cache_clear()
+        for name in ("hazy_plugin", "hazy_helper"):
+            sys.modules.pop(name, None)
+
+    def install(source, helper=""):
+        (folder / "hazy_plugin.py").write_text("import xarray as xr\nfrom retrieval_hooks import hookimpl\n" + source)
+        (folder / "hazy_helper.py").write_text(helper)
+        monkeypatch.syspath_prepend(folder)
+        forget()
+
+    yield install
+    forget()
 
 
 @pytest.fixture

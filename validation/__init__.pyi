@@ -7,3 +7,4 @@ from .planning import plan as plan
 from .readers.photometers.readings import read_photometers as read_photometers
 from .report.spreadsheet import write_csv as write_csv
 from .statistics import error_statistics as error_statistics
+from .tabulation import tabulate as tabulate

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from retrieval_hooks import angstrom_exponent
-from satpy_misrcal import BANDS, InputError, lonlat_of, unit_vectors
+from satpy_misrcal import BANDS, WAVELENGTHS, InputError, lonlat_of, unit_vectors
 
 # Provisional. Above 200 m a site misses a tenth of an aerosol layer with a scale height of 2 km.
 RADIUS_KM, MINUTES, MAX_ELEVATION = 25.0, 60.0, 200.0
@@ -14,12 +15,30 @@ EARTH_RADIUS_KM = 6371.0
 
 AODS = [f"aod_{band}" for band in BANDS]
 _VALUES = [*AODS, "angstrom_exponent"]
+_OPTIONAL = ("angstrom_exponent", "fraction_not_clear", "aod_550", "aod_uncertainty")
 COLUMNS = [
     *("site", "network", "time", "latitude", "longitude"),
     *_VALUES,
     *(f"reference_{name}" for name in _VALUES),
     *("fraction_not_clear", "n_retrievals", "n_readings"),
+    *("aod_550", "reference_aod_550", "aod_uncertainty"),
 ]
+
+
+def aod_at_550(blue: ArrayLike, green: ArrayLike, red: ArrayLike) -> np.ndarray:
+    """Return AOD at 550 nm from that in MISR's bands.
+
+    It follows the power law through green (558 nm) and blue, or through green and red where there is no blue. Where
+    an AOD is not positive there is no power law, and it follows the straight line.
+    """
+    blue, green, red = (np.asarray(values, float) for values in (blue, green, red))
+    blue_nm, green_nm, red_nm, _ = WAVELENGTHS
+    other = np.where(np.isnan(blue), red, blue)
+    other_nm = np.where(np.isnan(blue), red_nm, blue_nm)
+    straight = green + (other - green) * (550 - green_nm) / (other_nm - green_nm)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        power_law = green * (other / green) ** (np.log(550 / green_nm) / np.log(other_nm / green_nm))
+    return np.where((green > 0) & (other > 0), power_law, straight)
 
 
 def chord(kilometres: float) -> float:
@@ -39,8 +58,9 @@ def cells_of(result: xr.Dataset) -> pd.DataFrame:
             raise InputError(f'The retrieval has no "{name}".')
     aod = result["aod"].reindex(band=list(BANDS)) if "band" in result.coords else result["aod"]
     arrays = {name: aod.isel(band=index).variable for index, name in enumerate(AODS)}
-    for name in ("longitude", "latitude", "time", "angstrom_exponent", "fraction_not_clear"):
-        arrays[name] = result[name].variable if name in result.variables else xr.Variable((), np.nan)
+    for name in ("longitude", "latitude", "time", *_OPTIONAL):
+        array = result[name] if name in result.variables else xr.DataArray(np.nan)
+        arrays[name] = (array.sel(band="green") if "band" in array.dims else array).variable
     sizes = {dim: size for array in arrays.values() for dim, size in array.sizes.items()}
     cells = pd.DataFrame({name: array.set_dims(sizes).values.ravel() for name, array in arrays.items()})
     return cells.dropna(subset=["longitude", "latitude", "time"]).dropna(
@@ -48,11 +68,32 @@ def cells_of(result: xr.Dataset) -> pd.DataFrame:
     )
 
 
-def _means(table: pd.DataFrame) -> np.ndarray:
-    means = table.reindex(columns=_VALUES).astype(float).mean().to_numpy(copy=True)
-    if not np.isnan(slope := angstrom_exponent(means[:4])):
-        means[4] = slope
+def _means(table: pd.DataFrame) -> dict[str, float]:
+    means = table.reindex(columns=[*_VALUES, "aod_550"]).astype(float).mean().to_dict()
+    if not np.isnan(slope := angstrom_exponent([means[name] for name in AODS])):
+        means["angstrom_exponent"] = float(slope)
+    if np.isnan(means["aod_550"]):
+        means["aod_550"] = float(aod_at_550(means["aod_blue"], means["aod_green"], means["aod_red"]))
     return means
+
+
+def _pair(area: pd.DataFrame, readings: pd.DataFrame) -> dict[str, object]:
+    """One coincidence, from the regions around a site and its readings."""
+    found = area.dropna(subset="aod_green")
+    longitude, latitude = map(float, lonlat_of(positions(readings).mean(axis=0)))
+    return {
+        "network": readings["network"].iloc[0] if "network" in readings else "",
+        "time": found["time"].mean().round("s"),
+        "latitude": latitude,
+        "longitude": longitude,
+        **_means(found),
+        **{f"reference_{name}": value for name, value in _means(readings).items()},
+        "fraction_not_clear": float(area["fraction_not_clear"].mean()),
+        "n_retrievals": len(found),
+        "n_readings": len(readings),
+        # Neighbouring regions share their errors, so the uncertainty of their mean is their mean uncertainty.
+        "aod_uncertainty": float(found["aod_uncertainty"].mean()),
+    }
 
 
 def match_cells(cells: pd.DataFrame, reference: pd.DataFrame, radius_km: float, minutes: float) -> pd.DataFrame:
@@ -73,13 +114,7 @@ def match_cells(cells: pd.DataFrame, reference: pd.DataFrame, radius_km: float, 
                     used.append(index)
                     around.update(near.tolist())
             if used:
-                area = cells.iloc[sorted(around)]
-                found = area.dropna(subset="aod_green")
-                longitude, latitude = map(float, lonlat_of(places[used].mean(axis=0)))
-                network = own["network"].iloc[0] if "network" in own else ""
-                where = [site, network, found["time"].mean().round("s"), latitude, longitude]
-                counts = [float(area["fraction_not_clear"].mean()), len(found), len(used)]
-                rows.append([*where, *_means(found), *_means(own.iloc[used]), *counts])
+                rows.append({"site": site} | _pair(cells.iloc[sorted(around)], own.iloc[used]))
     return pd.DataFrame(rows, columns=COLUMNS)
 
 

@@ -22,6 +22,7 @@ from retrieval_hooks import (
 from retrieval_hooks.results import Flag
 from retrieval_hooks.screening import classify
 from satpy_misrcal import InputError, Orbit
+from tests.support.ancillary import gridded
 from tests.support.files import GRID
 from validation.simulation.hdf import Layer, write_file
 
@@ -166,16 +167,6 @@ def test_the_example_plugin_runs_on_both_inputs(overpass):
     ).stdout.splitlines()
     before, after = (float(line.split()[4]) for line in lines)
     assert before - after > 0.005
-
-
-def gridded(path, fields, times=None, names=("latitude", "longitude", "time"), west=0, attrs=None):
-    coords = {names[0]: np.arange(90, -91, -1.0), names[1]: np.arange(west, west + 360.0)}
-    latitude, longitude = xr.broadcast(*(xr.DataArray(values, {name: values}) for name, values in coords.items()))
-    file = xr.Dataset({name: field(latitude, longitude % 360) for name, field in fields.items()}, attrs=attrs)
-    if times is not None:
-        file = file * xr.DataArray([1.0, 2.0], {names[2]: pd.to_datetime(times)})
-    file.to_netcdf(path)
-    return path
 
 
 @pytest.mark.parametrize("longitude", [100.5, 179.9, -179.9, -0.2])

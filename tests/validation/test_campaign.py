@@ -1,3 +1,4 @@
+import json
 import os
 import shutil
 import signal
@@ -9,33 +10,25 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 from distributed import Client, LocalCluster
 from satpy import Scene
 
 from retrieval_hooks import hookimpl, save_retrieval
 from satpy_misrcal import InputError, Orbit
 from tests.support.files import GRID, write_modis
+from tests.support.standard_product import standard_product
 from validation import Study, read_photometers, validate
 from validation.campaign import coincidences
 from validation.report import files
-from validation.simulation import simulate_overpass
 
 # A kernel that was just compiled and one from the cache can differ in the last bits of a float32.
 LAST_BITS = 2e-6
+PAPERS = ["variant", "n", "within_1_sigma", "p68", "rmse", "mae", "bias"]
 
 
 @pytest.fixture(autouse=True)
 def no_figures(monkeypatch):
     monkeypatch.setattr(files, "figures", lambda findings: [])
-
-
-@pytest.fixture(scope="module")
-def campaign(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("campaign")
-    for number in range(3):
-        simulate_overpass(folder / str(number), 30300 + number, (118, 118), sites=4, seed=number, cloud_fraction=0.2)
-    return folder
 
 
 def study_of(folder, output, **settings):
@@ -103,7 +96,7 @@ class KillsItsWorkerOnce:
 def test_a_local_cluster_gives_the_serial_table_although_a_worker_is_killed(campaign, serial, tmp_path):
     findings = validate(study_of(campaign, tmp_path / "report"), [KillsItsWorkerOnce(tmp_path / "killed")], workers=2)
     assert (tmp_path / "killed").exists() and not findings.failures
-    pd.testing.assert_frame_equal(findings.tables.statistics, serial.tables.statistics, atol=LAST_BITS)
+    pd.testing.assert_frame_equal(findings.tables.statistics[PAPERS], serial.tables.statistics[PAPERS], atol=LAST_BITS)
 
 
 def test_a_running_cluster_gets_the_coefficients_and_computes_a_scene(campaign, serial, tmp_path, run):
@@ -124,36 +117,62 @@ def test_a_running_cluster_gets_the_coefficients_and_computes_a_scene(campaign, 
     np.testing.assert_allclose(aod["RA + Ghost"], aod["RA"], atol=1e-6)
 
 
-def test_a_killed_run_keeps_its_finished_overpasses(campaign, serial, tmp_path):
+def command(campaign, output):
     photometers = list(campaign.rglob("*.lev20"))
-    process = subprocess.Popen(
-        [sys.executable, "-m", "misrcal", "validate", "--misr", campaign, "--photometers", *photometers, "-o", tmp_path]
-    )
-    while process.poll() is None and not list(tmp_path.glob("overpasses/O*.json")):
-        time.sleep(0.02)
-    process.kill()
-    process.wait()
-    assert not (tmp_path / "matchups.csv").exists()
+    return [
+        sys.executable,
+        "-m",
+        "misrcal",
+        "validate",
+        "--misr",
+        campaign,
+        "--photometers",
+        *photometers,
+        "-o",
+        output,
+    ]
+
+
+def test_a_run_killed_at_random_moments_loses_nothing(campaign, serial, tmp_path):
+    kept = {}
+    for delay in np.random.default_rng(0).uniform(0, [1, 2, 6]):
+        process = subprocess.Popen(command(campaign, tmp_path), stdout=subprocess.DEVNULL)
+        while process.poll() is None and not list(tmp_path.glob("overpasses/O*.json")):
+            time.sleep(0.02)
+        time.sleep(delay + 2 * bool(kept))
+        process.kill()
+        process.wait()
+        now = {path: json.loads(path.read_text()) for path in tmp_path.glob("overpasses/O*.json")}
+        assert now and all(path in now for path in kept)
+        assert {(tmp_path / name).exists() for name in ("matchups.csv", "statistics.csv")} != {True, False}
+        kept = now
     findings = validate(study_of(campaign, tmp_path))
-    assert findings.resumed >= 1 and not list(tmp_path.rglob(".partial*"))
-    pd.testing.assert_frame_equal(findings.tables.statistics, serial.tables.statistics, atol=LAST_BITS)
+    assert findings.resumed >= 1
+    pd.testing.assert_frame_equal(findings.tables.statistics[PAPERS], serial.tables.statistics[PAPERS], atol=LAST_BITS)
 
 
-def standard_product(folder, retrieval):
-    """A version 23 file with an AOD of 0.5 − 0.3λ, over water in its first half and over land in the second."""
-    dims, ones = ("X_Dim", "Y_Dim"), np.ones(retrieval["latitude"].shape)
-    variables = {
-        "Latitude": (dims, retrieval["latitude"].values),
-        "Longitude": (dims, retrieval["longitude"].values),
-        "Time": (dims[0], retrieval["time"].values),
-        "Aerosol_Optical_Depth": (dims, 0.335 * ones),
-        "Spectral_AOD_Scaling_Coeff": ((*dims, "Spectral_AOD_Scaling_Coeff_Dim"), ones[..., None] * [0, -0.3, 0.5]),
-        "Land_Water_Retrieval_Type": (dims, np.uint8(ones * (np.arange(len(ones)) >= 48)[:, None])),
-    }
-    xr.Dataset(variables).to_netcdf(
-        path := folder / "MISR_AM1_AS_AEROSOL_P104_O030300_F13_0023.nc", group="4.4_KM_PRODUCTS"
-    )
-    return path
+def test_a_run_without_coincidences_leaves_a_sibling_runs_results(campaign, tmp_path):
+    class RunsAnotherMeanwhile:
+        @hookimpl
+        def misrcal_screen(self, observations):
+            if not (tmp_path / "runs").exists():
+                validate(study_of(campaign / "1", tmp_path / "runs/good"))
+            return observations["solar_zenith"] < 0
+
+    with pytest.raises(InputError, match="No coincidences"):
+        validate(study_of(campaign / "0", tmp_path / "runs/empty"), [RunsAnotherMeanwhile()])
+    assert [path.name for path in (tmp_path / "runs").iterdir()] == ["good"]
+    assert len(pd.read_csv(tmp_path / "runs/good/matchups.csv")) > 4
+
+
+def test_two_runs_at_once_in_new_sibling_folders_both_finish(campaign, serial, tmp_path):
+    processes = [
+        subprocess.Popen(command(campaign, tmp_path / "new" / name), stdout=subprocess.DEVNULL) for name in "ab"
+    ]
+    assert [process.wait() for process in processes] == [0, 0]
+    for name in "ab":
+        found = pd.read_csv(tmp_path / "new" / name / "statistics.csv")
+        np.testing.assert_allclose(found["rmse"], serial.tables.statistics["rmse"], atol=LAST_BITS)
 
 
 def test_level_2_and_stored_retrievals_are_compared_on_the_same_coincidences(overpass, retrieval, tmp_path):
@@ -208,6 +227,10 @@ def test_a_study_files_paths_count_from_the_file(tmp_path):
         ("radius_km = -1", r'"radius_km".*greater than 0'),
         ("one_sigma = { absolut = 1, relative = 1 }", r'"one_sigma.absolut".*"absolute"'),
         ('resample = "sites"', r"\"resample\".*'site'"),
+        ("[variants.A]\ncorected = false", r'"variants.A.corected".*"corrected"'),
+        ('[variants.A]\nretrievals = "absent/*.nc"', r'"variants.A.retrievals".*does not exist'),
+        ('[variants.A]\nretrievals = "."\nozone = 1', "made earlier cannot take ozone"),
+        ('[variants."A + 0.5 FNC"]', "cannot end a name"),
         ('modis = ["absent/*.hdf"]', r'"modis".*does not exist'),
     ],
 )

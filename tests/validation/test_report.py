@@ -8,11 +8,12 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.path import Path as Polygon
 
 from retrieval_hooks import save_retrieval
-from validation import Study, validate
-from validation.report.layout import LABELS
-from validation.report.tables import make_tables
+from validation import Study, tabulate, validate
+from validation.pictures.coastlines import shores
+from validation.report.words import label_of
 
 HOSTILE = "=<script>alert(1)</script>_50%&\\input{x}|é中"
 STATISTICS = ["n", "within_1_sigma", "within_2_sigma", "p68", "rmse", "mae", "bias"]
@@ -48,7 +49,7 @@ def html_rows(page, name):
 
 def test_statistics_follow_from_the_matchups_with_plain_pandas(report):
     matchups, statistics = (pd.read_csv(report / f"{name}.csv") for name in ("matchups", "statistics"))
-    assert len(statistics) == 2 * 5 * 4
+    assert len(statistics) == 2 * 6 * 4
     for row in statistics.itertuples():
         own = matchups[
             (matchups["variant"] == row.variant) & ((matchups["reference_aod_green"] < 0.1) | (row.subset == "all"))
@@ -68,20 +69,20 @@ def test_statistics_follow_from_the_matchups_with_plain_pandas(report):
 def test_html_latex_markdown_and_csv_agree(report):
     statistics, page = pd.read_csv(report / "statistics.csv"), (report / "report.html").read_text(encoding="utf-8")
     shown = html_rows(page, "low_aod") + html_rows(page, "all")
-    assert [row[:2] for row in shown] == [[LABELS[row.quantity], row.variant] for row in statistics.itertuples()]
+    assert [row[:2] for row in shown] == [[label_of(row.quantity), row.variant] for row in statistics.itertuples()]
     numbers = np.array([row[2:] for row in shown], float)
     assert (np.abs(numbers - statistics[STATISTICS]) <= [0, 0.5, 0.5, *[5.001e-5] * 4]).all(axis=None)
     latex = [
         line.rstrip("\\* ").replace("$", "").split(" & ")[2:]
         for line in (report / "tables.tex").read_text().splitlines()
-        if " & RA" in line
+        if " & RA" in line and not line.startswith("Setting")
     ]
     markdown = [
         re.findall(r"\| ([-+.\d]+)", line)
         for line in (report / "tables.md").read_text(encoding="utf-8").splitlines()
         if "| RA" in line
     ]
-    assert latex[:40] == markdown[:40] == [row[2:] for row in shown]
+    assert latex[:48] == markdown[:48] == [row[2:] for row in shown]
 
 
 def test_the_change_is_paired_so_a_constant_shift_has_no_spread(report):
@@ -97,16 +98,13 @@ def test_the_change_is_paired_so_a_constant_shift_has_no_spread(report):
     ).all()
 
 
-def test_whole_sites_are_resampled_so_copies_do_not_narrow_an_interval(report):
-    matchups, study = pd.read_csv(report / "matchups.csv"), Study(misr="a", photometers="b", output="c")
-    copies = pd.concat([matchups.assign(orbit=orbit) for orbit in range(8)], ignore_index=True)
-    once, often = (
-        make_tables(rows, study).intervals.query("statistic == 'rmse'")[["low", "high"]] for rows in (matchups, copies)
-    )
-    np.testing.assert_allclose(once, often)
-    by_overpass = make_tables(copies, study.model_copy(update={"resample": "overpass"})).intervals.query(
-        "statistic == 'rmse'"
-    )
+def test_whole_sites_are_resampled_so_copies_do_not_narrow_an_interval(report, tmp_path):
+    matchups = pd.read_csv(report / "matchups.csv")
+    pd.concat([matchups.assign(orbit=orbit) for orbit in range(8)]).to_csv(copies := tmp_path / "copies.csv")
+    once = pd.read_csv(report / "intervals.csv").query("statistic == 'rmse'")
+    often = tabulate(copies, tmp_path / "sites").tables.intervals.query("statistic == 'rmse'")
+    np.testing.assert_allclose(once[["low", "high"]], often[["low", "high"]])
+    by_overpass = tabulate(copies, tmp_path, resample="overpass").tables.intervals.query("statistic == 'rmse'")
     np.testing.assert_allclose(by_overpass["low"], by_overpass["high"])
 
 
@@ -125,10 +123,35 @@ def test_the_latex_compiles(report, tmp_path):
         capture_output=True,
     )
     assert "Overfull" not in (tmp_path / "tables.log").read_text(errors="replace")
-    assert all(
-        (report / f"{name}.pdf").read_bytes().startswith(b"%PDF")
-        for name in ("errors", "errors_screened", "scatter", "map")
+
+
+@pytest.mark.parametrize("preamble", ["", r"\usepackage{graphicx}"])
+def test_a_paper_can_input_the_latex_and_go_on(report, tmp_path, preamble):
+    shutil.copy(report / "tables.tex", tmp_path)
+    (tmp_path / "paper.tex").write_text(
+        rf"\documentclass{{article}}{preamble}\begin{{document}}\input{{tables}}\typeout{{Went on}}\end{{document}}"
     )
+    subprocess.run([program("pdflatex"), "-halt-on-error", "paper.tex"], cwd=tmp_path, check=True, capture_output=True)
+    log = (tmp_path / "paper.log").read_text(errors="replace")
+    assert "Went on" in log and "Overfull" not in log
+
+
+def test_no_figure_has_a_type_3_font(report):
+    figures = {path.stem: path.read_bytes() for path in report.glob("*.pdf")}
+    assert figures.keys() == {"errors", "errors_screened", "scatter", "map", "uncertainty"}
+    assert all(b"/CIDFontType2" in pdf and b"/Type3" not in pdf for pdf in figures.values())
+
+
+def test_the_report_opens_with_the_change_and_its_interval(report):
+    opening = re.search(r'id="finding"><p>(.*?)</p>', (report / "report.html").read_text(encoding="utf-8"))[1]
+    assert "changes by -0.0100 (95% interval -0.0100 to -0.0100)" in opening
+
+
+def test_the_coasts_enclose_land_and_not_sea():
+    places = {(134, -25): True, (128, -35): False, (-100, 40): True, (179, 68): True, (-170, 0): False, (90, -80): True}
+    for resolution in "cli":
+        polygons = [Polygon(vertices) for vertices in shores(resolution)]
+        assert {place: any(polygon.contains_point(place) for polygon in polygons) for place in places} == places
 
 
 def test_a_browser_shows_the_tables_and_figures_with_no_request(report, tmp_path):
@@ -170,8 +193,8 @@ def test_a_browser_shows_the_tables_and_figures_with_no_request(report, tmp_path
             re.DOTALL,
         )[1]
     )
-    assert found["banner"].startswith("SIMULATED") and found["rows"][:4] == [20, 20, 10, 10]
-    assert len(found["widths"]) == 4 and min(found["widths"]) > 500
+    assert found["banner"].startswith("SIMULATED") and found["rows"][1:5] == [24, 24, 12, 12]
+    assert len(found["widths"]) == 5 and min(found["widths"]) > 500
     assert found["requests"] == found["outside"] == []
 
 

@@ -1,7 +1,7 @@
 """The coincidences of one overpass, in every variant that its files give."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,19 +10,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from retrieval_hooks import AncillaryFiles, open_retrieval, retrieve_orbit
-from retrieval_hooks.dark_water import DarkWater
-from satpy_misrcal import Coefficients, Orbit, nominal
+from retrieval_hooks import Method, open_retrieval, retrieve_each
+from satpy_misrcal import Orbit, nominal
 
-from ..matching import COLUMNS, cells_of, match_cells
+from ..matching import cells_of, match_cells
 from ..readers import modis
 from ..readers.standard_product import read_standard_product
-from ..report.tables import BASELINE, CORRECTED, STANDARD
-from .overpasses import Overpass
-from .study import Study
+from ..records import Record, inputs_of, joined_records, record_of
+from .joining import join_regions
+from .overpasses import Stored
 
-_SCREENING_REACH_KM = 12
-_RECORDED = (
+SCREENING_REACH_KM = 12
+_FACTS = (
     "coefficient_set",
     "coefficient_digest",
     "provisional",
@@ -32,12 +31,25 @@ _RECORDED = (
 )
 
 
-class Outcome(NamedTuple):
-    """An overpass's pairs, what made them, and how many sites under it had readings."""
+class Job(NamedTuple):
+    """One variant of one overpass: its stored retrievals, or else the method that makes one."""
 
-    pairs: pd.DataFrame
+    variant: str
+    readings: pd.DataFrame
+    modis: tuple[Path, ...]
+    stored: Sequence[Stored] = ()
+    method: Method | None = None
+
+
+class Outcome(NamedTuple):
+    """What a job found, in plain values. The record is empty if no site was near enough for a retrieval to be made."""
+
+    pairs: list[dict[str, Any]]
+    record: Record
+    inputs: Record
     facts: dict[str, str]
-    candidates: int
+    candidates: list[str]  # The sites that measured under the swath.
+    repeated_regions: int
 
 
 def blocks_near(
@@ -49,7 +61,7 @@ def blocks_near(
         subset=["longitude", "latitude"]
     )
     first, last, _ = nominal.coverage(
-        orbit.grid.path, readings["longitude"], readings["latitude"], radius_km + _SCREENING_REACH_KM
+        orbit.grid.path, readings["longitude"], readings["latitude"], radius_km + SCREENING_REACH_KM
     )
     first, last = np.maximum(first, blocks[0]), np.minimum(last, blocks[-1])
     by_block = times.reshape(len(blocks), -1)
@@ -57,89 +69,118 @@ def blocks_near(
         by_block[np.minimum(first - blocks[0], len(blocks) - 1), 0],
         by_block[np.maximum(last - blocks[0], 0), -1],
     )
+    held = np.array(orbit.stored_blocks)
     near = (
-        (first <= last)
+        (np.searchsorted(held, first) < np.searchsorted(held, last, "right"))
         & (readings["time"] >= start - window).to_numpy()
         & (readings["time"] <= end + window).to_numpy()
     )
-    needed = np.array(
-        sorted({block for low, high in zip(first[near], last[near], strict=True) for block in range(low, high + 1)})
-    )
+    wanted = [block for low, high in set(zip(first[near], last[near], strict=True)) for block in range(low, high + 1)]
+    needed = np.intersect1d(wanted, held).astype(int)
     runs = np.split(needed, np.flatnonzero(np.diff(needed) > 1) + 1) if needed.size else []
     return [range(run[0], run[-1] + 1) for run in runs], readings[near]
+
+
+class _Retrieved(NamedTuple):
+    """One variant's regions, and the attributes of the retrievals that they are from."""
+
+    cells: pd.DataFrame | None
+    attrs: list[dict[str, Any]]
+    record: Record
+    candidates: Sequence[str] = ()
+    repeated_regions: int = 0
+
+
+def _read(job: Job) -> _Retrieved:
+    results: dict[Path, xr.Dataset] = {
+        file.path: read_standard_product(file.path) if file.is_standard else open_retrieval(file.path)
+        for file in job.stored
+    }
+    cells, repeated = join_regions(job.variant, {path: cells_of(result) for path, result in results.items()})
+    attrs = [result.attrs for result in results.values()]
+    return _Retrieved(cells, attrs, joined_records([file.record for file in job.stored]), repeated_regions=repeated)
+
+
+def _facts(all_attrs: list[dict[str, Any]]) -> dict[str, str]:
+    found = [
+        {key: str(value) for key, value in attrs.items() if key in _FACTS or key.endswith(("_source", "_provisional"))}
+        for attrs in all_attrs
+    ]
+    is_simulated = any("SIMULATED" in str(attrs.get("comment")) for attrs in all_attrs)
+    return joined_records(found) | ({"simulated": "yes"} if is_simulated else {})
 
 
 @dataclass(frozen=True)
 class Task:
     """All that a worker needs for one overpass."""
 
-    overpass: Overpass
-    readings: pd.DataFrame
-    study: Study
-    coefficients: Coefficients
-    plugins: tuple[Any, ...]
-    modis: tuple[Path, ...]
+    orbit: int
+    jobs: list[Job]
+    level1: list[Path]
+    blocks: tuple[int, int] | None
+    radius_km: float
+    minutes: float
 
-    def _retrievals(self, sites: set[str]) -> Iterator[tuple[str, xr.Dataset]]:
-        overpass, study = self.overpass, self.study
-        for path in overpass.standard:
-            yield STANDARD, read_standard_product(path)
-        for variant, paths in overpass.stored.items():
-            yield from ((variant, open_retrieval(path)) for path in paths)
-        lacking = [variant for variant in (BASELINE, CORRECTED) if variant not in overpass.stored]
-        if not overpass.level1 or not lacking:
-            return
-        orbit = Orbit(overpass.level1, study.blocks)
-        if not orbit.cameras and (overpass.standard or overpass.stored):
-            return
-        runs, readings = blocks_near(orbit, self.readings, study.radius_km, study.minutes)
-        sites.update(readings["site"])
-        plugins = [
-            *([AncillaryFiles(list(study.ancillary))] if study.ancillary else []),
-            *([DarkWater(study.table)] if study.table else []),
-            *self.plugins,
-        ]
-        options: dict[str, Any] = {
-            "wind_speed": study.wind_speed,
-            "ozone": study.ozone,
-            "coefficients": self.coefficients,
-        }
+    def _retrieve(self) -> dict[str, _Retrieved]:
+        """The variants that have a method, from one reading of the blocks near the photometers."""
+        methods = {job.variant: job.method for job in self.jobs if job.method}
+        if not methods:
+            return {}
+        orbit = Orbit(self.level1, self.blocks)
+        readings = next(job.readings for job in self.jobs if job.method)
+        runs, readings = blocks_near(orbit, readings, self.radius_km, self.minutes)
+        cells: dict[str, list[pd.DataFrame]] = {name: [] for name in methods}
+        attrs: dict[str, list[dict[str, Any]]] = {name: [] for name in methods}
         for run in runs:
-            for variant in lacking:
-                yield (
-                    variant,
-                    retrieve_orbit(orbit.subset(run), variant == CORRECTED, study.algorithm, plugins, **options),
-                )
+            for name, result in zip(methods, retrieve_each(orbit.subset(run), list(methods.values())), strict=True):
+                cells[name].append(cells_of(result))
+                attrs[name].append(result.attrs)
+        return {
+            name: _Retrieved(
+                pd.concat(cells[name]) if runs else None,
+                attrs[name],
+                joined_records([record_of(own) for own in attrs[name]]),
+                sorted(set(readings["site"])),
+            )
+            for name in methods
+        }
 
-    def run(self) -> Outcome:
-        """Retrieve where needed, and match."""
-        cells: dict[str, list[pd.DataFrame]] = {}
-        facts: dict[str, str] = {}
-        sites: set[str] = set()
+    def _with_modis(self, pairs: dict[str, pd.DataFrame]) -> dict[str, str]:
+        """Put MOD35's fraction not clear into the pairs, reading each granule once, and return where each is from."""
+        granules = list(dict.fromkeys(path for job in self.jobs for path in job.modis))
+        if not (granules and pairs):
+            return {}
+        together = pd.concat(pairs)
+        cloudy = pd.Series(modis.fraction_not_clear(granules, together, self.radius_km), together.index)
+        for name, own in pairs.items():
+            own["fraction_not_clear"] = cloudy[name].fillna(own["fraction_not_clear"])
+        return {
+            name: "from MOD35" + (", or our screening where it has no pixel" if cloudy[name].isna().any() else "")
+            for name in pairs
+        }
+
+    def run(self) -> dict[str, Outcome]:
+        """Retrieve where needed, match, and return each variant's outcome."""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
-            for variant, result in self._retrievals(sites):
-                cells.setdefault(variant, []).append(cells_of(result))
-                recorded = (
-                    key for key in result.attrs if key in _RECORDED or key.endswith(("_source", "_provisional"))
-                )
-                facts |= {key: str(result.attrs[key]) for key in recorded if result.attrs[key]}
-                facts |= {"simulated": "yes"} if "SIMULATED" in str(result.attrs.get("comment")) else {}
-        if messages := dict.fromkeys(str(warning.message) for warning in caught if warning.category is UserWarning):
-            facts["warnings"] = " ".join(messages)
-        found = [
-            match_cells(pd.concat(parts), self.readings, self.study.radius_km, self.study.minutes).assign(
-                variant=variant
+            retrieved = {job.variant: _read(job) for job in self.jobs if job.stored} | self._retrieve()
+        messages = dict.fromkeys(str(warning.message) for warning in caught if warning.category is UserWarning)
+        pairs = {
+            job.variant: match_cells(cells, job.readings, self.radius_km, self.minutes)
+            for job in self.jobs
+            if (cells := retrieved[job.variant].cells) is not None
+        }
+        pairs = {name: own for name, own in pairs.items() if len(own)}
+        cloud_sources = self._with_modis(pairs)
+        outcomes = {}
+        for name, own in retrieved.items():
+            extra = {"warnings": " ".join(messages), "fraction_not_clear": cloud_sources.get(name, "")}
+            outcomes[name] = Outcome(
+                pairs[name].astype({"time": str}).to_dict("records") if name in pairs else [],
+                own.record,
+                joined_records([inputs_of(attrs) for attrs in own.attrs]),
+                _facts(own.attrs) | {key: value for key, value in extra.items() if value},
+                list(own.candidates),
+                own.repeated_regions,
             )
-            for variant, parts in cells.items()
-        ]
-        found = [pairs for pairs in found if len(pairs)]
-        pairs = pd.concat(found, ignore_index=True) if found else pd.DataFrame(columns=[*COLUMNS, "variant"])
-        if self.modis and found:
-            cloudy = modis.fraction_not_clear(self.modis, pairs, self.study.radius_km)
-            pairs["fraction_not_clear"] = np.where(np.isnan(cloudy), pairs["fraction_not_clear"], cloudy)
-            facts["fraction_not_clear"] = "from MOD35" + (
-                ", or our screening where it has no pixel" if np.isnan(cloudy).any() else ""
-            )
-        pairs["orbit"] = self.overpass.orbit
-        return Outcome(pairs, facts | {"variants": ", ".join(cells)}, len(sites | set(pairs["site"])))
+        return outcomes

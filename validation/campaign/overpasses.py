@@ -1,70 +1,125 @@
-"""Sorting a campaign's MISR files into overpasses."""
+"""Sorting a campaign's MISR files by orbit, and what their headers say."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from satpy_misrcal import InputError, group_by_orbit, list_files, open_netcdf, parse_name
+import pandas as pd
 
-from ..report.tables import BASELINE, CORRECTED
+from satpy_misrcal import FileIndex, InputError, Orbit, group_by_orbit, list_files, nominal, open_netcdf, parse_name
+
+from ..readers.standard_product import standard_product_period, standard_product_record
+from ..records import Record, inputs_of, record_of
+
+ALL_BLOCKS = range(1, 181)
+Period = tuple[pd.Timestamp, pd.Timestamp]
+
+
+class Stored(NamedTuple):
+    """A retrieval that was made earlier: one of ours, or a file of the standard product."""
+
+    path: Path
+    orbit: int
+    record: Record
+    inputs: Record
+    is_standard: bool = False
+
+    @property
+    def is_firstlook(self) -> bool:
+        """Whether it is the standard product's preliminary edition."""
+        return self.is_standard and "FIRSTLOOK" in self.path.name.upper()
 
 
 @dataclass
-class Overpass:
-    """What one orbit has: Level 1 files, stored retrievals by variant, and standard Level 2 files."""
+class MisrFiles:
+    """Level 1 files by orbit, stored retrievals, and why any netCDF file could not be opened."""
 
-    orbit: int
-    level1: list[Path] = field(default_factory=list)
-    stored: dict[str, list[Path]] = field(default_factory=dict)
-    standard: list[Path] = field(default_factory=list)
-
-    @property
-    def files(self) -> list[Path]:
-        """All its files."""
-        return [*self.level1, *(path for paths in self.stored.values() for path in paths), *self.standard]
+    level1: dict[int, list[Path]] = field(default_factory=dict)
+    stored: list[Stored] = field(default_factory=list)
+    unreadable: list[str] = field(default_factory=list)
 
 
-def _stored_retrieval(path: Path) -> tuple[int, str] | None:
+def _retrieval_header(path: Path) -> dict[str, Any] | None:
     with open_netcdf(path) as file:
         if file.attrs.get("misrcal_product") != "retrieval":
             return None
-        return int(file.attrs.get("orbit", 0)), CORRECTED if "stray_light" in file.attrs.get(
-            "corrections", ""
-        ) else BASELINE
+        if "time" not in file.variables or file["time"].dtype.kind != "M" or file["time"].isnull().all():
+            raise InputError(f"{path} has no times, so it cannot be matched. Keep the observations' coordinates.")
+        times = pd.DatetimeIndex(file["time"].values.ravel())
+        since_first = (times.mean() - pd.Timestamp(nominal.node_time(1))).total_seconds()
+        return {
+            "orbit": int(file.attrs.get("orbit", 0)) or 1 + int(since_first // nominal.PERIOD),
+            "period": [str(times.min()), str(times.max())],
+            "record": record_of(file.attrs),
+            "inputs": inputs_of(file.attrs),
+        }
 
 
-def find_overpasses(files: Iterable[Path]) -> tuple[list[Overpass], list[str]]:
-    """Return the overpasses in files and folders, and why any netCDF file among them could not be opened."""
-    files = list(files)
-    named, found = list_files(files, (".hdf", ".nc"))
-    overpasses: dict[int, Overpass] = {}
-    level1, unreadable = [], []
+def _level1_period(path: Path) -> list[str]:
+    with warnings.catch_warnings(action="ignore"):  # The overpass's own task reports them.
+        times = Orbit(path).subset(ALL_BLOCKS).times(resolution=17600)
+    return [str(times[0]), str(times[-1])]
 
-    def of(orbit: int) -> Overpass:
-        return overpasses.setdefault(orbit, Overpass(orbit))
 
-    for path in dict.fromkeys(path.absolute() for path in named + found):
+def level1_period(files: list[Path], index: FileIndex) -> Period:
+    """Return when the nadir camera passed the first and last of all 180 blocks. One header is read, at most."""
+
+    def preference(path: Path) -> tuple[bool, ...]:
         name = parse_name(path)
-        if name and name.product.startswith("AS_AEROSOL") and name.orbit is not None:
-            of(name.orbit).standard.append(path)
+        assert name is not None
+        return name.orbit is None, name.product == "RCCM", name.camera is None, name.camera != "An"
+
+    start, end = index.look_up(_level1_period, min(files, key=preference))
+    return pd.Timestamp(start), pd.Timestamp(end)
+
+
+def stored_period(files: list[Stored], index: FileIndex) -> Period:
+    """Return the first and last time in some stored retrievals."""
+    periods = [
+        index.look_up(standard_product_period, file.path)
+        if file.is_standard
+        else index.look_up(_retrieval_header, file.path)["period"]
+        for file in files
+    ]
+    times = [pd.Timestamp(time) for period in periods for time in period]
+    return min(times), max(times)
+
+
+def _stored(path: Path, index: FileIndex) -> Stored | None:
+    name = parse_name(path)
+    if name and name.product.startswith("AS_AEROSOL") and name.orbit is not None:
+        return Stored(path, name.orbit, standard_product_record(path), {}, is_standard=True)
+    if path.suffix.lower() != ".nc" or (name and name.product in ("ELLIPSOID", "TERRAIN")):
+        return None
+    header = index.look_up(_retrieval_header, path)
+    return header and Stored(path, header["orbit"], header["record"], header["inputs"])
+
+
+def find_misr_files(files: Iterable[Path], index: FileIndex, *, level1_too: bool = True) -> MisrFiles:
+    """Return what files and folders hold. A named file of no known kind is refused."""
+    files = list(files)
+    named, found = ([path.absolute() for path in paths] for paths in list_files(files, (".hdf", ".nc")))
+    result, level1, is_named = MisrFiles(), [], set(named)
+    for path in dict.fromkeys(named + found):
+        try:
+            stored = _stored(path, index)
+        except InputError as error:
+            result.unreadable.append(str(error))
             continue
-        if path.suffix.lower() == ".nc" and not (name and name.product in ("ELLIPSOID", "TERRAIN")):
-            try:
-                if stored := _stored_retrieval(path):
-                    of(stored[0]).stored.setdefault(stored[1], []).append(path)
-                    continue
-            except InputError as error:
-                unreadable.append(str(error))
-                continue
-        if (name and name.is_level1) or any(path == one.absolute() for one in named):
-            level1.append(path)  # A named file of no known kind is refused by name in the grouping.
+        if stored:
+            result.stored.append(stored)
+        elif not level1_too and path in is_named:
+            raise InputError(f"{path} is neither a retrieval from `misrcal retrieve` nor a Level 2 aerosol file.")
+        elif level1_too and (path in is_named or ((name := parse_name(path)) and name.is_level1)):
+            level1.append(path)
     for (_, orbit), paths in group_by_orbit(level1).items():
         if orbit is not None:
-            of(orbit).level1 += paths
-    if not overpasses:
+            result.level1.setdefault(orbit, []).extend(paths)
+    if files and not (result.level1 or result.stored):
         group_by_orbit(filter(parse_name, found))  # Refuses MISR products of other kinds by name.
-        where = ", ".join(map(str, files[:3]))
-        raise InputError(
-            unreadable[0] if unreadable else f"{where} holds no MISR L1B2 file, retrieval or Level 2 aerosol file."
-        )
-    return [overpasses[orbit] for orbit in sorted(overpasses)], unreadable
+        kinds = "MISR L1B2 file, retrieval" if level1_too else "retrieval"
+        nothing = f"{', '.join(map(str, files[:3]))} holds no {kinds} or Level 2 aerosol file."
+        raise InputError(result.unreadable[0] if result.unreadable else nothing)
+    return result

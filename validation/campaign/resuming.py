@@ -1,77 +1,92 @@
-"""Each overpass's outcome, kept under a key of its inputs and settings so that a campaign can resume."""
+"""Each variant's outcome for each overpass, kept under a key of all that made it, so that a campaign can resume."""
 
 import hashlib
-import inspect
 import json
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from dask.base import tokenize
 
-from retrieval_hooks import installed_plugins
-from satpy_misrcal import list_files, software_versions, whole_output
+from satpy_misrcal import FileIndex, file_digest, file_stamp, software_versions, whole_output
 
-from .coincidences import Outcome, Task
+from .coincidences import Job, Outcome, Task
 
-FORMAT_VERSION = 1
-_SETTINGS = {"algorithm", "blocks", "wind_speed", "ozone", "radius_km", "minutes"}
+FORMAT_VERSION = 2
+_INDEX = "index.json"
 
 
-def _plugin_identity(plugin: Any) -> list[str]:
-    """A plugin's code and state."""
-    is_instance = not (inspect.ismodule(plugin) or inspect.isclass(plugin))
-    code = type(plugin) if is_instance else plugin
-    identity = [code.__name__, tokenize(getattr(plugin, "__dict__", None)) if is_instance else ""]
-    try:
-        return [*identity, inspect.getsource(inspect.getmodule(code) or code)]
-    except (OSError, TypeError):
-        return [*identity, tokenize(code)]
+@cache
+def _software() -> str:
+    """The versions, and this package's code, which can change while its version stays."""
+    code = [file_digest(path) for path in sorted(Path(__file__).parents[1].rglob("*.py"))]
+    return hashlib.sha256(json.dumps([software_versions(), code]).encode()).hexdigest()[:16]
 
 
-def key_of(task: Task) -> str:
-    """Return a key that changes with anything that can change an overpass's pairs."""
-    study = task.study
-    named, found = list_files([*study.ancillary, *filter(None, [study.table])])
-    files = sorted(task.overpass.files + list(task.modis) + named + found)
+def key_of(task: Task, job: Job) -> str | None:
+    """Return a key that changes with anything that can change a job's outcome, or None if that cannot be told."""
+    method = job.method.key() if job.method else ""
+    if method is None:
+        return None
+    files = task.level1 if job.method else [file.path for file in job.stored]
     inputs = [
-        [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in files],
-        hashlib.sha256(pd.util.hash_pandas_object(task.readings, index=False).to_numpy().tobytes()).hexdigest(),
-        study.model_dump(mode="json", include=_SETTINGS),
-        [task.coefficients.name, task.coefficients.digest],
-        [_plugin_identity(plugin) for plugin in task.plugins],
-        installed_plugins(),
-        software_versions(),
+        sorted(map(file_stamp, [*files, *job.modis])),
+        hashlib.sha256(pd.util.hash_pandas_object(job.readings, index=False).to_numpy().tobytes()).hexdigest(),
+        [task.blocks, task.radius_km, task.minutes],
+        method,
+        _software(),
     ]
-    return f"O{task.overpass.orbit:06d}-{hashlib.sha256(json.dumps(inputs).encode()).hexdigest()[:24]}"
+    return f"O{task.orbit:06d}-{hashlib.sha256(json.dumps(inputs).encode()).hexdigest()[:24]}"
 
 
 class Store:
-    """A folder of outcomes."""
+    """A folder of outcomes, and of what is known of the input files' headers.
+
+    The folder is made only by :meth:`start`, so that a study that finds nothing leaves nothing.
+    """
 
     def __init__(self, folder: Path) -> None:
-        self.folder = folder
+        self._folder = folder
+        self._is_started = folder.is_dir()
+        self._waiting: dict[str, Outcome] = {}
+        known = self._read(_INDEX)
+        self.index = FileIndex(known["files"] if known and known.get("software") == _software() else None)
+
+    def _read(self, name: str) -> dict[str, Any] | None:
+        """What is missing, damaged or of another format is simply found out again."""
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            content = json.loads((self._folder / name).read_text(encoding="utf-8"))
+            if content.pop("format_version") == FORMAT_VERSION:
+                return content
+        return None
+
+    def _write(self, name: str, content: dict[str, Any]) -> None:
+        self._folder.mkdir(parents=True, exist_ok=True)
+        with whole_output(self._folder / name) as draft, draft.open("w", encoding="utf-8") as stream:
+            json.dump({"format_version": FORMAT_VERSION} | content, stream)
+
+    def start(self) -> None:
+        """Write what has been saved so far, and all that is saved from now on."""
+        if not self._is_started:
+            self._is_started = True
+            for key in list(self._waiting):
+                self.save(key, self._waiting.pop(key))
+            self.save_index()
 
     def save(self, key: str, outcome: Outcome) -> None:
         """Keep an outcome, whole or not at all."""
-        pairs = outcome.pairs.astype({"time": str}).astype(object)
-        content = outcome._asdict() | {
-            "format_version": FORMAT_VERSION,
-            "pairs": pairs.where(pairs.notna(), None).to_dict("list"),
-        }
-        self.folder.mkdir(parents=True, exist_ok=True)
-        with whole_output(self.folder / f"{key}.json") as draft:
-            draft.write_text(json.dumps(content), encoding="utf-8")
+        if self._is_started:
+            self._write(f"{key}.json", outcome._asdict())
+        else:
+            self._waiting[key] = outcome
+
+    def save_index(self) -> None:
+        """Keep what is known of the headers."""
+        if self._is_started:
+            self._write(_INDEX, {"software": _software(), "files": self.index.entries})
 
     def load(self, key: str) -> Outcome | None:
-        """Return a kept outcome. One that is missing or damaged is simply computed again."""
-        with suppress(OSError, ValueError, KeyError, TypeError):
-            content = json.loads((self.folder / f"{key}.json").read_text(encoding="utf-8"))
-            if content["format_version"] == FORMAT_VERSION:
-                pairs = pd.DataFrame(content["pairs"])
-                numbers = dict.fromkeys(pairs.filter(regex="aod_|angstrom|fraction"), float)
-                return Outcome(
-                    pairs.astype(numbers | {"time": "datetime64[s]"}), content["facts"], content["candidates"]
-                )
-        return None
+        """Return a kept outcome."""
+        content = self._read(f"{key}.json")
+        return Outcome(**content) if content and content.keys() == set(Outcome._fields) else None

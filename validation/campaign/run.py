@@ -1,95 +1,126 @@
 """A whole validation: files in, report out."""
 
-import shutil
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from satpy_misrcal import InputError, Orbit, list_files, load_coefficients, nominal, open_netcdf
+from satpy_misrcal import InputError, protect_inputs, software_versions
 
 from ..matching import near_sea_level
-from ..readers import modis
 from ..readers.photometers.readings import read_photometers
 from ..report.findings import Findings
-from ..report.tables import common_coincidences, make_tables
 from .coincidences import Outcome, Task
 from .execution import run_on_cluster, run_serially
-from .overpasses import Overpass, find_overpasses
+from .ledger import Ledger
 from .resuming import Store, key_of
-from .study import Study
+from .study import Study, VariantSettings
+from .tasks import Tasks
+from .variants import Design, design_of
 
-# How far the true time of an overpass may be from the nominal orbit's, in the years after Terra left that orbit too.
-_SLACK = pd.Timedelta(days=30)
-
-
-def _period(overpass: Overpass) -> tuple[pd.Timestamp, pd.Timestamp]:
-    """When an overpass can have been, so that its task carries those readings alone."""
-    if overpass.level1:
-        with suppress(InputError), warnings.catch_warnings(action="ignore"):  # The task itself reports both.
-            orbit = Orbit(overpass.level1)
-            times = orbit.subset(range(1, 181)).times(resolution=17600)
-            return pd.Timestamp(times[0]), pd.Timestamp(times[-1])
-    if overpass.standard:
-        node = pd.Timestamp(nominal.node_time(overpass.orbit))
-        return node - _SLACK, node + _SLACK
-    with suppress(InputError, KeyError):
-        times = pd.Series([time for path in overpass.files for time in _stored_times(path)])
-        return times.min(), times.max()
-    return pd.Timestamp(0), pd.Timestamp(0)
+_MATCHING_SETTINGS = ("photometers", "modis", "radius_km", "minutes", "max_elevation", "min_level")
+_PROVISIONAL_SETTINGS = ("radius_km", "minutes", "max_elevation", "one_sigma")
+_IN_THE_RECORDS = ("coefficient_set", "coefficient_digest", "look_up_table")
+_MOST_NAMED = 20
 
 
-def _stored_times(path: Any) -> Any:
-    with open_netcdf(path) as file:
-        return file["time"].values.ravel()
+class _Campaign:
+    """Takes each overpass from the store or has it computed, and enters it in the ledger."""
+
+    def __init__(self, tasks: Tasks, store: Store, ledger: Ledger, steps: Iterable[Any]) -> None:
+        self._tasks = tasks
+        self._store = store
+        self._ledger = ledger
+        self._steps = iter(steps)
+        self._under_way: dict[int, tuple[dict[str, str | None], dict[str, Outcome]]] = {}
+        self.failures: list[str] = []
+        self.resumed = 0
+        next(self._steps, None)
+
+    def pending(self, orbits: list[int]) -> Iterator[Task]:
+        """Yield, for each overpass, the work that no earlier run has done."""
+        for orbit in orbits:
+            try:
+                task = self._tasks.of(orbit)
+                keys = {job.variant: key_of(task, job) for job in task.jobs}
+            except InputError as error:
+                self.finish(orbit, str(error))
+                continue
+            kept = {name: outcome for name, key in keys.items() if key and (outcome := self._store.load(key))}
+            self._under_way[orbit] = keys, kept
+            if missing := [job for job in task.jobs if job.variant not in kept]:
+                yield replace(task, jobs=missing)
+            else:
+                self.resumed += 1
+                self.finish(orbit, {})
+
+    def finish(self, orbit: int, computed: dict[str, Outcome] | str) -> None:
+        """Take in what was computed of an overpass, or the reason why nothing was."""
+        keys, kept = self._under_way.pop(orbit, ({}, {}))
+        next(self._steps, None)
+        if isinstance(computed, str):
+            self.failures.append(f"Orbit {orbit}: {computed}")
+            return
+        for name, outcome in computed.items():
+            if key := keys[name]:
+                self._store.save(key, outcome)
+        if self._ledger.add(orbit, kept | computed):
+            self._store.start()
 
 
-def _tasks(
-    study: Study, overpasses: list[Overpass], readings: pd.DataFrame, plugins: tuple[Any, ...]
-) -> Iterator[Task]:
-    coefficients, window = load_coefficients(study.coefficients), pd.Timedelta(minutes=study.minutes + 1)
-    named, found = list_files(study.modis)
-    for path in named:
-        if modis.product_of(path) not in ("MOD35_L2", "MOD03"):
-            raise InputError(f"{path.name} is not a Terra MODIS cloud mask. Download MOD35_L2, and keep its name.")
-    if study.modis and not any(modis.product_of(path) == "MOD35_L2" for path in named + found):
-        raise InputError(f"{study.modis[0]} holds no MOD35_L2 file.")
-    masks = [path.absolute() for path in named + found]
-    readings = readings.sort_values("time", kind="stable")
-    # Workers may run in another folder.
-    study = study.model_copy(
-        update={
-            "ancillary": tuple(p.absolute() for p in study.ancillary),
-            "table": study.table and study.table.absolute(),
-        }
-    )
-    for overpass in overpasses:
-        start, end = _period(overpass)
-        own = readings.iloc[
-            readings["time"].searchsorted(start - window) : readings["time"].searchsorted(end + window, "right")
-        ]
-        granules = tuple(path for granule in modis.granules(masks, "MOD35_L2", start, end) for path in granule)
-        yield Task(overpass, own, study, coefficients, plugins, granules)
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:_MOST_NAMED]) + (", …" if names[_MOST_NAMED:] else "")
 
 
 def _no_coincidences(
-    study: Study, failures: list[str], outcomes: list[Outcome], too_high: list[str], lacking: int
+    study: Study, failures: list[str], candidates: int, too_high: list[str], lacking: dict[str, int]
 ) -> InputError:
-    if failures and not any(outcome.candidates for outcome in outcomes):
+    if failures and not candidates:
         return InputError(failures[0] + (f" {len(failures) - 1} more overpasses failed." if failures[1:] else ""))
-    candidates = sum(outcome.candidates for outcome in outcomes)
     if lacking:
-        cause = f"each of {lacking} is lacking in one of the variants"
+        cause = ", and ".join(f'the variant "{name}" lacks {count}' for name, count in lacking.items())
+        cause += " of those that the others have"
     elif candidates:
-        cause = (
-            f"{candidates} sites measured under the swath, but no retrieval lies within {study.radius_km:g} km of them"
-        )
+        cause = f"{candidates} sites measured under the swath, but no retrieval lies within {study.radius_km:g} km"
     else:
         cause = f"no reading is within {study.minutes:g} minutes and {study.radius_km:g} km of a retrieval"
     high = f" {len(too_high)} sites above {study.max_elevation:g} m were left out." if too_high else ""
-    return InputError(f"No coincidences between {study.misr[0]} and {study.photometers[0]}: {cause}.{high}")
+    failed = f" {failures[0]}" if failures else ""
+    misr = study.misr[0] if study.misr else "the retrievals"
+    return InputError(f"No coincidences between {misr} and {study.photometers[0]}: {cause}.{high}{failed}")
+
+
+def _check_output(study: Study) -> None:
+    if study.output.is_file():
+        raise InputError(f"{study.output} is a file. Name a folder for the output.")
+    tables: list[Study | VariantSettings] = [study, *(study.variants or {}).values()]
+    named = [path for own in tables for path in (own.coefficients, own.table) if path]
+    protect_inputs(study.report_files, [*named, *study.photometers], _is_photometer_file)
+
+
+def _is_photometer_file(path: Path) -> bool:
+    try:
+        read_photometers(path, min_level=1)
+    except InputError:
+        return False
+    return True
+
+
+def _settings(study: Study, design: Design, facts: dict[str, list[str]]) -> dict[str, Any]:
+    """The settings that were used. Those of the retrievals are in each variant's record."""
+    used = {key: getattr(study, key) for key in _MATCHING_SETTINGS} | {
+        "blocks": study.blocks if design.level1 else None
+    }
+    defaults = [key for key in _PROVISIONAL_SETTINGS if key not in study.model_fields_set]
+    others = {key: values for key, values in facts.items() if key not in _IN_THE_RECORDS}
+    return used | others | {"matching_provisional": " ".join(defaults), "software": software_versions()}
+
+
+def _file_names(design: Design) -> list[str]:
+    stored = (file.path for source in design.sources for own in source.stored.values() for file in own)
+    return [path.name for path in dict.fromkeys(chain(*design.level1.values(), stored))]
 
 
 def validate(
@@ -102,60 +133,70 @@ def validate(
 ) -> Findings:
     """Run a study, write its report into ``study.output``, and return what was found.
 
-    ``workers`` starts a local dask cluster and ``scheduler`` joins a running one. ``progress`` is like tqdm. Finished
-    overpasses are kept in the output folder, and are not computed again unless their inputs or settings change.
+    Finished overpasses are kept in the output folder, and are not computed again unless something that made them has
+    changed.
+
+    Parameters
+    ----------
+    plugins
+        They take part in every variant that is retrieved.
+    workers, scheduler
+        The size of a local dask cluster to start, or the address of one to join.
+    progress
+        Like tqdm.
     """
     from ..report.files import write_report  # Matplotlib is slow to import, and workers do not need it.
 
-    if study.output.is_file():
-        raise InputError(f"{study.output} is a file. Name a folder for the output.")
-    overpasses, failures = find_overpasses(study.misr)
+    _check_output(study)
+    store = Store(study.output / "overpasses")
+    design = design_of(study, tuple(plugins), store.index)
     reference = read_photometers(list(study.photometers), min_level=study.min_level)
     readings, too_high = near_sea_level(reference, study.max_elevation)
-    store, outcomes = Store(study.output / "overpasses"), {}
-    new_folder = next((path for path in [*study.output.parents[::-1], study.output] if not path.exists()), None)
+    for message in design.warnings:
+        warnings.warn(message, stacklevel=2)
 
-    pending = []
-    for task in _tasks(study, overpasses, readings, tuple(plugins)):
-        if kept := store.load(key := key_of(task)):
-            outcomes[task.overpass.orbit] = kept
-        else:
-            pending.append((key, task))
-    resumed = len(outcomes)
-    finished = (
-        run_on_cluster(pending, workers, scheduler) if pending and (workers or scheduler) else run_serially(pending)
+    orbits, ledger = design.orbits, Ledger(study, design.sources)
+    campaign = _Campaign(
+        Tasks(study, design, readings, store.index), store, ledger, progress(orbits, desc="Overpasses")
     )
-    for key, task, outcome in progress(finished, total=len(pending), desc="Overpasses"):
-        if isinstance(outcome, str):
-            failures.append(f"Orbit {task.overpass.orbit}: {outcome}")
-        else:
-            store.save(key, outcome)
-            outcomes[task.overpass.orbit] = store.load(key) or outcome
+    pending = campaign.pending(orbits)
+    finished = run_on_cluster(pending, workers, scheduler) if workers or scheduler else run_serially(pending)
+    try:
+        for orbit, computed in finished:
+            campaign.finish(orbit, computed)
+    finally:
+        store.save_index()
 
-    ordered = [outcomes[orbit] for orbit in sorted(outcomes)]
-    offered = {name for one in ordered for name in one.facts["variants"].split(", ")}
-    matchups, lacking = common_coincidences([one.pairs for one in ordered], offered)
-    if matchups.empty:
-        if new_folder:
-            shutil.rmtree(new_folder, ignore_errors=True)
-        raise _no_coincidences(study, sorted(failures), ordered, too_high, lacking)
-    facts = {
-        key: sorted({one.facts[key] for one in ordered if key in one.facts})
-        for key in {k: None for one in ordered for k in one.facts if k != "variants"}
-    }
+    failures = sorted(design.unreadable + campaign.failures)
+    comparison, lacking, lost = ledger.comparison()
+    if comparison.pairs.empty:
+        raise _no_coincidences(study, failures, ledger.candidates, too_high, lacking)
+    facts = ledger.facts
+    simulated = bool(facts.pop("simulated", False) or reference.attrs["simulated"])
+    left_out = [
+        f"Sites above {study.max_elevation:g} m, too high to speak for the sea: {len(too_high)}"
+        + (f" ({_listed(too_high)})" if too_high else ""),
+        f"Sites near the swath with no retrieval within {study.radius_km:g} km: {ledger.without_retrieval}",
+        f"Coincidences that some variant lacks: {lost}"
+        + (f" ({_listed([f'{name} lacks {count}' for name, count in lacking.items()])})" if lacking else ""),
+        f"Overpasses that could not be read: {len(failures)}",
+    ]
+    repeated = [f"Regions that are in more than one stored file, and count once: {ledger.repeated_regions}."]
     findings = Findings(
-        study,
-        matchups,
-        make_tables(matchups, study),
-        simulated=bool(facts.pop("simulated", False) or reference.attrs["simulated"]),
+        comparison,
+        simulated,
+        left_out=left_out,
+        notes=design.notes + (repeated if ledger.repeated_regions else []) + design.warnings,
+        settings=_settings(study, design, facts),
+        files=_file_names(design),
+        study=study,
         facts=facts,
-        files=[path.name for overpass in overpasses for path in overpass.files],
-        failures=sorted(failures),
+        failures=failures,
         too_high=too_high,
-        lacking=lacking,
-        without_retrieval=sum(one.candidates - one.pairs["site"].nunique() for one in ordered),
-        overpasses=len(overpasses),
-        resumed=resumed,
+        lacking=lost,
+        without_retrieval=ledger.without_retrieval,
+        overpasses=len(orbits),
+        resumed=campaign.resumed,
     )
-    write_report(findings)
+    write_report(findings, study.output)
     return findings

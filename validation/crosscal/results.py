@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,6 +11,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from satpy_misrcal import Coefficients, software_versions, whole_output
+
+_SIGNATURE = "misrcal fit"
 
 
 class Value(NamedTuple):
@@ -40,6 +43,20 @@ def put(table: dict[str, Any], dotted_key: str, value: Any) -> None:
 
 def _rounded(value: Any) -> Any:
     return value if isinstance(value, int) else np.vectorize(lambda number: float(f"{number:.5g}"))(value).tolist()
+
+
+def _is_our_figure(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as stream:
+        return f"Software\0{_SIGNATURE}".encode() in stream.read(256)
+
+
+def _figure_folder(path: Path) -> Path:
+    """The user did not name this folder, so it is the first in which no picture but a fit's own can be replaced."""
+    names = (f"{path.stem}_figures{f'_{number}' if number > 1 else ''}" for number in count(1))
+    folders = (path.with_name(name) for name in names)
+    return next(one for one in folders if not one.is_file() and all(map(_is_our_figure, one.glob("*.png"))))
 
 
 @dataclass(frozen=True)
@@ -80,11 +97,12 @@ class Fit:
     def save(self, path: str | os.PathLike[str]) -> list[Path]:
         """Write the coefficient file and, beside it, a folder of any figures. Return the paths."""
         path = Path(path)
-        folder, drawn = path.with_name(f"{path.stem}_figures"), False
+        folder = _figure_folder(path)
+        drawn = False
         with whole_output(path) as draft, whole_output(folder, folder=True) as pictures:
             draft.write_text(self.coefficients.to_toml(), encoding="utf-8")
             for name, figure in self.figures():
-                figure.savefig(pictures / f"{name}.png")
+                figure.savefig(pictures / f"{name}.png", metadata={"Software": _SIGNATURE})
                 drawn = True
         return [path, folder] if drawn else [path]
 

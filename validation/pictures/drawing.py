@@ -3,13 +3,17 @@
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from satpy_misrcal import InputError, whole_output
 
 PICTURES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
+FOR_PAPERS: dict[Any, Any] = {"pdf.fonttype": 42}
+"""Journals refuse Matplotlib's default Type 3 fonts."""
 
 
 def new_figure(
@@ -29,13 +33,38 @@ def show_image(axes: Axes, image: np.ndarray, title: str, label: str | None = No
         axes.figure.colorbar(drawn, ax=axes, label=label, shrink=0.8)
 
 
+def unwrapped(longitude: np.ndarray) -> np.ndarray:
+    """Return longitudes within 180° of their own mean, which keeps a swath across the date line in one piece."""
+    centre = np.degrees(np.angle(np.nanmean(np.exp(1j * np.radians(longitude)))))
+    return (longitude - centre + 180) % 360 - 180 + centre
+
+
+def east_in_words(longitude: float) -> str:
+    """Return a longitude such as "170.5°W"."""
+    east = round((longitude + 180) % 360 - 180, 2)
+    return f"{abs(east):g}°{'' if east in (0, -180) else 'E' if east > 0 else 'W'}"
+
+
+def north_in_words(latitude: float) -> str:
+    """Return a latitude such as "33°S"."""
+    north = round(latitude, 2)
+    return f"{abs(north):g}°{'' if north == 0 else 'N' if north > 0 else 'S'}"
+
+
+def label_degrees(axes: Axes) -> None:
+    """Label axes of longitude and latitude."""
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 3, 5, 6, 10]))
+    axes.xaxis.set_major_formatter(lambda value, _: east_in_words(value))
+    axes.yaxis.set_major_formatter(lambda value, _: north_in_words(value))
+
+
 def save_figure(figure: Figure, path: Path) -> None:
     """Write a figure whole or not at all."""
     if path.suffix.lower() not in PICTURES:
         raise InputError(
             f"{path} is not a kind of picture that can be written. End it in {', '.join(PICTURES)} or .tif."
         )
-    with whole_output(path) as draft:
+    with whole_output(path) as draft, matplotlib.rc_context(FOR_PAPERS):
         figure.savefig(draft)
 
 

@@ -1,20 +1,36 @@
 """Pictures of an overpass and of a retrieval."""
 
 import os
+import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
 
-from satpy_misrcal import CoefficientsLike, InputError, Orbit, load_coefficients
+from satpy_misrcal import Coefficients, CoefficientsLike, InputError, Orbit, load_coefficients
 
-from .drawing import new_figure, save_figure, show_image, true_colour
+from .coastlines import CREDIT, draw_coasts
+from .drawing import (
+    east_in_words,
+    label_degrees,
+    new_figure,
+    north_in_words,
+    save_figure,
+    show_image,
+    true_colour,
+    unwrapped,
+)
 from .geotiff import SUFFIXES, write_geotiff
 
 _RGB = ("red", "green", "blue")
 _MAX_ROWS = 2000
+_ROWS_IN_A_BLOCK = 32  # Of regions.
 
 
 def _before_and_after(
@@ -44,32 +60,66 @@ def _before_and_after(
     return figure
 
 
+def _draw_graticule(axes: Axes, longitude: np.ndarray, latitude: np.ndarray) -> None:
+    for degrees, in_words in ((unwrapped(longitude), east_in_words), (latitude, north_in_words)):
+        levels = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(degrees.min(), degrees.max())
+        lines = axes.contour(degrees, levels, colors="gold", linewidths=0.6, linestyles="solid")
+        for label in axes.clabel(lines, fmt=in_words, fontsize=9):
+            label.set_path_effects([withStroke(linewidth=2, foreground="k")])
+
+
+def _when_and_where(times: np.ndarray, longitude: np.ndarray, latitude: np.ndarray) -> str:
+    middle = tuple(size // 2 for size in longitude.shape)
+    time = pd.DatetimeIndex(np.ravel(times)).mean()
+    when = "No date" if pd.isna(time) else f"{time:%Y-%m-%d %H:%M} UTC"
+    return f"{when}, around {north_in_words(round(latitude[middle], 1))} {east_in_words(round(longitude[middle], 1))}"
+
+
+def _images(orbit: Orbit, camera: str, images: list[xr.DataArray], step: int = 1) -> np.ndarray:
+    values = xr.concat(images, "image")[:, ::step, ::step].values
+    if np.isnan(values).all(axis=(1, 2)).any():
+        raise InputError(f"{orbit.files[0]} has no usable pixel of {camera} in blocks {orbit.provenance()['blocks']}.")
+    return values
+
+
+def _overpass_geotiff(orbit: Orbit, path: Path, camera: str, band: str | None, chosen: Coefficients) -> None:
+    images = [orbit.corrected(camera, name, chosen, resolution=1100) for name in ([band] if band else _RGB)]
+    values = _images(orbit, camera, images)
+    attrs = orbit.provenance() | images[0].attrs | {"time": pd.DatetimeIndex(orbit.times(camera)).mean().round("s")}
+    bands = values.astype(np.float32) if band else np.moveaxis(true_colour(values), -1, 0)
+    names = [f"{camera}_{band}_corrected"] if band else [*_RGB, "alpha"]
+    write_geotiff(path, bands, *orbit.grid.lonlats(1100), 1100, names, attrs)
+
+
 def draw_overpass(
     orbit: Orbit,
     path: str | os.PathLike[str],
     camera: str = "An",
-    band: str = "nir",
+    band: str | None = None,
     coefficients: CoefficientsLike = None,
 ) -> None:
-    """Draw a camera's true colour, and one band before and after the correction. A ``.tif`` gets the true colour."""
+    """Draw a camera's true colour, and one band, by default NIR, before and after the correction.
+
+    A ``.tif`` gets the corrected reflectance of ``band`` as a fraction, or without one the true colour.
+    """
     path, chosen = Path(path), load_coefficients(coefficients)
-    step = 1 if path.suffix.lower() in SUFFIXES else -(-orbit.grid.shape(1100)[0] // _MAX_ROWS)
+    if path.suffix.lower() in SUFFIXES:
+        _overpass_geotiff(orbit, path, camera, band, chosen)
+        return
+    band = band or "nir"
+    step = -(-orbit.grid.shape(1100)[0] // _MAX_ROWS)
     images = [orbit.corrected(camera, name, chosen, resolution=1100) for name in (*_RGB, band)]
     images.append(orbit.corrected(camera, band, chosen, resolution=1100, baseline=True))
-    values = xr.concat(images, "image")[:, ::step, ::step].values
-    if np.isnan(values[3]).all() or np.isnan(values[:3]).all():
-        raise InputError(f"{orbit.files[0]} has no usable pixel of {camera} in blocks {orbit.provenance()['blocks']}.")
-    colour, attrs = true_colour(values[:3]), orbit.provenance() | images[0].attrs
-    if path.suffix.lower() in SUFFIXES:
-        write_geotiff(path, np.moveaxis(colour, -1, 0), *orbit.grid.lonlats(1100), 1100, [*_RGB, "alpha"], attrs)
-        return
-    title = f"Orbit {orbit.number}, blocks {attrs['blocks']}, camera {camera}, coefficients “{chosen.name}”"
-    save_figure(
-        _before_and_after(
-            title, orbit.simulated, "NIR" if band == "nir" else band.title(), colour, values[4], values[3]
-        ),
-        path,
+    *rgb, after, before = _images(orbit, camera, images, step)
+    longitude, latitude = (degrees[::step, ::step] for degrees in orbit.grid.lonlats(1100))
+    title = (
+        f"{_when_and_where(orbit.times(camera), longitude, latitude)}\n"
+        f"Orbit {orbit.number}, blocks {orbit.provenance()['blocks']}, camera {camera}, coefficients “{chosen.name}”"
     )
+    name = "NIR" if band == "nir" else band.title()
+    figure = _before_and_after(title, orbit.simulated, name, true_colour(np.array(rgb)), before, after)
+    _draw_graticule(figure.axes[0], longitude, latitude)
+    save_figure(figure, path)
 
 
 def _corners(centres: np.ndarray) -> np.ndarray:
@@ -77,8 +127,22 @@ def _corners(centres: np.ndarray) -> np.ndarray:
     return (wider[1:, 1:] + wider[1:, :-1] + wider[:-1, 1:] + wider[:-1, :-1]) / 4
 
 
-def draw_retrieval(result: xr.Dataset, path: str | os.PathLike[str], band: str = "green") -> None:
-    """Draw a map of a retrieval's AOD. A ``.tif`` gets the values."""
+def _in_blocks(result: xr.Dataset, blocks: tuple[int, int]) -> xr.Dataset:
+    numbers = [int(number) for number in re.findall(r"\d+", str(result.attrs.get("blocks", "")))]
+    if not numbers or result.sizes["y"] != _ROWS_IN_A_BLOCK * (numbers[-1] - numbers[0] + 1):
+        raise InputError("The retrieval does not say which of its rows are which blocks, so none can be chosen.")
+    first, last = max(blocks[0], numbers[0]), min(blocks[1], numbers[-1])
+    if first > last:
+        raise InputError(f"The retrieval has blocks {result.attrs['blocks']}, and none in {blocks[0]}-{blocks[1]}.")
+    rows = slice(_ROWS_IN_A_BLOCK * (first - numbers[0]), _ROWS_IN_A_BLOCK * (last + 1 - numbers[0]))
+    return result.isel(y=rows).assign_attrs(blocks=f"{first}-{last}")
+
+
+def draw_retrieval(
+    result: xr.Dataset, path: str | os.PathLike[str], band: str = "green", *, blocks: tuple[int, int] | None = None
+) -> None:
+    """Draw a map of a retrieval's AOD, perhaps between a first and a last block. A ``.tif`` gets the values."""
+    result = _in_blocks(result, blocks) if blocks else result
     path, aod = Path(path), result["aod"].sel(band=band).transpose("y", "x").values
     longitude, latitude = (result[name].transpose("y", "x").values for name in ("longitude", "latitude"))
     if np.isnan(aod).all():
@@ -87,14 +151,20 @@ def draw_retrieval(result: xr.Dataset, path: str | os.PathLike[str], band: str =
         write_geotiff(path, aod[None].astype(np.float32), longitude, latitude, 4400, [f"aod_{band}"], result.attrs)
         return
     found = np.isfinite(aod)
-    number, steps, name = (result.attrs.get(key) for key in ("orbit", "corrections", "coefficient_set"))
-    title = f"Orbit {number}, corrections: {steps}, coefficients “{name}”"
+    number, span, steps, name = (result.attrs.get(key) for key in ("orbit", "blocks", "corrections", "coefficient_set"))
+    times = result["time"].values if "time" in result.variables else np.array([], "datetime64[s]")
+    title = (
+        f"{_when_and_where(times, longitude, latitude)}\n"
+        f"Orbit {number}, blocks {span}, corrections: {steps}, coefficients “{name}”"
+    )
     figure, ((axes,),) = new_figure(title, "SIMULATED" in str(result.attrs.get("comment")), 1, 1, (9, 7))
-    centre = np.degrees(np.angle(np.exp(1j * np.radians(longitude[found])).mean()))
-    corners = [_corners(centres) for centres in ((longitude - centre + 180) % 360 - 180 + centre, latitude)]
+    corners = [_corners(centres) for centres in (unwrapped(longitude), latitude)]
     screened = result["flag"].transpose("y", "x").values > 1
     axes.pcolormesh(*corners, np.where(screened, 0, np.nan), cmap="Greys", vmin=-1, vmax=2, rasterized=True)
     mesh = axes.pcolormesh(*corners, aod, vmin=0, vmax=np.nanpercentile(aod, 99), rasterized=True)
-    axes.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)", aspect=1 / np.cos(np.radians(latitude[found].mean())))
+    axes.set_aspect(1 / np.cos(np.radians(latitude[found].mean())))
+    draw_coasts(axes, filled=False)
+    label_degrees(axes)
+    figure.text(0.01, 0.005, CREDIT, fontsize=7)
     figure.colorbar(mesh, label=f"AOD, {band}; grey has no retrieval", shrink=0.8)
     save_figure(figure, path)

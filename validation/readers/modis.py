@@ -1,7 +1,10 @@
 """Terra MODIS granules, through Satpy's own readers."""
 
 import re
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +17,8 @@ from ..matching import chord, positions
 
 _NAME = re.compile(r"(?P<product>MOD(?:021KM|03|35_L2))\.A(?P<start>\d{7}\.\d{4})\..*hdf$")
 _GRANULE = pd.Timedelta(minutes=5)
+SLACK = pd.Timedelta(minutes=1)
+"""How far from a coincidence's time a granule may still hold pixels around it."""
 _CLOUDY = (0, 1)  # "Cloudy" and "uncertain"; 2 and 3 are probably and confidently clear.
 
 
@@ -23,16 +28,23 @@ def product_of(path: Path) -> str | None:
     return found["product"] if found else None
 
 
-def granules(files: Iterable[Path], product: str, start: pd.Timestamp, end: pd.Timestamp) -> list[list[Path]]:
-    """Return each granule of a product that overlaps a period, with its geolocation file if that is at hand."""
-    by_start: dict[pd.Timestamp, dict[str, Path]] = {}
-    for path in files:
-        if found := _NAME.match(path.name):
-            by_start.setdefault(pd.to_datetime(found["start"], format="%Y%j.%H%M", errors="coerce"), {})[
-                found["product"]
-            ] = path
-    during = [own for time, own in by_start.items() if product in own and start - _GRANULE <= time <= end]
-    return [[own[name] for name in (product, "MOD03") if name in own] for own in during]
+class Granules:
+    """The granules of one product in order of time, each with its geolocation file if that is at hand."""
+
+    def __init__(self, files: Iterable[Path], product: str) -> None:
+        by_start: dict[datetime, dict[str, Path]] = {}
+        for path in files:
+            if found := _NAME.match(path.name):
+                with suppress(ValueError):  # No such date.
+                    by_start.setdefault(datetime.strptime(found["start"], "%Y%j.%H%M"), {})[found["product"]] = path
+        self._starts = sorted(start for start, own in by_start.items() if product in own)
+        self._files = [
+            [by_start[start][name] for name in (product, "MOD03") if name in by_start[start]] for start in self._starts
+        ]
+
+    def during(self, start: pd.Timestamp, end: pd.Timestamp) -> list[list[Path]]:
+        """Return the files of each granule that overlaps a period."""
+        return self._files[bisect_left(self._starts, start - _GRANULE) : bisect_right(self._starts, end)]
 
 
 def read_granule(
@@ -58,7 +70,7 @@ def read_granule(
 def fraction_not_clear(files: Iterable[Path], pairs: pd.DataFrame, radius_km: float) -> np.ndarray:
     """Return the share of MOD35's pixels around each coincidence that are cloudy; NaN where it has none."""
     cloudy, total = np.zeros((2, len(pairs)))
-    for granule in granules(files, "MOD35_L2", pairs["time"].min() - _GRANULE / 5, pairs["time"].max() + _GRANULE / 5):
+    for granule in Granules(files, "MOD35_L2").during(pairs["time"].min() - SLACK, pairs["time"].max() + SLACK):
         longitude, latitude, (mask,) = read_granule(granule, "modis_l2", ["cloud_mask"])
         pixels = pd.DataFrame(
             {"longitude": longitude.ravel(), "latitude": latitude.ravel(), "mask": mask.ravel()}

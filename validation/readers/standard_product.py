@@ -1,8 +1,12 @@
 """MISR's standard Level 2 aerosol product, version 23."""
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from satpy_misrcal import BANDS, WAVELENGTHS, InputError, open_netcdf
@@ -16,6 +20,7 @@ _NEEDED = (
     "Spectral_AOD_Scaling_Coeff",
     "Land_Water_Retrieval_Type",
 )
+_UNCERTAINTY = "Aerosol_Optical_Depth_Uncertainty"
 _ADVICE = "Download the Level 2 aerosol product (MIL2ASAE), version 23 (F13_0023), as netCDF."
 
 
@@ -25,19 +30,41 @@ def _dark_water(kind: xr.DataArray) -> xr.DataArray:
     return kind.isin([value for value, meaning in zip(values, meanings, strict=False) if "water" in meaning] or [0])
 
 
-def read_standard_product(path: Path) -> xr.Dataset:
-    """Return the dark-water retrievals of a Level 2 file, at MISR's four wavelengths."""
+@contextmanager
+def _opened(path: Path) -> Iterator[xr.Dataset]:
     if path.suffix.lower() != ".nc":
         raise InputError(f"{path.name} is the Level 2 aerosol product in a version before 23. {_ADVICE}")
     with open_netcdf(path, group=_GROUP) as file:
         for name in _NEEDED:
             if name not in file.variables:
                 raise InputError(f'{path.name} has no "{_GROUP}/{name}". {_ADVICE}')
-        file = file.reset_coords()[[name for name in _NEEDED if name not in file.dims]].load()
+        if file["Time"].dtype.kind != "M" or file["Time"].isnull().all():
+            raise InputError(f"{path.name} has no dated times. {_ADVICE}")
+        yield file
+
+
+def standard_product_period(path: Path) -> list[str]:
+    """Return the first and last time in a Level 2 file."""
+    with _opened(path) as file:
+        times = pd.DatetimeIndex(file["Time"].values.ravel())
+    return [str(times.min()), str(times.max())]
+
+
+def standard_product_record(path: Path) -> dict[str, str]:
+    """Return how a Level 2 file's numbers were made, as far as its name says."""
+    version = re.search(r"F\d\d_\d{4}", path.name)
+    return {"algorithm": f"MISR standard product {version[0] if version else 'of unknown version'}"}
+
+
+def read_standard_product(path: Path) -> xr.Dataset:
+    """Return the dark-water retrievals of a Level 2 file, at MISR's four wavelengths and at 550 nm."""
+    with _opened(path) as file:
+        wanted = [name for name in (*_NEEDED, _UNCERTAINTY) if name in file.variables and name not in file.dims]
+        file = file.reset_coords()[wanted].load()
     green, polynomial = file["Aerosol_Optical_Depth"], file["Spectral_AOD_Scaling_Coeff"]
     terms = [dim for dim in polynomial.dims if dim not in green.dims]
-    if len(terms) != 1 or polynomial.sizes[terms[0]] != 3 or file["Time"].dtype.kind != "M":
-        raise InputError(f"{path.name} does not have three spectral coefficients and dated times. {_ADVICE}")
+    if len(terms) != 1 or polynomial.sizes[terms[0]] != 3:
+        raise InputError(f"{path.name} does not have three spectral coefficients. {_ADVICE}")
     # AOD(λ) = c1·λ² + c2·λ + c3, with λ in µm. It is tied to the product's own value at 550 nm.
     powers = np.vander(np.array([*WAVELENGTHS, 550]) / 1000, 3)
     curve = xr.dot(xr.DataArray(powers, dims=("band", terms[0])), polynomial)
@@ -48,4 +75,8 @@ def read_standard_product(path: Path) -> xr.Dataset:
         "longitude": file["Longitude"].where(abs(file["Longitude"]) <= 360),
         "latitude": file["Latitude"].where(abs(file["Latitude"]) <= 90),
     }
-    return xr.Dataset({"aod": aod.transpose("band", ...)}, place | {"time": file["Time"].variable, "band": list(BANDS)})
+    retrieved = aod.notnull().any("band")
+    variables = {"aod": aod.transpose("band", ...), "aod_550": green.where(retrieved)}
+    if _UNCERTAINTY in file:
+        variables["aod_uncertainty"] = file[_UNCERTAINTY].where(retrieved & (file[_UNCERTAINTY] >= 0))
+    return xr.Dataset(variables, place | {"time": file["Time"].variable, "band": list(BANDS)})

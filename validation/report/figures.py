@@ -1,125 +1,203 @@
 """The report's figures."""
 
 from collections.abc import Iterator
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from scipy.special import erf
 
-from ..pictures.drawing import new_figure
+from ..comparison import ANGSTROM, CORRECTED, PAPERS_VARIANTS, SCREENED, STANDARD, UNCORRECTED, Comparison
+from ..pictures.coastlines import CREDIT, draw_coasts, draw_world_coasts
+from ..pictures.drawing import label_degrees, new_figure, unwrapped
+from ..statistics import statistics_of
+from ..uncertainty import expected_error
 from .findings import Findings
-from .layout import LABELS
-from .tables import BASELINE, CORRECTED, KEY, QUANTITIES, RETRIEVALS, SCREENED, STANDARD, errors_of
+from .words import aod_in_words, label_of, number
 
-# The paper's red, green and blue, in shades that colour-blind readers can tell apart.
-_STYLES = {STANDARD: ("#d55e00", "s"), BASELINE: ("#009e73", "^"), CORRECTED: ("#0b4f9e", "o")}
-_PER_BIN, _MAX_BINS, _FOR_WHISKERS = 6, 12, 4
+# The paper's red, green and blue, and further shades that colour-blind readers can tell apart.
+_PAPERS_STYLES = {UNCORRECTED: ("#009e73", "^"), CORRECTED: ("#0b4f9e", "o"), STANDARD: ("#d55e00", "s")}
+_COLOURS = ("#009e73", "#0b4f9e", "#d55e00", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+_MARKERS = "^osDvPX<"
+_PER_BIN = 6
+_MAX_BINS = 12
+_FOR_WHISKERS = 4
+_MOST_VECTOR_POINTS = 5000
+_LEAST_MAP_MARGIN = 3.0  # Degrees.
 
 
-def _retrievals(findings: Findings) -> list[str]:
-    return [name for name in RETRIEVALS if name in set(findings.matchups["variant"])]
+def _styles(comparison: Comparison) -> dict[str, dict[str, Any]]:
+    chosen = dict(zip(comparison.names, zip(cycle(_COLOURS), cycle(_MARKERS)), strict=False))
+    if set(chosen) <= set(PAPERS_VARIANTS):
+        chosen = {name: _PAPERS_STYLES[name] for name in chosen}
+    return {name: {"color": colour, "marker": marker, "linestyle": "none"} for name, (colour, marker) in chosen.items()}
+
+
+def _legend_below(figure: Figure, comparison: Comparison, suffix: str = "") -> None:
+    handles = [Line2D([], [], **style) for style in _styles(comparison).values()]
+    figure.legend(handles, [name + suffix for name in comparison.names], loc="outside lower center", ncols=3)
 
 
 def _binned_errors(findings: Findings, suffix: str, title: str) -> Figure:
-    figure, axes = new_figure(title, findings.simulated, len(QUANTITIES), 1, (8, 10), sharex=True)
-    names, green = _retrievals(findings), findings.matchups.drop_duplicates(KEY)["reference_aod_green"]
-    limits = np.unique(green.quantile(np.linspace(0, 1, np.clip(len(green) // _PER_BIN, 1, _MAX_BINS) + 1)[1:]))
-    for (panel,), quantity in zip(axes, QUANTITIES, strict=True):
-        rows = errors_of(findings.matchups, quantity, findings.study)
-        for place, name in enumerate(names):
-            own, (colour, marker) = rows[rows["variant"] == name + suffix], _STYLES[name]
-            groups = own["error"].abs().groupby(np.searchsorted(limits, own["reference_aod_green"]))
-            x, enough = groups.size().index + (place + 1) / (len(names) + 1), groups.size() >= _FOR_WHISKERS
-            panel.vlines(x, groups.quantile(0.25).where(enough), groups.quantile(0.75).where(enough), colour)
-            panel.plot(x, groups.median(), marker, color=colour, markersize=5, label=name + suffix)
-            panel.plot(x, groups.quantile(0.68).where(enough), marker, color=colour, markersize=5, markerfacecolor="w")
-        panel.set(ylabel=f"{LABELS[quantity]}, |error|", xlim=(0, len(limits)), ylim=(0, None))
+    comparison = findings.comparison
+    count = len(comparison.quantities)
+    figure, axes = new_figure(title, findings.simulated, count, 1, (8, 2 + 1.5 * count), sharex=True)
+    levels = comparison.errors(comparison.lead).drop_duplicates("coincidence")["level"]
+    limits = np.unique(levels.quantile(np.linspace(0, 1, np.clip(len(levels) // _PER_BIN, 1, _MAX_BINS) + 1)[1:]))
+    for (panel,), quantity in zip(axes, comparison.quantities, strict=True):
+        rows = comparison.errors(quantity).dropna(subset="level")
+        for place, (name, style) in enumerate(_styles(comparison).items(), 1):
+            own = rows[rows["variant"] == name + suffix]
+            groups = own["error"].abs().groupby(np.searchsorted(limits[:-1], own["level"]))
+            x = groups.size().index + place / (len(comparison.names) + 1)
+            enough = groups.size() >= _FOR_WHISKERS
+            panel.vlines(x, groups.quantile(0.25).where(enough), groups.quantile(0.75).where(enough), style["color"])
+            panel.plot(x, groups.quantile(0.68).where(enough), markersize=6, markerfacecolor="w", **style)
+            panel.plot(x, groups.median(), markersize=4, **style)
+        panel.set(ylabel=f"{label_of(quantity)}, |error|", xlim=(0, len(limits)), ylim=(0, None))
         panel.grid(axis="x", linestyle="--")
-        if not rows["variant"].isin([name + suffix for name in names]).any():
+        if not rows["variant"].isin([name + suffix for name in comparison.names]).any():
             panel.text(0.5, 0.5, "No coincidence", ha="center", transform=panel.transAxes)
     axes[-1, 0].set_xticks(np.arange(1, len(limits) + 1), [f"{limit:.3f}" for limit in limits])
-    axes[-1, 0].set_xlabel("Upper limit of the bin of photometer AOD at 558 nm")
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    axes[-1, 0].set_xlabel(f"Upper limit of the bin of photometer {aod_in_words(comparison.lead)}")
+    _legend_below(figure, comparison, suffix)
     return figure
+
+
+def _scatter_panel(panel: Axes, comparison: Comparison, quantity: str) -> None:
+    rows = comparison.errors(quantity)
+    values = np.r_[rows["reference"], rows["retrieved"], 0, 0.05]
+    span = np.linspace(1.08 * values.min(), 1.08 * values.max(), 100)
+    if quantity != ANGSTROM:
+        for envelope, shade in ((comparison.two_sigma, "0.92"), (comparison.one_sigma, "0.82")):
+            panel.fill_between(span, span - envelope(span), span + envelope(span), color=shade)
+    panel.plot(span, span, color="k", linewidth=0.6)
+    handles, labels = [], []
+    for name, style in _styles(comparison).items():
+        own = rows[rows["variant"] == name]
+        many = len(own) > _MOST_VECTOR_POINTS
+        handles += panel.plot(own["reference"], own["retrieved"], markersize=4, alpha=0.7, rasterized=many, **style)
+        found = statistics_of(comparison.sample(own, quantity))
+        labels.append(f"{name}: n = {len(own)}, r = {number('r', found['r'])}, RMSE = {number('rmse', found['rmse'])}")
+    panel.legend(handles, labels, loc="upper center", bbox_to_anchor=(0.5, -0.16), fontsize=8, frameon=False)
+    title = "Ångström exponent" if quantity == ANGSTROM else aod_in_words(quantity)
+    panel.set(title=title, xlabel="Photometer", ylabel="Retrieval", xlim=span[[0, -1]], ylim=span[[0, -1]])
 
 
 def _scatter(findings: Findings) -> Figure:
-    figure, axes = new_figure("MISR against the photometers", findings.simulated, 2, 3, (11, 7.4))
-    study = findings.study
-    for panel, quantity in zip(axes.flat, QUANTITIES, strict=False):
-        rows = errors_of(findings.matchups, quantity, study).assign(misr=lambda rows: rows["reference"] + rows["error"])
-        values = np.r_[rows["reference"], rows["misr"], 0, 0.05]
-        span = np.linspace(values.min(), 1.08 * values.max(), 100)
-        for envelope, shade, label in ((study.outer_envelope, "0.92", "2σ"), (study.one_sigma, "0.82", "1σ")):
-            if quantity != "angstrom":
-                panel.fill_between(span, span - envelope(span), span + envelope(span), color=shade, label=label)
-        panel.plot(span, span, color="k", linewidth=0.6)
-        for name in _retrievals(findings):
-            own, (colour, marker) = rows[rows["variant"] == name], _STYLES[name]
-            panel.plot(
-                own["reference"],
-                own["misr"],
-                marker,
-                color=colour,
-                markersize=4,
-                alpha=0.7,
-                label=name,
-                rasterized=len(own) > 5000,
-            )
-        title = LABELS[quantity] + (" exponent" if quantity == "angstrom" else " AOD")
-        panel.set(
-            title=title, xlabel="Photometer", ylabel="MISR", xlim=span[[0, -1]], ylim=span[[0, -1]], aspect="equal"
-        )
-    axes[-1, -1].legend(*axes[0, 1].get_legend_handles_labels(), loc="center")
-    axes[-1, -1].axis("off")
+    comparison = findings.comparison
+    columns = min(len(comparison.quantities), 3)
+    rows = -(-len(comparison.quantities) // columns)
+    size = (max(4 * columns, 5.5), 0.5 + rows * (4 + 0.2 * len(comparison.names)))
+    figure, axes = new_figure("Retrieval against photometer", findings.simulated, rows, columns, size)
+    for panel, quantity in zip(axes.flat, comparison.quantities, strict=False):
+        _scatter_panel(panel, comparison, quantity)
+    for panel in axes.flat[len(comparison.quantities) :]:
+        panel.remove()
     return figure
 
 
-def _map(findings: Findings) -> Figure:
-    name = _retrievals(findings)[-1]
-    rows = errors_of(findings.matchups[findings.matchups["variant"] == name], "green", findings.study)
-    figure, _ = new_figure(f"The coincidences, with the green AOD error of {name}", findings.simulated, 1, 1, (11, 4.6))
+def _frame_places(axes: Axes, east: pd.Series, north: pd.Series) -> None:
+    """Set limits around places, in the proportions of the panel."""
+    stretch = 1 / max(np.cos(np.radians((north.min() + north.max()) / 2)), 0.2)
+    half = max(0.55 * np.ptp(north), 0.55 * np.ptp(east) / stretch / 1.3) + _LEAST_MAP_MARGIN
+    x, y = ((values.min() + values.max()) / 2 for values in (east, north))
+    half_width = min(1.3 * half * stretch, 185)
+    axes.set(xlim=(x - half_width, x + half_width), ylim=(max(y - half, -90), min(y + half, 90)), aspect=stretch)
+
+
+def _map(findings: Findings, rows: pd.DataFrame) -> Figure:
+    title = f"Error of {findings.comparison.names[-1]} in the {aod_in_words(findings.comparison.lead)}"
+    figure, _ = new_figure(title, findings.simulated, 1, 1, (12, 4.6))
     figure.axes[0].remove()
-    world, close = figure.add_subplot(1, 2, 1, projection="mollweide"), figure.add_subplot(1, 2, 2)
-    # Longitudes around their own mean keep a swath across the date line in one piece.
-    centre = np.degrees(np.angle(np.exp(1j * np.radians(rows["longitude"])).mean()))
-    rows = rows.assign(east=(rows["longitude"] - centre + 180) % 360 - 180 + centre)
+    world = figure.add_subplot(1, 2, 1, projection="mollweide")
+    close = figure.add_subplot(1, 2, 2)
+    rows = rows.assign(east=unwrapped(rows["longitude"].to_numpy()), longitude=(rows["longitude"] + 180) % 360 - 180)
     limit = max(float(rows["error"].abs().quantile(0.95)), 0.01)
     style: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "edgecolors": "k", "linewidths": 0.4}
-    for network, own in rows.groupby(pd.Series(rows["network"], dtype=str)):
+    networks = {}
+    for network, own in rows.groupby(rows.reindex(columns=["network"])["network"].fillna("")):
         marker = "D" if network == "MAN" else "o"
         world.scatter(
             np.radians(own["longitude"]), np.radians(own["latitude"]), 18, own["error"], marker=marker, **style
         )
-        points = close.scatter(own["east"], own["latitude"], 45, own["error"], marker=marker, label=network, **style)
-    world.set_xticks(np.radians(range(-120, 121, 60)))
+        points = close.scatter(own["east"], own["latitude"], 35, own["error"], marker=marker, **style)
+        networks[network] = Line2D([], [], color="k", marker=marker, markerfacecolor="w", linestyle="none")
+    world.set_xticks(np.radians(range(-120, 121, 60)), [])
     world.set_yticks(np.radians(range(-60, 61, 30)))
+    _frame_places(close, rows["east"], rows["latitude"])
     for panel in (world, close):
         panel.grid(color="0.85")
         panel.set_axisbelow(True)
-    close.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)")
-    for handle in figure.legend(*close.get_legend_handles_labels(), loc="outside lower right", ncols=2).legend_handles:
-        handle.set(array=None, facecolor="w")  # type: ignore[union-attr]
-    figure.colorbar(points, ax=close, label="MISR − photometer")
+    draw_world_coasts(world)
+    draw_coasts(close)
+    label_degrees(close)
+    if any(networks):
+        figure.legend(networks.values(), networks, loc="outside lower right", ncols=2)
+    figure.text(0.01, 0.01, CREDIT, fontsize=7)
+    figure.colorbar(points, ax=close, label="Retrieval − photometer", extend="both")
     return figure
 
 
+def _uncertainty(findings: Findings) -> Figure:
+    comparison = findings.comparison
+    title = f"The retrieval's own uncertainty, for the {aod_in_words(comparison.lead)}"
+    figure, ((binned, shares),) = new_figure(title, findings.simulated, 1, 2, (10, 4.8))
+    bins = findings.uncertainty[findings.uncertainty["bin"] != "all"]
+    rows = comparison.errors(comparison.lead).dropna(subset="aod_uncertainty")
+    for name, style in _styles(comparison).items():
+        own = bins[bins["variant"] == name]
+        binned.plot(own["expected_error"], own["observed_p68"], **style)
+        own = rows[rows["variant"] == name]
+        sizes = np.sort(own["error"].abs() / expected_error(own["aod_uncertainty"].to_numpy(float)))
+        shares.step(np.r_[0, sizes], np.linspace(0, 100, len(sizes) + 1), where="post", color=style["color"])
+    top = 1.1 * bins[["expected_error", "observed_p68"]].to_numpy().max()
+    binned.plot([0, top], [0, top], "k--", linewidth=0.8)
+    binned.set(xlabel="Expected error", ylabel="Observed error (68th percentile)", xlim=(0, top), ylim=(0, top))
+    multiples = np.linspace(0, 4, 100)
+    shares.plot(multiples, 100 * erf(multiples / np.sqrt(2)), "k--", linewidth=0.8)
+    shares.set(xlabel="|error| / expected error", ylabel="Share at or below (%)", xlim=(0, 4), ylim=(0, 101))
+    _legend_below(figure, comparison)
+    return figure
+
+
+def _nothing(findings: Findings, reason: str) -> tuple[str, Figure]:
+    """A page that takes the place of an earlier report's figure."""
+    figure, ((axes,),) = new_figure(reason, findings.simulated, 1, 1, (8, 1))
+    axes.axis("off")
+    return "", figure
+
+
 def figures(findings: Findings) -> Iterator[tuple[str, str, Figure]]:
-    """Yield each figure with its file name and caption."""
-    whiskers = (
-        "Filled points are the median size of the error. In bins with four or more coincidences, open points are its "
-        "68th percentile and whiskers run from the 25th to the 75th."
+    """Yield each figure with its file name and caption. One that has nothing to show has no caption."""
+    comparison = findings.comparison
+    caption = (
+        "As Figure 9 of Limbacher and Kahn (2015). Filled points are the median size of the error. In bins with four "
+        "or more coincidences, open points are its 68th percentile and whiskers run from the 25th to the 75th."
     )
-    yield (
-        "errors",
-        f"As Figure 9 of Limbacher and Kahn (2015). {whiskers}",
-        _binned_errors(findings, "", "Errors against AOD"),
-    )
-    yield (
-        "errors_screened",
-        "As their Figure 10: the same, for coincidences with a fraction not clear below 0.5.",
-        _binned_errors(findings, SCREENED, "Errors against AOD, fraction not clear below 0.5"),
-    )
-    yield "scatter", "Each coincidence, with the envelopes of the tables.", _scatter(findings)
-    yield "map", "Where the coincidences are, on the globe and close up.", _map(findings)
+    yield "errors", caption, _binned_errors(findings, "", "Errors against AOD")
+    if SCREENED in comparison.suffixes:
+        caption = "As their Figure 10: the same, for coincidences with a fraction not clear below 0.5."
+        title = "Errors against AOD, fraction not clear below 0.5"
+        yield "errors_screened", caption, _binned_errors(findings, SCREENED, title)
+    else:
+        yield "errors_screened", *_nothing(findings, "The matchups have no fraction not clear.")
+    yield "scatter", "Each coincidence. The grey bands are the 1σ and 2σ envelopes of the tables.", _scatter(findings)
+    if len(findings.uncertainty):
+        caption = (
+            "After Sayer et al. (2020). Left: in equally full bins of the stated uncertainty. Right: all coincidences. "
+            "A true uncertainty, with Gaussian errors, follows the dashed lines."
+        )
+        yield "uncertainty", caption, _uncertainty(findings)
+    else:
+        yield "uncertainty", *_nothing(findings, "No variant states its uncertainty.")
+    rows = comparison.errors(comparison.lead)
+    placed = rows.reindex(columns=["longitude", "latitude"]).notna().all(axis=1)
+    if len(rows := rows[placed & (rows["variant"] == comparison.names[-1])]):
+        yield "map", f"Where the coincidences are, on the globe and close up. {CREDIT}", _map(findings, rows)
+    else:
+        yield "map", *_nothing(findings, "The matchups have no latitude and longitude.")

@@ -2,70 +2,95 @@
 
 import base64
 import io
+from collections.abc import Collection
 from pathlib import Path
 
 import jinja2
+import matplotlib
 import pandas as pd
 
-from satpy_misrcal import software_versions, whole_output
+from satpy_misrcal import whole_output
 
+from ..pictures.drawing import FOR_PAPERS
 from .figures import figures
 from .findings import SIMULATED, Findings
 from .latex import latex
-from .layout import method_note, sites_table, statistics_tables
+from .layout import DIFFERS, Table, one_variant_to_a_row, sites_table, statistics_tables, variants_table
 from .spreadsheet import write_csv
 from .text import markdown
+from .words import finding, method_note
 
 FORMAT_VERSION = 1
 _MOST_VALUES = 20
 
 
-def _settings(findings: Findings) -> dict[str, str]:
-    def shown(value: object) -> str:
-        if isinstance(value, tuple | list):
-            return "; ".join(map(shown, value[:_MOST_VALUES])) + ("; …" if value[_MOST_VALUES:] else "")
-        return value.name if isinstance(value, Path) else str(value)
-
-    study = dict(findings.study) | {"two_sigma": findings.study.outer_envelope, "output": None}
-    defaults = [
-        key
-        for key in ("radius_km", "minutes", "max_elevation", "one_sigma")
-        if key not in findings.study.model_fields_set
-    ]
-    extra = {"matching_provisional": " ".join(defaults), "software": software_versions()}
-    return {key: shown(value) for key, value in (study | findings.facts | extra).items() if value not in (None, (), "")}
+def _shown(value: object) -> str:
+    if isinstance(value, tuple | list):
+        return "; ".join(map(_shown, value[:_MOST_VALUES])) + ("; …" if value[_MOST_VALUES:] else "")
+    return value.name if isinstance(value, Path) else str(value)
 
 
-def write_report(findings: Findings) -> None:
-    """Write the page, the tables and the figures into the study's output folder, all of them or none."""
-    tables, sites = statistics_tables(findings), sites_table(findings)
-    stamp = {
-        "coefficient_set": " ".join(findings.facts.get("coefficient_set", [])),
-        "simulated": findings.simulated,
-        "format_version": FORMAT_VERSION,
+def _frames(findings: Findings) -> dict[str, pd.DataFrame]:
+    """Each CSV file's table. The matchups carry all that is needed to make the report again."""
+    comparison = findings.comparison
+    rules = {
+        "one_sigma": comparison.one_sigma.formula(),
+        "two_sigma": comparison.two_sigma.formula(),
+        "resample": comparison.resample,
     }
-    frames: dict[str, pd.DataFrame] = {"matchups": findings.matchups, **findings.tables._asdict()}
-    with whole_output(findings.study.output, folder=True) as folder:
-        for name, frame in frames.items():
-            write_csv(frame.assign(**stamp), folder / f"{name}.csv")
-        (folder / "tables.md").write_text(markdown(findings, [*tables, sites]), encoding="utf-8")
-        (folder / "tables.tex").write_text(latex(findings, [*tables, sites]), encoding="ascii")
-        pictures = []
+    frames = {"matchups": findings.matchups.assign(**rules), **findings.tables._asdict()}
+    frames |= {name: getattr(findings, name) for name in ("by_site", "by_aod", "uncertainty", "variants")}
+    sets = {
+        name + suffix: record.get("coefficients", "").partition(", digest")[0]
+        for name, record in comparison.records.items()
+        for suffix in comparison.suffixes
+    }
+    stamp = {"simulated": findings.simulated, "format_version": FORMAT_VERSION}
+    return {name: frame.assign(coefficient_set=frame["variant"].map(sets), **stamp) for name, frame in frames.items()}
+
+
+def _write_figures(findings: Findings, folder: Path) -> list[tuple[str, str, str]]:
+    """Write each figure as PDF, and return the name, caption and base-64 PNG of those that show anything."""
+    pictures = []
+    with matplotlib.rc_context(FOR_PAPERS | {"text.parse_math": False}):  # Variants' names are users' text.
         for name, caption, figure in figures(findings):
-            figure.savefig(picture := io.BytesIO(), format="png")
-            figure.set_layout_engine("none")  # It has just been laid out.
+            if caption:
+                figure.savefig(picture := io.BytesIO(), format="png")
+                figure.set_layout_engine("none")  # It has just been laid out.
+                pictures.append((name, caption, base64.b64encode(picture.getvalue()).decode()))
             figure.savefig(folder / f"{name}.pdf")
-            pictures.append((name, caption, base64.b64encode(picture.getvalue()).decode()))
-        pages = jinja2.Environment(
-            loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True
-        )
-        page = pages.get_template("report.html.j2").render(
-            findings=findings,
-            banner=SIMULATED,
-            method=method_note(findings),
-            tables=tables,
-            sites=sites,
-            pictures=pictures,
-            settings=_settings(findings),
-        )
+    return pictures
+
+
+def _page(findings: Findings, tables: list[Table], sites: list[Table], pictures: list[tuple[str, str, str]]) -> str:
+    comparison = findings.comparison
+    pages = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True)
+    return pages.get_template("report.html.j2").render(
+        findings=findings,
+        banner=SIMULATED,
+        finding=finding(findings),
+        has_papers_names=findings.study and not findings.study.variants,
+        method=method_note(comparison),
+        variants=variants_table(comparison),
+        differs=DIFFERS,
+        tables=tables,
+        sites=sites,
+        pictures=pictures,
+        settings={key: _shown(value) for key, value in findings.settings.items() if value not in (None, (), "")},
+    )
+
+
+def write_report(findings: Findings, output: Path, leave_alone: Collection[str] = ()) -> None:
+    """Write the page, the tables and the figures into a folder, all of them or none, apart from ``leave_alone``."""
+    tables = statistics_tables(findings)
+    sites = [sites_table(findings)] if findings.comparison.has_sites else []
+    variants = variants_table(findings.comparison)
+    with whole_output(output, folder=True) as folder:
+        for name, frame in _frames(findings).items():
+            if f"{name}.csv" not in leave_alone:
+                write_csv(frame, folder / f"{name}.csv")
+        (folder / "tables.md").write_text(markdown(findings, [*tables, variants, *sites]), encoding="utf-8")
+        narrow = [*tables, one_variant_to_a_row(variants), *sites]
+        (folder / "tables.tex").write_text(latex(findings, narrow), encoding="ascii")
+        page = _page(findings, tables, sites, _write_figures(findings, folder))
         (folder / "report.html").write_text(page, encoding="utf-8")

@@ -1,47 +1,83 @@
 """What a validation found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
 from ..campaign.study import Study
-from .tables import Tables
+from ..comparison import SCREENED, Comparison
+from .tables import Tables, by_aod, by_site, make_tables, uncertainty_table, variants_table
 
 SIMULATED = "SIMULATED DATA: these figures test the software and say nothing about the real instrument."
 
 
 @dataclass(frozen=True)
 class Findings:
-    """The coincidences and their tables, with what made them and what was left out."""
+    """The coincidences and their tables, with what made them and what was left out.
 
-    study: Study
-    matchups: pd.DataFrame
-    tables: Tables
+    ``study`` and the fields after it are filled for a campaign, and not for a table of matchups.
+    """
+
+    comparison: Comparison
     simulated: bool
-    facts: dict[str, list[str]]
+    left_out: list[str]
+    notes: list[str]
+    settings: dict[str, Any]
     files: list[str]
-    failures: list[str]
-    too_high: list[str]
-    lacking: int
-    without_retrieval: int
-    overpasses: int
-    resumed: int
+    study: Study | None = None
+    facts: dict[str, list[str]] = field(default_factory=dict)
+    failures: list[str] = field(default_factory=list)
+    too_high: list[str] = field(default_factory=list)
+    lacking: int = 0
+    without_retrieval: int = 0
+    overpasses: int = 0
+    resumed: int = 0
+
+    @cached_property
+    def matchups(self) -> pd.DataFrame:
+        """One row for each coincidence and variant, with the record of what made it."""
+        comparison = self.comparison
+        rows = comparison.matchups.drop(columns=["coincidence", "overpass", "is_clear"], errors="ignore")
+        baselines = {
+            name + suffix: own or "" for name, own in comparison.baselines.items() for suffix in (SCREENED, "")
+        }
+        return rows.assign(baseline=rows["variant"].map(baselines))
+
+    @cached_property
+    def tables(self) -> Tables:
+        """The ``statistics``, their ``intervals``, and the paired ``changes``."""
+        return make_tables(self.comparison)
+
+    @cached_property
+    def by_site(self) -> pd.DataFrame:
+        """The statistics of each site."""
+        return by_site(self.comparison)
+
+    @cached_property
+    def by_aod(self) -> pd.DataFrame:
+        """The statistics in ranges of AOD."""
+        return by_aod(self.comparison)
+
+    @cached_property
+    def uncertainty(self) -> pd.DataFrame:
+        """The test of the retrievals' own uncertainty."""
+        return uncertainty_table(self.comparison)
+
+    @cached_property
+    def variants(self) -> pd.DataFrame:
+        """Each variant's record, and how it differs from its baseline."""
+        return variants_table(self.comparison)
 
     @property
     def coincidences(self) -> int:
         """How many pairs of a site and an overpass there are."""
-        return self.matchups.groupby(["orbit", "site"]).ngroups
+        return self.comparison.pairs["coincidence"].nunique()
 
     def dropped(self) -> list[str]:
         """Return what was left out, and why."""
-        study, high = self.study, ", ".join(self.too_high[:20]) + (", …" if self.too_high[20:] else "")
-        return [
-            f"Sites above {study.max_elevation:g} m, too high to speak for the sea: {len(self.too_high)}"
-            + (high and f" ({high})"),
-            f"Sites near the swath with no retrieval within {study.radius_km:g} km: {self.without_retrieval}",
-            f"Coincidences that some variant lacks: {self.lacking}",
-            f"Overpasses that could not be read: {len(self.failures)}",
-        ]
+        return list(self.left_out)
 
     def __str__(self) -> str:
         from .text import plain_text

@@ -1,9 +1,13 @@
 """The tables for a terminal, and as Markdown."""
 
 import re
+import textwrap
 
 from .findings import SIMULATED, Findings
-from .layout import Table, method_note, statistics_tables
+from .layout import Table, statistics_tables
+from .words import finding, method_note
+
+_WIDTH = 110
 
 
 def _aligned(table: Table) -> list[str]:
@@ -19,32 +23,34 @@ def _aligned(table: Table) -> list[str]:
 
 
 def plain_text(findings: Findings) -> str:
-    """Return Tables 1 and 2 for a terminal."""
+    """Return the finding and Tables 1 and 2 for a terminal."""
     lines = [SIMULATED, ""] if findings.simulated else []
+    for paragraph in finding(findings):
+        lines += [textwrap.fill(paragraph, _WIDTH, break_on_hyphens=False), ""]
     for table in statistics_tables(findings)[:2]:
-        lines += [
-            table.title,
-            *_aligned(table),
-            *([table.note] if "interval." not in table.note and table.note else []),
-            "",
-        ]
-    resumed = f", {findings.resumed} of them from an earlier run" if findings.resumed else ""
-    sets = ", ".join(findings.facts.get("coefficient_set", ["none"]))
-    lines.append(
-        f"Coincidences: {findings.coincidences}. Overpasses: {findings.overpasses}{resumed}. Coefficient set: {sets}."
-    )
-    return "\n".join(lines + [f"  {line}" for line in findings.dropped()])
+        note = [table.note] if "interval." not in table.note and table.note else []
+        lines += [table.title, *_aligned(table), *note, ""]
+    counts = f"Coincidences: {findings.coincidences}."
+    if findings.study:
+        resumed = f", {findings.resumed} of them from an earlier run" if findings.resumed else ""
+        sets = ", ".join(findings.facts.get("coefficient_set", ["none"]))
+        counts += f" Overpasses: {findings.overpasses}{resumed}. Coefficient set: {sets}."
+    return "\n".join([*lines, counts, *(f"  {line}" for line in findings.left_out + findings.notes)])
+
+
+def _escaped(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|&~$])", r"\\\1", " ".join(text.split()))
 
 
 def markdown(findings: Findings, tables: list[Table]) -> str:
     """Return tables as Markdown."""
 
     def line(cells: list[str]) -> str:
-        return (
-            "| " + " | ".join(re.sub(r"([\\`*_\[\]<>|&~$])", r"\\\1", " ".join(cell.split())) for cell in cells) + " |"
-        )
+        return "| " + " | ".join(map(_escaped, cells)) + " |"
 
     lines = [f"**{SIMULATED}**", ""] if findings.simulated else []
+    for paragraph in finding(findings):
+        lines += [_escaped(paragraph), ""]
     for table in tables:
         rule = "|" + "|".join(["---"] * table.labels + ["--:"] * (len(table.headings) - table.labels)) + "|"
         body = [
@@ -52,12 +58,13 @@ def markdown(findings: Findings, tables: list[Table]) -> str:
             for row in table.rows
         ]
         lines += [
-            f"## {table.title}",
+            f"## {_escaped(table.title)}",
             "",
             line(table.headings),
             rule,
             *body,
             "",
-            *([table.note, ""] if table.note else []),
+            *([_escaped(table.note), ""] if table.note else []),
         ]
-    return "\n".join([*lines, method_note(findings), ""])
+    notes = [f"- {_escaped(note)}" for note in findings.left_out + findings.notes]
+    return "\n".join([*lines, method_note(findings.comparison), "", *notes, ""])

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from satpy_misrcal import InputError, list_files, open_netcdf, save_netcdf, whole_output
+from satpy_misrcal import InputError, list_files, open_netcdf, protect_inputs, save_netcdf, whole_output
 
 from ..scenes import Progress
 from .impact_maps import draw_impact
@@ -172,6 +172,8 @@ def write_impact(
                 for time in grid.indexes["time"] if kind == "monthly" or len(days) <= _MAX_DAILY_MAPS else []:
                     period = str(month) if kind == "monthly" else f"{time:%Y-%m-%d}"
                     draw_impact(grid.sel(time=time), drawn, period, folder / f"{kind}_{period}.png", simulated)
+        inputs = {path for side in sides for paths in side.values() for path in paths}
+        protect_inputs([Path(output) / file.name for file in folder.iterdir()], inputs)
     overall = pd.DataFrame(
         [(name, part, series.iloc[0]) for name, part, series in _means(sums.sum().to_frame().T)],
         columns=["variable", "part", "value"],

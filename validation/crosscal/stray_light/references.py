@@ -104,13 +104,14 @@ class References:
         self.unused = {
             path: "time" for path in self._files if path.suffix.lower() == ".nc" or modis.product_of(path) == "MOD021KM"
         }
+        self._granules = modis.Granules(self._files, "MOD021KM")
         self._netcdf = [path for path in self.unused if path.suffix.lower() == ".nc"]
         if not self.unused:
             raise InputError(f"{files} holds no MOD021KM or netCDF file to serve as a reference.")
 
     def _candidates(self, scene: Orbit) -> Iterator[tuple[Path, Images]]:
         start, end = pd.DatetimeIndex(scene.times()[[0, -1]])
-        for granule in modis.granules(self._files, "MOD021KM", start - _TOLERANCE / 10, end + _TOLERANCE / 10):
+        for granule in self._granules.during(start - _TOLERANCE / 10, end + _TOLERANCE / 10):
             yield granule[0], _from_modis(scene, granule)
         for path in self._netcdf:
             if images := _from_netcdf(scene, path, start, end):

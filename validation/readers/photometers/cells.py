@@ -1,17 +1,15 @@
 """Data lines to columns: quickly when they are as downloaded, carefully when a spreadsheet has saved them."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
 from satpy_misrcal import InputError, decode_text
 
+from ..numbers import read_numbers
 from .layout import Layout, split
 from .scan import TEXT_BYTES, count_lines, scan
 from .sections import is_reading
 
-_MISSING = ["", "-", "N/A", "n/a", "NA", "#N/A", "NaN", "nan", "NULL", "null", "None"]
 _FILL, _MAX_WORD = -999, 200
 Columns = tuple[list[np.ndarray], np.ndarray]
 
@@ -27,21 +25,6 @@ def _quickly(text: bytes, layout: Layout, words: list[int], numbers: list[int]) 
     return (list(letters.view(f"S{TEXT_BYTES}")[..., 0]), values) if plain else None
 
 
-def _numbers(name: str, cells: pd.DataFrame) -> np.ndarray:
-    values = pd.Series(cells.to_numpy().ravel(), dtype=str).str.replace("\N{MINUS SIGN}", "-")
-    values = values.str.replace("[\\s'\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}]", "", regex=True)
-    # Most values are fractions, so the mark that most often comes last is the decimal one.
-    commas, points = (values.str.contains(rf"{mark}\d+$").sum() for mark in (",", r"\."))
-    decimal, thousands = (",", r"\.") if commas > points else (".", ",")
-    plain = values.str.replace(
-        rf"^(-?[1-9]\d{{0,2}}){thousands}(\d{{3}}(?:{re.escape(decimal)}\d*)?)$", r"\1\2", regex=True
-    )
-    numbers = pd.to_numeric(plain.str.replace(decimal, "."), errors="coerce")
-    if (wrong := numbers.isna() & ~values.isin(_MISSING)).any():
-        raise InputError(f'{name} has "{values[wrong].iloc[0]:.40}" where a number belongs. Download it again.')
-    return numbers.to_numpy(float).reshape(cells.shape)
-
-
 def _carefully(name: str, text: bytes, layout: Layout, words: list[int], numbers: list[int]) -> Columns:
     rows = [split(decode_text(line), layout.separator) for line in text.split(b"\n") if is_reading(line)]
     for row in rows:
@@ -49,7 +32,7 @@ def _carefully(name: str, text: bytes, layout: Layout, words: list[int], numbers
             start = layout.separator.join(row[:3])
             raise InputError(f'{name} has {len(row)} values under {layout.width} names, in the line "{start:.60}…".')
     cells = pd.DataFrame([[row[column] for column in numbers] for row in rows], columns=numbers, dtype=str)
-    values = _numbers(name, cells)
+    values = read_numbers(name, cells)
     texts = [np.array([row[column][:_MAX_WORD].encode() for row in rows], bytes) for column in words]
     return texts, np.where(np.isinf(values), np.nan, values)
 

@@ -22,7 +22,10 @@ from .sections import sections
 from .spectra import to_wavelengths
 
 _AODS = [f"aod_{band}" for band in BANDS]
-COLUMNS = ["site", "network", "level", "time", "latitude", "longitude", "elevation", *_AODS, "angstrom_exponent"]
+COLUMNS = [
+    *("site", "network", "level", "time", "latitude", "longitude", "elevation"),
+    *(*_AODS, "angstrom_exponent", "aod_550"),
+]
 _WORDS = ("date", "time", "site", "level")
 _THREADS = 2
 Part = dict[str, Any]
@@ -54,9 +57,10 @@ def _part(name: str, layout: Layout, text: bytes) -> Part:
     part["longitude"][part["longitude"] > 180] -= 360
     nanometres = np.full(depths.shape, np.nan)
     nanometres[:, : len(exact)] = 1000 * micrometres
-    aod = to_wavelengths(depths.copy(), np.array(channels, float), nanometres, np.array(WAVELENGTHS))
+    aod = to_wavelengths(depths.copy(), np.array(channels, float), nanometres, np.array([*WAVELENGTHS, 550.0]))
     flags = {key: np.full(count, getattr(layout, key)) for key in ("is_ship", "is_series", "simulated")}
-    spectral = dict(zip(_AODS, aod.T.copy(), strict=True)) | {"angstrom_exponent": angstrom_exponent(aod)}
+    spectral = dict(zip([*_AODS, "aod_550"], aod.T.copy(), strict=True))
+    spectral["angstrom_exponent"] = angstrom_exponent(aod[:, : len(BANDS)])
     return part | flags | spectral | {"time": read_times(name, part["time"])}
 
 
@@ -107,7 +111,7 @@ def _once_each(site: np.ndarray, columns: Part, min_level: float) -> np.ndarray:
 
 
 def read_photometers(paths: Any, *, min_level: float = 1.5) -> pd.DataFrame:
-    """Return the readings in AERONET and MAN files, archives or folders, with AOD at MISR's four wavelengths.
+    """Return the readings in AERONET and MAN files, archives or folders, with AOD in MISR's bands and at 550 nm.
 
     A reading that is present twice counts once, at its highest level. ``min_level=1.0`` admits unscreened data.
     Times are UTC. ``attrs["simulated"]`` tells whether any file calls itself simulated.

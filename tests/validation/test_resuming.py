@@ -1,0 +1,187 @@
+"""A resumed run equals a fresh one, whatever has changed; and what has not changed is not computed again."""
+
+import os
+import shutil
+import threading
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from retrieval_hooks import AncillaryFiles, hookimpl, retrieve_orbit, save_retrieval
+from retrieval_hooks.dark_water import DarkWater
+from retrieval_hooks.dark_water.table import _SHIPPED
+from satpy_misrcal import Orbit
+from tests.support.ancillary import gridded, write_wind
+from tests.support.files import GRID, write_l1b2, write_modis
+from validation import Study, validate
+from validation.report import files
+
+OZONE = (
+    "import hazy_helper\n@hookimpl\ndef misrcal_ancillary():\n    return xr.Dataset({{'ozone': {} + hazy_helper.MORE}})"
+)
+
+
+@pytest.fixture(autouse=True)
+def no_report(monkeypatch):
+    monkeypatch.setattr(files, "write_report", lambda *arguments: None)
+
+
+class Pressure:
+    """Its answer depends on an attribute, on a class's attribute, and on a file."""
+
+    offset = 0.0
+
+    def __init__(self, file):
+        self.file = str(file)
+        self.factor = np.ones(1)
+
+    @hookimpl
+    def misrcal_ancillary(self):
+        return xr.Dataset({"pressure": self.offset + self.factor[0] * float(Path(self.file).read_text())})
+
+
+def cloud_mask(folder, clear):
+    def mask(sample):
+        byte = np.int8(1 + 6 * clear * (sample(np.ones(GRID.shape(1100))) > 0))
+        return {"Cloud_Mask": (np.broadcast_to(byte, (6, *byte.shape)), {"_FillValue": 0})}
+
+    folder.mkdir(exist_ok=True)
+    for old in folder.iterdir():
+        old.unlink()
+    return write_modis(folder, "MOD35_L2", mask)
+
+
+def keeping_its_time(path, change):
+    status = path.stat()
+    change(path)
+    os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
+
+
+def brighten_table(path):
+    with netCDF4.Dataset(path, "a") as file:
+        file["log_remainder"].add_offset += 0.05
+
+
+def replace_in(path, old, new):
+    keeping_its_time(path, lambda file: file.write_text(file.read_text().replace(old, new)))
+
+
+class Setup:
+    """One overpass with an input of every kind."""
+
+    def __init__(self, folder, campaign, install):
+        self.folder, self.install = folder, install
+        shutil.copytree(campaign / "0", folder / "misr")
+        (folder / "winds").mkdir()
+        write_wind(folder / "winds/29.nc", 4)
+        shutil.copy(_SHIPPED, folder / "table.nc")
+        (folder / "gain.toml").write_text("gain = 1.00")
+        (folder / "pressure.txt").write_text("1000")
+        cloud_mask(folder / "modis", clear=True)
+        install(OZONE.format(300.0), "MORE = 0")
+        self.pressure = Pressure(folder / "pressure.txt")
+        self.plugins = [self.pressure]
+        self.settings = {
+            "misr": folder / "misr",
+            "photometers": folder / "misr/sites.lev20",
+            "modis": folder / "modis",
+            "ancillary": folder / "winds",
+            "table": folder / "table.nc",
+            "coefficients": folder / "gain.toml",
+            "variants": {"A": {}},
+        }
+
+    def run(self, output="resumed"):
+        return validate(Study(**self.settings, output=self.folder / output), self.plugins)
+
+
+def test_after_each_change_a_resumed_run_equals_a_fresh_one(campaign, install, tmp_path, monkeypatch):
+    setup = Setup(tmp_path, campaign, install)
+    settings, sites = setup.settings, tmp_path / "misr/sites.lev20"
+
+    def pass_as_plugins():
+        setup.plugins += [AncillaryFiles(settings.pop("ancillary")), DarkWater(settings.pop("table"))]
+        write_wind(tmp_path / "winds/29.nc", 6)
+
+    def store(**options):
+        result = retrieve_orbit(Orbit(campaign / "0"), installed_plugins=False, **options)
+        save_retrieval(result, tmp_path / "stored.nc")
+        settings.update(variants={"A": {"retrievals": tmp_path / "stored.nc"}})
+
+    changes = {
+        "a wind file": lambda: keeping_its_time(tmp_path / "winds/29.nc", lambda path: write_wind(path, 5)),
+        "a new wind file for the day": lambda: write_wind(tmp_path / "winds/0.nc", 3).rename(tmp_path / "winds/1.nc"),
+        "the loss of that file": lambda: (tmp_path / "winds/1.nc").unlink(),
+        "the table": lambda: keeping_its_time(tmp_path / "table.nc", brighten_table),
+        "the coefficients": lambda: replace_in(tmp_path / "gain.toml", "1.00", "1.01"),
+        "an installed plugin": lambda: install(OZONE.format(400.0), "MORE = 0"),
+        "a module that it imports": lambda: install(OZONE.format(400.0), "MORE = 50"),
+        "leaving it out": lambda: settings.update(installed_plugins=False),
+        "a plugin's attribute": lambda: setup.pressure.factor.fill(1.01),
+        "its class's attribute": lambda: monkeypatch.setattr(Pressure, "offset", -20.0),
+        "its file": lambda: replace_in(tmp_path / "pressure.txt", "1000", "1020"),
+        "passing the files as plugins": pass_as_plugins,
+        "the file behind AncillaryFiles": lambda: write_wind(tmp_path / "winds/29.nc", 4.5),
+        "the file behind DarkWater": lambda: brighten_table(tmp_path / "table.nc"),
+        "wind_speed": lambda: settings.update(wind_speed=8),
+        "ozone": lambda: settings.update(ozone=200),
+        "pressure": lambda: settings.update(pressure=980),
+        "corrected": lambda: settings.update(corrected=False),
+        "a variant's setting": lambda: settings.update(variants={"A": {"wind_speed": 6}}),
+        "the cloud mask": lambda: cloud_mask(tmp_path / "modis", clear=False),
+        "radius_km": lambda: settings.update(radius_km=20),
+        "minutes": lambda: settings.update(minutes=20),
+        "a reading": lambda: replace_in(sites, ",0.0", ",0.1"),
+        "the loss of a camera": lambda: next(tmp_path.glob("misr/*_DF_*")).unlink(),
+        "a camera's file": lambda: write_l1b2(tmp_path / "misr", 0.05, "Df", GRID.subset(range(118, 119))),
+        "reading a stored retrieval": store,
+        "the stored retrieval": lambda: store(wind_speed=4),
+    }
+    numbers = ["aod_green", "reference_aod_green", "fraction_not_clear", "n_readings"]
+    before = setup.run()
+    assert (before.resumed, setup.run().resumed) == (0, 1)
+    for count, (name, change) in enumerate(changes.items()):
+        change()
+        resumed, fresh = setup.run(), setup.run(f"fresh{count}")
+        pd.testing.assert_frame_equal(resumed.matchups, fresh.matchups, obj=name)
+        assert not fresh.matchups[numbers].equals(before.matchups[numbers]), f"{name} changes nothing"
+        before = fresh
+
+
+def test_an_unrelated_change_recomputes_nothing(campaign, install, tmp_path):
+    setup = Setup(tmp_path, campaign, install)
+    first = setup.run()
+    for day in ("2005-08-28", "2005-08-30"):
+        write_wind(tmp_path / f"winds/{day}.nc", 9, day)
+    granule = next(tmp_path.glob("modis/MOD35*"))
+    shutil.copy(granule, granule.with_name(granule.name.replace("A2005241", "A2005242")))
+    (tmp_path / "misr/notes.txt").write_text("Ordered on Monday.")
+    setup.settings.update(photometers=[setup.settings["photometers"], campaign / "1/sites.lev20"], resample="overpass")
+    again = setup.run()
+    assert again.resumed == 1
+    pd.testing.assert_frame_equal(again.matchups, first.matchups)
+
+    kept = {path: path.stat().st_mtime_ns for path in tmp_path.glob("resumed/overpasses/O*")}
+    setup.settings["variants"] = {"Renamed": {}, "New": {"ozone": 250}}
+    setup.run()
+    now = {path: path.stat().st_mtime_ns for path in tmp_path.glob("resumed/overpasses/O*")}
+    assert len(now) == 2 and kept.items() < now.items()
+
+
+def test_a_quantity_that_is_given_for_other_days_alone_is_refused_on_resuming_too(campaign, install, tmp_path):
+    setup = Setup(tmp_path, campaign, install)
+    setup.run()
+    gridded(tmp_path / "winds/L3m_20050101.nc", {"CHL": lambda y, x: 0 * y + 1})
+    with pytest.raises(ValueError, match=r"L3m_20050101\.nc is for 2005-01-01"):
+        setup.run()
+
+
+def test_a_plugin_whose_state_cannot_be_compared_is_never_resumed(campaign, install, tmp_path):
+    setup = Setup(tmp_path, campaign, install)
+    setup.pressure.lock = threading.Lock()
+    with pytest.warns(UserWarning, match='"Pressure" holds something that cannot be pickled'):
+        assert [setup.run().resumed for _ in range(2)] == [0, 0]

@@ -1,0 +1,78 @@
+"""The further statistics, against SciPy and closed forms."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from tests.support.photometers import download
+from validation import error_statistics, read_photometers
+from validation.matching import aod_at_550
+from validation.statistics import NAMES, Sample, weighted_statistics
+from validation.uncertainty import uncertainty_test
+
+
+def sample(seed, count):
+    random = np.random.default_rng(seed)
+    reference = random.lognormal(-2, 1, count)
+    return 0.02 + 0.8 * reference + random.normal(0, 0.03, count), reference
+
+
+@given(st.integers(0, 1000), st.integers(3, 300))
+def test_the_statistics_equal_scipys(seed, count):
+    retrieved, reference = sample(seed, count)
+    line, errors = stats.linregress(reference, retrieved), retrieved - reference
+    expected = {
+        "r": stats.pearsonr(reference, retrieved).statistic,
+        "slope": line.slope,
+        "intercept": line.intercept,
+        "mean_bias": stats.tmean(errors),
+        "mean_absolute_error": stats.tmean(abs(errors)),
+        "within_gcos": stats.percentileofscore(abs(errors) / np.maximum(0.03, reference / 10), 1, "weak"),
+    }
+    found = error_statistics(np.r_[retrieved, np.nan], np.r_[reference, 0.1])
+    assert found[list(expected)].to_dict() == pytest.approx(expected, rel=1e-9)
+
+
+def test_a_resample_has_the_statistics_of_its_repeated_pairs():
+    retrieved, reference = sample(0, 20)
+    counts = np.random.default_rng(1).multinomial(20, np.full(20, 0.05), 3)
+    inner = 0.013 + 0.1 * reference
+    for own, found in zip(
+        counts, weighted_statistics(Sample.of_aod(retrieved, reference, inner, 2 * inner), counts), strict=True
+    ):
+        np.testing.assert_allclose(found, error_statistics(retrieved.repeat(own), reference.repeat(own))[NAMES])
+
+
+def test_values_that_do_not_vary_have_no_line():
+    assert error_statistics([0.1, 0.2, 0.4], [0.1] * 3)[["r", "slope", "intercept"]].isna().all()
+    flat = error_statistics([0.1] * 3, [0.1, 0.2, 0.4])
+    assert np.isnan(flat["r"]) and flat[["slope", "intercept"]].tolist() == pytest.approx([0, 0.1])
+
+
+def test_aod_at_550_follows_a_power_law_and_else_a_straight_line():
+    blue, green, red = 0.2 * (np.array([446, 558, 672]) / 550) ** -1.4
+    np.testing.assert_allclose(aod_at_550([blue, np.nan], green, red), 0.2)
+    assert aod_at_550(0.1, -0.012, np.nan) == pytest.approx(-0.012 + 8 * 0.001)
+
+
+def test_a_photometer_gives_550_nm_on_the_line_of_its_bands(tmp_path):
+    (tmp_path / "a.lev20").write_text(download())
+    readings = read_photometers(tmp_path / "a.lev20")
+    expected = readings["aod_green"] * (550 / 558) ** -readings["angstrom_exponent"]
+    pd.testing.assert_series_equal(readings["aod_550"], expected, check_names=False, rtol=1e-3)
+
+
+@pytest.mark.parametrize(("understated", "within"), [(1, 68.3), (2, 38.3)])
+def test_the_test_of_an_uncertainty_tells_a_true_one_from_half_of_it(understated, within):
+    random = np.random.default_rng(0)
+    stated = random.uniform(0.01, 0.1, 20_000)
+    found = uncertainty_test(understated * random.normal(0, np.hypot(stated, 0.01)), stated).set_index("bin")
+    assert found.loc["all", ["within_expected", "normalised_sd"]].tolist() == pytest.approx(
+        [within, understated], rel=0.02
+    )
+    bins = found.drop("all")
+    np.testing.assert_allclose(bins["observed_p68"], understated * bins["expected_error"], rtol=0.08)
+    assert len(bins) == 10 and bins["expected_error"].is_monotonic_increasing

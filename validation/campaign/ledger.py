@@ -1,0 +1,89 @@
+"""A campaign's outcomes, gathered into one comparison."""
+
+import hashlib
+from typing import Any
+
+import pandas as pd
+
+from ..comparison import INPUT_COLUMNS, MAX_FRACTION_NOT_CLEAR, RECORD_COLUMNS, Comparison, common_coincidences
+from ..matching import COLUMNS
+from ..records import STRAY_LIGHT
+from .coincidences import Outcome
+from .study import Study
+from .variants import Source
+
+
+def _provenance(outcome: Outcome) -> dict[str, str]:
+    """The columns that say what made a row. The Level 1 files' names are too long for a cell."""
+    inputs = dict(outcome.inputs)
+    if "input_files" in inputs:
+        digest = hashlib.sha256(inputs["input_files"].encode()).hexdigest()[:16]
+        inputs["input_files"] = f"{len(inputs['input_files'].split())} files, digest {digest}"
+    record = {column: outcome.record.get(setting, "") for setting, column in RECORD_COLUMNS.items()}
+    return record | {column: inputs.get(name, "") for name, column in INPUT_COLUMNS.items()}
+
+
+def _one_cloud_fraction(pairs: pd.DataFrame, names: list[str]) -> pd.Series:
+    """The same for all variants, so that the screened ones share their coincidences too.
+
+    It is that of the first corrected variant that has one, or else of the first that has one at all.
+    """
+    is_corrected = pairs[RECORD_COLUMNS["correction"]].str.contains(STRAY_LIGHT)
+    rank = pairs["variant"].map(names.index) + len(names) * ~is_corrected
+    return pairs.loc[rank.sort_values().index].groupby("coincidence")["fraction_not_clear"].transform("first")
+
+
+class Ledger:
+    """What the overpasses gave, in whatever order they finish."""
+
+    def __init__(self, study: Study, sources: list[Source]) -> None:
+        self._study = study
+        self._sources = {source.name: source for source in sources}
+        self._rows: list[dict[str, Any]] = []
+        self._offered = set(study.variants or ())
+        self._facts: dict[str, set[str]] = {}
+        self.candidates = 0
+        self.without_retrieval = 0
+        self.repeated_regions = 0
+
+    def add(self, orbit: int, outcomes: dict[str, Outcome]) -> bool:
+        """Take in an overpass's outcome for each variant, and return whether they share a coincidence."""
+        for name, outcome in outcomes.items():
+            source = self._sources[name]
+            if outcome.record:
+                self._offered.add(name)
+                if orbit not in source.stored:
+                    source.records.check(f"orbit {orbit}, retrieved with the study's settings,", outcome.record)
+            labels = {"variant": name, "orbit": orbit} | _provenance(outcome)
+            self._rows += [pair | labels for pair in outcome.pairs]
+            self.repeated_regions += outcome.repeated_regions
+            for key, value in outcome.facts.items():
+                self._facts.setdefault(key, set()).add(value)
+        met = [{pair["site"] for pair in outcome.pairs} for outcome in outcomes.values()]
+        candidates = set().union(*met, *(outcome.candidates for outcome in outcomes.values()))
+        self.candidates += len(candidates)
+        self.without_retrieval += len(candidates.difference(*met))
+        return bool(met) and self._offered <= outcomes.keys() and bool(set.intersection(*met))
+
+    @property
+    def facts(self) -> dict[str, list[str]]:
+        """The attributes of the retrievals, each with all its values."""
+        return {key: sorted(values) for key, values in sorted(self._facts.items())}
+
+    def comparison(self) -> tuple[Comparison, dict[str, int], int]:
+        """Return the coincidences that all variants share, how many each variant lacks, and how many are lost so."""
+        names = [name for name in self._sources if name in self._offered]
+        columns = [*COLUMNS, "variant", "orbit", *RECORD_COLUMNS.values(), *INPUT_COLUMNS.values()]
+        pairs = pd.DataFrame(self._rows, columns=columns).astype({"time": "datetime64[s]"})
+        pairs["overpass"] = pairs["orbit"]
+        pairs["coincidence"] = pairs.groupby(["orbit", "site"]).ngroup()
+        pairs, lacking, lost = common_coincidences(pairs, names)
+        if len(pairs):
+            pairs["fraction_not_clear"] = _one_cloud_fraction(pairs, names)
+        pairs["is_clear"] = pairs["fraction_not_clear"] < MAX_FRACTION_NOT_CLEAR
+        baselines = {name: baseline if (baseline := self._sources[name].baseline) in names else None for name in names}
+        study = self._study
+        comparison = Comparison(
+            pairs, baselines, one_sigma=study.one_sigma, two_sigma=study.outer_envelope, resample=study.resample
+        )
+        return comparison, lacking, lost

@@ -1,0 +1,77 @@
+"""Cutting a campaign into overpasses, each with only those readings and files that can bear on it."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from satpy_misrcal import FileIndex, InputError, list_files, nominal, parse_name
+
+from ..readers import modis
+from .coincidences import SCREENING_REACH_KM, Job, Task
+from .overpasses import ALL_BLOCKS, Period, level1_period, stored_period
+from .study import Study
+from .variants import Design
+
+# A block's time is interpolated between the ends of the orbit, from one file's header.
+_TIME_ERROR = pd.Timedelta(minutes=1)
+# Where that header has no times, the nominal orbit can be a quarter of an hour from the other files'.
+_ANCILLARY_SLACK = pd.Timedelta(minutes=20)
+
+
+def _cloud_masks(files: tuple[Path, ...]) -> modis.Granules:
+    named, found = list_files(files)
+    for path in named:
+        if modis.product_of(path) not in ("MOD35_L2", "MOD03"):
+            raise InputError(f"{path.name} is not a Terra MODIS cloud mask. Download MOD35_L2, and keep its name.")
+    if files and not any(modis.product_of(path) == "MOD35_L2" for path in named + found):
+        raise InputError(f"{files[0]} holds no MOD35_L2 file.")
+    return modis.Granules([path.absolute() for path in named + found], "MOD35_L2")
+
+
+class Tasks:
+    """Makes each overpass's task, in a time that does not grow with the size of the campaign."""
+
+    def __init__(self, study: Study, design: Design, readings: pd.DataFrame, index: FileIndex) -> None:
+        self._study = study
+        self._design = design
+        self._readings = readings.sort_values("time", kind="stable")
+        self._index = index
+        self._masks = _cloud_masks(study.modis)
+
+    def _readings_during(self, period: Period) -> pd.DataFrame:
+        window = pd.Timedelta(minutes=self._study.minutes) + _TIME_ERROR
+        times = self._readings["time"]
+        first = times.searchsorted((period[0] - window).floor("s"))
+        return self._readings.iloc[first : times.searchsorted((period[1] + window).ceil("s"), "right")]
+
+    def _masks_during(self, period: Period) -> tuple[Path, ...]:
+        slack = modis.SLACK + _TIME_ERROR
+        return tuple(path for granule in self._masks.during(period[0] - slack, period[1] + slack) for path in granule)
+
+    def _under_the_swath(self, files: list[Path]) -> tuple[pd.DataFrame, Period]:
+        """The readings near an orbit's swath, and the period in which it passed them."""
+        start, end = level1_period(files, self._index)
+        readings = self._readings_during((start, end)).dropna(subset=["longitude", "latitude"])
+        path = next(filter(None, map(parse_name, files))).path
+        reach = self._study.radius_km + SCREENING_REACH_KM
+        first, last, _ = nominal.coverage(path, readings["longitude"], readings["latitude"], reach)
+        near = first <= last
+        if not near.any():
+            return readings[near], (start, start)
+        block_time = (end - start) / len(ALL_BLOCKS)
+        return readings[near], (start + (np.min(first[near]) - 1) * block_time, start + np.max(last[near]) * block_time)
+
+    def of(self, orbit: int) -> Task:
+        """Return the task that makes every variant that an orbit has files for."""
+        jobs, level1 = [], self._design.level1.get(orbit, [])
+        swath = None
+        for source in self._design.sources:
+            if stored := source.stored.get(orbit):
+                period = stored_period(stored, self._index)
+                jobs.append(Job(source.name, self._readings_during(period), self._masks_during(period), stored=stored))
+            elif source.method and level1:
+                readings, period = swath = swath or self._under_the_swath(level1)
+                method = source.method.during(period[0] - _ANCILLARY_SLACK, period[1] + _ANCILLARY_SLACK)
+                jobs.append(Job(source.name, readings, self._masks_during(period), method=method))
+        return Task(orbit, jobs, level1, self._study.blocks, self._study.radius_km, self._study.minutes)

@@ -1,0 +1,162 @@
+"""A study's variants: for each, the retrievals that it reads and the method by which it makes the others."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from retrieval_hooks import AncillaryFiles, Method
+from retrieval_hooks.dark_water import DarkWater
+from satpy_misrcal import FileIndex, InputError, parse_name
+
+from ..comparison import CORRECTED, STANDARD, UNCORRECTED
+from ..records import STRAY_LIGHT
+from .joining import OneRecord, final_before_firstlook
+from .overpasses import MisrFiles, Stored, find_misr_files
+from .study import RETRIEVAL_SETTINGS, Study, VariantSettings, matching_files
+
+_GIVEN_VALUES = ("wind_speed", "ozone", "pressure")
+
+
+@dataclass
+class Source:
+    """Where a variant's numbers come from: its stored retrievals by orbit, and else its method."""
+
+    name: str
+    baseline: str | None
+    method: Method | None = None
+    stored: dict[int, list[Stored]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.records = OneRecord(self.name)
+
+
+class Design(NamedTuple):
+    """A study's variants and files, with what the user should know of them."""
+
+    sources: list[Source]
+    level1: dict[int, list[Path]]
+    unreadable: list[str]
+    notes: list[str]
+    warnings: list[str]
+
+    @property
+    def orbits(self) -> list[int]:
+        """Every orbit that has a file, in order."""
+        return sorted({*self.level1, *(orbit for source in self.sources for orbit in source.stored)})
+
+
+def _method(study: Study, own: VariantSettings, plugins: tuple[Any, ...], index: FileIndex) -> Method:
+    chosen = {key: getattr(study, key) for key in RETRIEVAL_SETTINGS} | own.choices()
+    ancillary, table = chosen.pop("ancillary"), chosen.pop("table")
+    from_files: list[Any] = [AncillaryFiles(list(ancillary))] if ancillary else []
+    if table and not table.is_file():
+        raise InputError(f"{table} does not exist.")
+    if table:
+        from_files.append(DarkWater(table.absolute()))  # Workers may run in another folder.
+    return Method(plugins=[*from_files, *plugins], index=index, **chosen)
+
+
+def _take_in(source: Source, files: list[Stored]) -> list[str]:
+    """Give a variant its stored retrievals, and return notes on them."""
+    for file in files:
+        source.stored.setdefault(file.orbit, []).append(file)
+    source.stored = {orbit: final_before_firstlook(own) for orbit, own in source.stored.items()}
+    for own in source.stored.values():
+        source.records.add_stored(own)
+    preliminary = {orbit for orbit, own in source.stored.items() if any(file.is_firstlook for file in own)}
+    replaced = {file.orbit for file in files if file.is_firstlook} - preliminary
+    notes = []
+    if replaced:
+        notes.append(f"{source.name}: the final Level 2 file is used in place of FIRSTLOOK for {_orbits(replaced)}.")
+    if preliminary:
+        notes.append(f"{source.name}: only the preliminary FIRSTLOOK file is at hand for {_orbits(preliminary)}.")
+    if source.records.is_incomplete:
+        notes.append(f"{source.name}: some stored retrievals do not record their plugins or their table's content.")
+    return notes
+
+
+def _orbits(numbers: set[int]) -> str:
+    listed = ", ".join(map(str, sorted(numbers)[:10])) + (", …" if len(numbers) > 10 else "")
+    return f"orbit {listed}" if len(numbers) == 1 else f"{len(numbers)} orbits ({listed})"
+
+
+def _papers_name(file: Stored) -> str:
+    if file.is_standard:
+        return STANDARD
+    return CORRECTED if STRAY_LIGHT in file.record["correction"].split() else UNCORRECTED
+
+
+def _papers_design(study: Study, files: MisrFiles, plugins: tuple[Any, ...], index: FileIndex) -> Design:
+    """The paper's three variants. A stored retrieval takes the place of that variant from its orbit's L1B2 files."""
+    with_stored = {file.orbit for file in files.stored}
+    level1 = {
+        orbit: own
+        for orbit, own in files.level1.items()
+        if orbit not in with_stored or any(getattr(parse_name(path), "camera", None) for path in own)
+    }
+    sources = [Source(STANDARD, None), Source(UNCORRECTED, None), Source(CORRECTED, UNCORRECTED)]
+    notes = []
+    for source in sources:
+        notes += _take_in(source, [file for file in files.stored if _papers_name(file) == source.name])
+        if source.name != STANDARD and level1.keys() - source.stored.keys():
+            source.method = _method(study, VariantSettings(corrected=source.name == CORRECTED), plugins, index)
+    return Design([source for source in sources if source.method or source.stored], level1, files.unreadable, notes, [])
+
+
+def _stored_files(name: str, patterns: tuple[Path, ...], index: FileIndex) -> MisrFiles:
+    paths = []
+    for pattern in patterns:
+        if not (found := matching_files(pattern)):
+            raise InputError(f'The variant "{name}" names {pattern}, which does not exist.')
+        paths += found
+    return find_misr_files(paths, index, level1_too=False)
+
+
+def _named_design(study: Study, files: MisrFiles, plugins: tuple[Any, ...], index: FileIndex) -> Design:
+    variants = study.variants or {}
+    design = Design([], {}, list(files.unreadable), [], [])
+    for name, own in variants.items():
+        source = Source(name, design.sources[0].name if design.sources else None)
+        design.sources.append(source)
+        if own.retrievals:
+            stored = _stored_files(name, own.retrievals, index)
+            design.unreadable.extend(stored.unreadable)
+            design.notes.extend(_take_in(source, stored.stored))
+            continue
+        if not files.level1:
+            raise InputError(f'The variant "{name}" needs L1B2 files in "misr", or "retrievals" of its own.')
+        source.method = _method(study, own, plugins, index)
+        design.level1.update(files.level1)
+        inherited = [key for key in _GIVEN_VALUES if getattr(study, key) is not None and key not in own.choices()]
+        if own.ancillary and inherited:
+            design.warnings.append(f'In "{name}", the study\'s {" and ".join(inherited)} overrides any ancillary file.')
+    used = {file.path for source in design.sources for own in source.stored.values() for file in own}
+    if left := [file.path for file in files.stored if file.path not in used and not file.is_firstlook]:
+        design.warnings.append(
+            f'Retrievals in "misr" that no variant names under "retrievals" are not used: {len(left)}, as {left[0]}.'
+        )
+    if files.level1 and not design.level1:
+        design.warnings.append('The L1B2 files in "misr" are not used: every variant reads stored retrievals.')
+    return design
+
+
+def _unused_settings(study: Study, design: Design, plugins: tuple[Any, ...]) -> list[str]:
+    """The study's settings of the retrieval that no variant is made with."""
+    variants = study.variants or {}
+    computed = [
+        variants.get(source.name, VariantSettings(corrected=True)) for source in design.sources if source.method
+    ]
+    given = [key for key in (*RETRIEVAL_SETTINGS, "blocks") if getattr(study, key) != Study.model_fields[key].default]
+    unused = [key for key in given if all(key in own.choices() for own in computed)]
+    return unused + (["plugins"] if plugins and not computed else [])
+
+
+def design_of(study: Study, plugins: tuple[Any, ...], index: FileIndex) -> Design:
+    """Return a study's variants, checked as far as the headers of their files allow."""
+    files = find_misr_files(study.misr, index)
+    design = (_named_design if study.variants else _papers_design)(study, files, plugins, index)
+    if unused := _unused_settings(study, design, plugins):
+        design.warnings.append(f"No variant is made with the study's {', '.join(unused)}.")
+    if study.blocks and "blocks" not in unused and any(source.stored for source in design.sources):
+        design.warnings.append("The study's blocks do not limit the stored retrievals.")
+    return design

@@ -1,0 +1,28 @@
+"""Numbers as spreadsheets in any language write them."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from satpy_misrcal import InputError
+
+_MISSING = ["", "-", "N/A", "n/a", "NA", "#N/A", "NaN", "nan", "NULL", "null", "None"]
+
+
+def read_numbers(name: str, cells: pd.DataFrame) -> np.ndarray:
+    """Return cells of text as numbers, NaN where missing. ``name`` is the file's, for the error."""
+    values = pd.Series(cells.to_numpy().ravel(), dtype=str).str.replace("\N{MINUS SIGN}", "-")
+    values = values.str.replace("[\\s'\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}]", "", regex=True)
+    # Most values are fractions, so the mark that most often comes last is the decimal one.
+    commas, points = (values.str.contains(rf"{mark}\d+$").sum() for mark in (",", r"\."))
+    decimal, thousands = (",", r"\.") if commas > points else (".", ",")
+    plain = values.str.replace(
+        rf"^(-?[1-9]\d{{0,2}}){thousands}(\d{{3}}(?:{re.escape(decimal)}\d*)?)$", r"\1\2", regex=True
+    )
+    numbers = pd.to_numeric(plain.str.replace(decimal, "."), errors="coerce")
+    if (wrong := numbers.isna() & ~values.isin(_MISSING)).any():
+        raise InputError(
+            f'{name} has "{values[wrong].iloc[0]:.40}" where a number belongs. Correct it, or get the file anew.'
+        )
+    return numbers.to_numpy(float).reshape(cells.shape)
