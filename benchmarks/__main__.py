@@ -7,7 +7,7 @@ from pathlib import Path
 
 from dask.system import CPU_COUNT
 
-NAMES = ("reading", "inversion", "footprints", "photometers", "whole_orbit")
+NAMES = ("reading", "inversion", "footprints", "photometers", "whole_orbit", "campaign")
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("names", nargs="*", default=NAMES, help=f"any of {', '.join(NAMES)}")

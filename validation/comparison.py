@@ -35,7 +35,7 @@ class Change(NamedTuple):
 
 def records_in(pairs: pd.DataFrame, columns: dict[str, str]) -> list[Record]:
     """Return the different records in some rows."""
-    texts = pairs.reindex(columns=list(columns.values())).fillna("").drop_duplicates()
+    texts = pairs.reindex(columns=list(columns.values()), fill_value="").drop_duplicates()
     return [dict(zip(columns, row, strict=True)) for row in texts.to_numpy()]
 
 
@@ -124,9 +124,11 @@ class Comparison:
         """Return the settings in which some variants differ, and the input files, for any one coincidence."""
         first, *others = names
         found = [setting for name in others for setting in differences(self.records[first], self.records[name])]
-        files = self.pairs.set_index(["variant", "coincidence"]).reindex(columns=list(INPUT_COLUMNS.values()))
+        files = self.pairs.set_index(["variant", "coincidence"]).reindex(
+            columns=list(INPUT_COLUMNS.values()), fill_value=""
+        )
         for (setting, column), name in product(INPUT_COLUMNS.items(), others):
-            texts = pd.concat([files.loc[first, column], files.loc[name, column]], axis=1).fillna("").drop_duplicates()
+            texts = pd.concat([files.loc[first, column], files.loc[name, column]], axis=1).drop_duplicates()
             if any(differences({setting: one}, {setting: other}) for one, other in texts.to_numpy() if one != other):
                 found.append(setting)
         return [setting for setting in (*SETTINGS, "input_files") if setting in found]

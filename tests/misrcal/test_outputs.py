@@ -104,7 +104,9 @@ def test_quicklooks_show_the_date_and_coordinates(overpass, retrieval, tmp_path,
     save_retrieval(retrieval, tmp_path / "aod.nc")
     for source in (overpass, tmp_path / "aod.nc"):
         run("quicklook", source, "--blocks", 118, "-o", tmp_path / "look.png")
-    assert all("2005-08-29 01:5" in figure.get_suptitle() and "118-118" in figure.get_suptitle() for figure in figures)
+    assert all(
+        "2005-08-29 01:33 UTC" in figure.get_suptitle() and "118-118" in figure.get_suptitle() for figure in figures
+    )
     assert {"34°S", "128°E"} <= {text.get_text() for text in figures[0].axes[0].texts}
     assert "128°E" in {text.get_text() for text in figures[1].axes[0].get_xticklabels()}
 

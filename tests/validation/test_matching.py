@@ -8,7 +8,7 @@ from pyproj import Geod
 
 from satpy_misrcal import BANDS
 from validation import error_statistics, match, plan, read_photometers
-from validation.statistics import Envelope, weighted_statistics
+from validation.statistics import Envelope, Sample, weighted_statistics
 
 NOON = pd.Timestamp("2005-06-01 12:00")
 
@@ -71,9 +71,8 @@ def test_statistics_are_numpys_also_when_resampled(rows):
         np.median(abs(e)),
         np.median(e),
     ]
-    np.testing.assert_allclose(
-        weighted_statistics(errors, np.array([envelope, 2 * envelope]), counts[None])[0], expected, atol=1e-12
-    )
+    sample = Sample.of_aod(errors, 0 * errors, envelope, 2 * envelope)
+    np.testing.assert_allclose(weighted_statistics(sample, counts[None])[0, :7], expected, atol=1e-12)
 
 
 def test_a_worked_row_and_an_empty_one():
@@ -87,7 +86,7 @@ def test_a_worked_row_and_an_empty_one():
         "mae": 0.03,
         "bias": 0.01,
     }
-    assert row.to_dict() == pytest.approx(expected)
+    assert row[:7].to_dict() == pytest.approx(expected)
     assert error_statistics([], [])["n"] == 0 and error_statistics([], [])[1:].isna().all()
     assert Envelope(absolute=0.03, relative=0.1, combine="max")([0.1, 0.5]).tolist() == [0.03, 0.05]
 

@@ -81,7 +81,7 @@ def test_a_power_law_is_read_exactly(read):
         57.25,
         12,
     ]
-    np.testing.assert_allclose(readings.iloc[:, 7:], [[*100 / WAVELENGTHS, 1]] * 3, rtol=2e-5)
+    np.testing.assert_allclose(readings.iloc[:, 7:], [[*100 / WAVELENGTHS, 1, 100 / 550]] * 3, rtol=2e-5)
 
 
 SAVED = {

@@ -78,7 +78,7 @@ def test_html_latex_markdown_and_csv_agree(report):
         if " & RA" in line and not line.startswith("Setting")
     ]
     markdown = [
-        re.findall(r"\| ([-+.\d]+)", line)
+        re.findall(r"\| ([-+.\d]+)(?= [|(])", line)
         for line in (report / "tables.md").read_text(encoding="utf-8").splitlines()
         if "| RA" in line
     ]

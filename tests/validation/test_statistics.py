@@ -1,14 +1,12 @@
 """The further statistics, against SciPy and closed forms."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from tests.support.photometers import download
-from validation import error_statistics, read_photometers
+from validation import error_statistics
 from validation.matching import aod_at_550
 from validation.statistics import NAMES, Sample, weighted_statistics
 from validation.uncertainty import uncertainty_test
@@ -56,13 +54,6 @@ def test_aod_at_550_follows_a_power_law_and_else_a_straight_line():
     blue, green, red = 0.2 * (np.array([446, 558, 672]) / 550) ** -1.4
     np.testing.assert_allclose(aod_at_550([blue, np.nan], green, red), 0.2)
     assert aod_at_550(0.1, -0.012, np.nan) == pytest.approx(-0.012 + 8 * 0.001)
-
-
-def test_a_photometer_gives_550_nm_on_the_line_of_its_bands(tmp_path):
-    (tmp_path / "a.lev20").write_text(download())
-    readings = read_photometers(tmp_path / "a.lev20")
-    expected = readings["aod_green"] * (550 / 558) ** -readings["angstrom_exponent"]
-    pd.testing.assert_series_equal(readings["aod_550"], expected, check_names=False, rtol=1e-3)
 
 
 @pytest.mark.parametrize(("understated", "within"), [(1, 68.3), (2, 38.3)])

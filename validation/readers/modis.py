@@ -1,5 +1,6 @@
 """Terra MODIS granules, through Satpy's own readers."""
 
+import gc
 import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
@@ -13,7 +14,7 @@ from scipy.spatial import KDTree
 
 from satpy_misrcal import InputError
 
-from ..matching import chord, positions
+from ..matching import EARTH_RADIUS_KM, chord, positions
 
 _NAME = re.compile(r"(?P<product>MOD(?:021KM|03|35_L2))\.A(?P<start>\d{7}\.\d{4})\..*hdf$")
 _GRANULE = pd.Timedelta(minutes=5)
@@ -47,36 +48,46 @@ class Granules:
         return self._files[bisect_left(self._starts, start - _GRANULE) : bisect_right(self._starts, end)]
 
 
+def _load(files: Sequence[Path], reader: str, names: list[str]) -> list[np.ndarray]:
+    from satpy import Scene
+
+    scene = Scene(filenames=[str(file) for file in files], reader=reader)
+    scene.load(names, resolution=1000)
+    area = scene[names[0]].attrs["area"]
+    arrays = (area.lons, area.lats, *(scene[name] for name in names))
+    return [array.compute(scheduler="synchronous").values for array in arrays]
+
+
 def read_granule(
     files: Sequence[Path], reader: str, names: list[str]
 ) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
     """Return a granule's longitudes, latitudes and datasets at 1 km."""
-    from satpy import Scene
-
     try:
-        scene = Scene(filenames=[str(file) for file in files], reader=reader)
-        scene.load(names, resolution=1000)
-        area = scene[names[0]].attrs["area"]
-        longitude, latitude, *values = (
-            a.compute(scheduler="synchronous").values for a in (area.lons, area.lats, *(scene[n] for n in names))
-        )
+        longitude, latitude, *values = _load(files, reader, names)
     except Exception as error:  # Satpy's readers and pyhdf raise many kinds.
         raise InputError(
             f"{files[0]} cannot be read by Satpy's {reader} reader ({error!r:.100}). Download it again."
         ) from None
+    finally:
+        # Satpy closes the file only when its reader is collected. Until then, the HDF4 library would take a new file
+        # of the same name for the old one.
+        gc.collect()
     return longitude, latitude, values
 
 
 def fraction_not_clear(files: Iterable[Path], pairs: pd.DataFrame, radius_km: float) -> np.ndarray:
     """Return the share of MOD35's pixels around each coincidence that are cloudy; NaN where it has none."""
     cloudy, total = np.zeros((2, len(pairs)))
+    reach = np.degrees(radius_km / EARTH_RADIUS_KM)
     for granule in Granules(files, "MOD35_L2").during(pairs["time"].min() - SLACK, pairs["time"].max() + SLACK):
         longitude, latitude, (mask,) = read_granule(granule, "modis_l2", ["cloud_mask"])
+        in_reach = (latitude >= pairs["latitude"].min() - reach) & (latitude <= pairs["latitude"].max() + reach)
         pixels = pd.DataFrame(
-            {"longitude": longitude.ravel(), "latitude": latitude.ravel(), "mask": mask.ravel()}
+            {"longitude": longitude[in_reach], "latitude": latitude[in_reach], "mask": mask[in_reach]}
         ).dropna()
         is_cloudy = pixels["mask"].isin(_CLOUDY).to_numpy()
-        for index, near in enumerate(KDTree(positions(pixels)).query_ball_point(positions(pairs), chord(radius_km))):
+        tree = KDTree(positions(pixels), balanced_tree=False)
+        for index, near in enumerate(tree.query_ball_point(positions(pairs), chord(radius_km))):
             cloudy[index] += is_cloudy[near].sum()
             total[index] += len(near)
     return cloudy / np.where(total > 0, total, np.nan)

@@ -120,7 +120,7 @@ def _map(findings: Findings, rows: pd.DataFrame) -> Figure:
     limit = max(float(rows["error"].abs().quantile(0.95)), 0.01)
     style: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "edgecolors": "k", "linewidths": 0.4}
     networks = {}
-    for network, own in rows.groupby(rows.reindex(columns=["network"])["network"].fillna("")):
+    for network, own in rows.groupby(rows.reindex(columns=["network"], fill_value="")["network"]):
         marker = "D" if network == "MAN" else "o"
         world.scatter(
             np.radians(own["longitude"]), np.radians(own["latitude"]), 18, own["error"], marker=marker, **style

@@ -97,7 +97,7 @@ def _plain(
 ) -> Table:
     rows = [
         [*(Cell(row[column]) for column in labels), *(Cell(number(column, row[column])) for column in numbers)]
-        for row in frame.fillna(dict.fromkeys(labels, "")).to_dict("records")
+        for row in frame.to_dict("records")
     ]
     return Table(name, title, [*labels.values(), *(_HEADINGS[column] for column in numbers)], rows, note, len(labels))
 

@@ -63,7 +63,7 @@ def what_differs(comparison: Comparison, change: Change) -> str:
 
 def _estimate(table: pd.DataFrame, quantity: str, variant: str, statistic: str, signed: bool = False) -> str:
     labels = table[["subset", "quantity", "variant", "statistic"]]
-    row = table[(labels == ("all", quantity, variant, statistic)).all(axis=1)].iloc[0]
+    row = table[(labels == ["all", quantity, variant, statistic]).all(axis=1)].iloc[0]
     value, low, high = row[["value", "low", "high"]]
     bounds = f" ({CONFIDENCE}% interval {number(statistic, low, signed)} to {number(statistic, high, signed)})"
     return number(statistic, value, signed) + ("" if math.isnan(low) else bounds)
