@@ -114,7 +114,7 @@ def parser() -> argparse.ArgumentParser:
     cluster.add_argument("--workers", type=count, metavar="N", help="start a local dask cluster")
     cluster.add_argument("--scheduler", metavar="ADDRESS", help="join a running dask cluster")
 
-    tables = command("tables", "make the whole report from a CSV file of matchups", None, "report/", required=False)
+    tables = command("tables", "make the whole report from a CSV file of matchups", None, "report/")
     tables.add_argument("matchups", type=Path, help="ours, or any with aod_green and reference_aod_green or the like")
     tables.add_argument("--baseline", metavar="VARIANT", help="that the changes count from (default: the first)")
     tables.add_argument("--resample", choices=("site", "overpass"), help="what the bootstrap draws whole")

@@ -16,6 +16,7 @@ from satpy_misrcal import InputError
 
 from .describe import describe
 
+_MOST_WARNINGS = 10
 _progress = partial(tqdm, disable=None, leave=False, delay=1)  # Shown only on a terminal.
 
 
@@ -111,7 +112,9 @@ def validate(arguments: Namespace) -> None:
         variants = {name: own.model_copy(update={"installed_plugins": None}) for name, own in variants.items()}
         study = study.model_copy(update={"installed_plugins": False, "variants": variants})
     findings = validation.validate(study, workers=arguments.workers, scheduler=arguments.scheduler, progress=_progress)
-    for message in findings.failures + findings.facts.get("warnings", []):
+    messages = findings.failures + findings.facts.get("warnings", [])
+    more = [f"The report lists {len(messages) - _MOST_WARNINGS} more."] if messages[_MOST_WARNINGS:] else []
+    for message in messages[:_MOST_WARNINGS] + more:
         warnings.warn(message, stacklevel=1)
     print(findings)
     _done(study.output / "report.html", findings.simulated)
@@ -119,10 +122,9 @@ def validate(arguments: Namespace) -> None:
 
 def tables(arguments: Namespace) -> None:
     """Make a report from matchups and print its tables."""
-    output = arguments.output or Path("report")
-    findings = validation.tabulate(arguments.matchups, output, **_given(arguments, "baseline", "resample"))
+    findings = validation.tabulate(arguments.matchups, arguments.output, **_given(arguments, "baseline", "resample"))
     print(findings)
-    _done(output / "report.html", findings.simulated)
+    _done(arguments.output / "report.html", findings.simulated)
 
 
 def plan(arguments: Namespace) -> None:

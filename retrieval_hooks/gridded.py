@@ -1,6 +1,7 @@
 """Ancillary values from gridded netCDF files: CCMP, ERA5 and GlobColour."""
 
 import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -131,4 +132,6 @@ def sample_file(path: Path, wanted: set[str], observations: xr.Dataset, time: pd
                 found[name] = _sample(field.squeeze(), path, observations).assign_attrs(
                     source=path.name, method=f"files of {variables}", file=f"{path.name}, digest {file_digest(path)}"
                 )
+                if found[name].isnull().all():
+                    warnings.warn(f"{path} has no {name} for part of an overpass on {time:%Y-%m-%d}.", stacklevel=2)
     return found

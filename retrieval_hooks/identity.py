@@ -2,11 +2,12 @@
 
 import dis
 import hashlib
+import importlib.util
 import inspect
 import os
 import sys
 import sysconfig
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cache, partial
 from importlib.metadata import packages_distributions, version
@@ -37,6 +38,8 @@ class Identity(NamedTuple):
     code: str
     state: str
     key: str | None
+    modules: tuple[str, ...]  # Those whose code is the plugin's own.
+    imported: dict[str, str]  # Those that its functions import as they run, with the digests of their states.
 
     def __str__(self) -> str:
         return f"{self.name} {self.version} (code {self.code}, state {self.state})"
@@ -79,11 +82,27 @@ def source_digest(module: ModuleType) -> str:
     return known
 
 
-def _is_library(module: ModuleType) -> bool:
-    file = getattr(module, "__file__", None)
-    if module.__name__.partition(".")[0] in (*OWN_PACKAGES, *sys.stdlib_module_names):
+def _is_library_file(package: str, file: str | None) -> bool:
+    if package in (*OWN_PACKAGES, *sys.stdlib_module_names):
         return True
     return bool(file and (file.startswith(_LIBRARY_FOLDERS) or "site-packages" in Path(file).parts))
+
+
+def _is_library(module: ModuleType) -> bool:
+    return _is_library_file(module.__name__.partition(".")[0], getattr(module, "__file__", None))
+
+
+def _imports_in(code: CodeType, package: str | None) -> Iterator[str]:
+    """The modules that a function may import. Its level and its names are the two constants before each import."""
+    constants = []
+    for step in dis.get_instructions(code):
+        if step.opname in ("LOAD_CONST", "LOAD_SMALL_INT"):
+            constants.append(step.argval)
+        elif step.opname == "IMPORT_NAME":
+            level, names = constants[-2:]
+            with suppress(ImportError):
+                module = importlib.util.resolve_name("." * level + step.argval, package)
+                yield from (module, *(f"{module}.{name}" for name in names or ()))
 
 
 @cache
@@ -108,8 +127,10 @@ class _Inspection:
 
     def __init__(self, home: ModuleType | None) -> None:
         self._package = home.__name__.partition(".")[0] if home else ""
+        self._folders = [Path(), *(Path(file).parent for file in [getattr(home, "__file__", None)] if file)]
         self._seen: dict[int, Any] = {}
         self.modules: dict[str, ModuleType] = {}
+        self.imported: set[str] = set()
         self.libraries: set[str] = set()
         self.bytecode: list[object] = []
         self.state: list[object] = []
@@ -130,15 +151,19 @@ class _Inspection:
             self.visit(value)
 
     def _visit_text(self, value: str | os.PathLike[str]) -> None:
-        text, files = os.fspath(value), []
-        with suppress(OSError, ValueError):
-            if Path(text).is_file():
-                files = [Path(text)]
-            elif Path(text).name and Path(text).is_dir() and (text is not value or os.sep in text):
-                files = _files_below(Path(text))
-        files = [path for path in files if path.suffix != ".log"]
-        self.stamps += map(file_stamp, files)
-        self.state.append(file_digest(text) if files == [Path(text)] else text)
+        """Any text may name a file: from the working folder, from the plugin's own, or from the home folder."""
+        text = os.fspath(value)
+        may_be_folder = text is not value or os.sep in text
+        digests = []
+        for folder in self._folders:
+            with suppress(OSError, ValueError, RuntimeError):
+                path = folder / Path(os.path.expandvars(text)).expanduser()
+                if path.is_file() and path.suffix != ".log":
+                    self.stamps.append(file_stamp(path))
+                    digests.append(file_digest(path))
+                elif may_be_folder and Path(text).name and path.is_dir():
+                    self.stamps += (file_stamp(file) for file in _files_below(path) if file.suffix != ".log")
+        self.state += list(dict.fromkeys(digests)) or [text]
 
     def _is_followed(self, module: ModuleType | None) -> bool:
         """Note a module, and return whether its code is the plugin's own."""
@@ -189,7 +214,7 @@ class _Inspection:
             self.state.append(function.__qualname__)
             self.visit(getattr(function, "__wrapped__", None))
             return
-        self._visit_all([function.__defaults__, function.__kwdefaults__])
+        self._visit_all([function.__defaults__, function.__kwdefaults__, vars(function)])
         for cell in function.__closure__ or ():
             with suppress(ValueError):  # The cell is empty.
                 self.visit(cell.cell_contents)
@@ -206,6 +231,17 @@ class _Inspection:
             if step.opname == "LOAD_GLOBAL" and step.argval in namespace:
                 self.visit(namespace[step.argval])
 
+        for name in _imports_in(code, namespace.get("__package__")):
+            self._visit_import(name)
+
+    def _visit_import(self, name: str) -> None:
+        package = name.partition(".")[0]
+        with suppress(Exception):  # If it is a module and cannot be imported, the plugin will say so when it runs.
+            spec = importlib.util.find_spec(package)
+            if spec and (package == self._package or not _is_library_file(package, spec.origin)):
+                self.visit(importlib.import_module(name))
+                self.imported.add(name)
+
     def _visit_instance(self, value: Any) -> None:
         kind = type(value)
         if self._is_followed(inspect.getmodule(kind)) or _is_ours(kind.__module__):
@@ -216,6 +252,14 @@ class _Inspection:
         except TokenizationError:
             self.state.append(kind.__name__)
             self.comparable = False
+
+
+def module_state(name: str) -> str:
+    """Return a digest of a module's code and variables."""
+    module = importlib.import_module(name)
+    inspection = _Inspection(module)
+    inspection.visit(module)
+    return digest_of([source_digest(module), *inspection.state])
 
 
 def identify(name: str, plugin: Any, installed_version: str | None = None) -> Identity:
@@ -236,4 +280,5 @@ def identify(name: str, plugin: Any, installed_version: str | None = None) -> Id
     recorded = name, installed_version or _version_of(home), code, digest_of(inspection.state)
     stamps = [file_stamp(path) for own in files.values() for path in own if path.suffix not in _CODE_SUFFIXES]
     key = digest_of([*recorded, *inspection.bytecode, *inspection.stamps, *stamps, *sorted(inspection.libraries)])
-    return Identity(*recorded, key if inspection.comparable else None)
+    imported = {name: module_state(name) for name in sorted(inspection.imported)}
+    return Identity(*recorded, key if inspection.comparable else None, tuple(inspection.modules), imported)

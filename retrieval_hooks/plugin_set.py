@@ -1,7 +1,7 @@
 """The plugins of one piece of work, and the record of those that take part in it."""
 
 import copy
-import inspect
+import sys
 import warnings
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -16,11 +16,12 @@ from satpy_misrcal import FileIndex, InputError
 from . import plugins
 from .ancillary_files import HEADERS, AncillaryFiles, Catalogue
 from .dark_water.plugin import DarkWater
-from .identity import OWN_PACKAGES, Identity, digest_of, identify
+from .identity import Identity, digest_of, identify, module_state
 
 LOADING = ("misrcal_observations", "misrcal_ancillary")
 SCREENING = ("misrcal_screen",)
 ALL_STAGES = LOADING + SCREENING
+_checked_on_this_worker: set[str] = set()
 
 
 class _Member(NamedTuple):
@@ -28,17 +29,30 @@ class _Member(NamedTuple):
     version: str | None  # Of an installed plugin.
 
 
-def _with_their_code(members: dict[str, _Member]) -> bytes:
-    """Plugins pickled by value, since a worker may be unable to import them."""
-    modules = {
-        inspect.getmodule(plugin if inspect.ismodule(plugin) else type(plugin)) for plugin, _ in members.values()
-    }
+def _with_their_code(members: dict[str, _Member], modules: set[str]) -> bytes:
+    """Plugins pickled with their modules, which a worker may be unable to import, or would find in another state."""
     with ExitStack() as stack:
-        for module in modules:
-            if module and module.__name__.partition(".")[0] not in (*OWN_PACKAGES, "__main__"):
-                cloudpickle.register_pickle_by_value(module)
-                stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        for name in sorted(modules & sys.modules.keys() - {"__main__"}):
+            cloudpickle.register_pickle_by_value(sys.modules[name])
+            stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
         return cloudpickle.dumps(members)
+
+
+def _check_on_worker(identity: Identity, installed: _Member | None) -> None:
+    """What a worker imports itself must be what the results will name. Afterwards it may change its own state."""
+    if str(identity) in _checked_on_this_worker:
+        return
+    with plugins.blaming(identity.name, "its import on a worker"):
+        is_same = all(module_state(name) == state for name, state in identity.imported.items())
+    if installed:
+        here = identify(identity.name, installed.plugin)
+        is_same &= (here.code, here.state) == (identity.code, identity.state)
+    if not is_same:
+        raise plugins.PluginError(
+            f'On a worker, the plugin "{identity.name}" or a module that it imports has other code or other values. '
+            "Make them the same there, or run without workers."
+        )
+    _checked_on_this_worker.add(str(identity))
 
 
 class PluginSet:
@@ -68,17 +82,19 @@ class PluginSet:
 
     def __getstate__(self) -> dict[str, Any]:
         given = {name: member for name, member in self._members.items() if member.version is None}
-        return vars(self) | {"_members": _with_their_code(given), "_points": [point.name for point in self._points]}
+        identities = (self.identity(name) for name in given)
+        packed = _with_their_code(given, {module for one in identities if one for module in one.modules})
+        return vars(self) | {"_members": packed, "_points": [point.name for point in self._points]}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # A worker loads the installed plugins itself, and they must be those that the results will name.
+        # A worker loads the installed plugins itself.
         points = [point for point in plugins._installed() if point.name in state["_points"]]
         vars(self).update(state, _members={}, _points=points)
         self._load_installed()
-        for name in state["_points"]:
-            here, there = self._members.get(name), self._identities.get(name)
-            if here is None or (there and identify(name, here.plugin).code != there.code):
-                raise plugins.PluginError(f'A worker lacks the plugin "{name}", or has other code for it. Install it.')
+        for name in set(state["_points"]) - self._members.keys():
+            raise plugins.PluginError(f'A worker lacks the plugin "{name}". Install the same on every worker.')
+        for name, identity in self._identities.items():
+            _check_on_worker(identity, self._members.get(name))
         self._members |= cloudpickle.loads(state["_members"])
 
     def __copy__(self) -> Self:

@@ -18,10 +18,11 @@ LOW_AOD = 0.10
 ANGSTROM = "angstrom"
 QUANTITIES = ("blue", "green", "red", "nir", ANGSTROM, "550")
 _FOR_ERRORS = "^(variant|coincidence|overpass|site|network|latitude|longitude|aod_uncertainty)$"
+OF_THE_OVERPASS = ("input_files", "blocks")
 RECORD_COLUMNS = {setting: f"record_{setting}" for setting in SETTINGS}
 """The columns of the matchups that hold each row's record."""
-INPUT_COLUMNS = {"input_files": "input_files"} | {quantity: f"{quantity}_files" for quantity in ANCILLARY}
-"""Those that name the files of its overpass."""
+INPUT_COLUMNS = {quantity: f"{quantity}_files" for quantity in ANCILLARY} | {name: name for name in OF_THE_OVERPASS}
+"""Those that name the files of its overpass, and the blocks around its site that they have."""
 
 
 class Change(NamedTuple):
@@ -97,9 +98,17 @@ class Comparison:
 
     @cached_property
     def lead(self) -> str:
-        """The AOD that sorts coincidences into low and high, and that summaries speak of: green, if there is any."""
-        preferred = dict.fromkeys(("green", "550", *self.quantities))
-        return next(quantity for quantity in preferred if quantity in self.quantities and quantity != ANGSTROM)
+        """The AOD that sorts coincidences into low and high, and that summaries speak of.
+
+        It is the first that all variants have: green, 550 nm, or another band.
+        """
+
+        def variants_with(quantity: str) -> int:
+            errors = self.pairs[column_of(quantity)] - self.pairs[f"reference_{column_of(quantity)}"]
+            return self.pairs.loc[errors.notna(), "variant"].nunique()
+
+        preferred = [one for one in dict.fromkeys(("green", "550", *self.quantities)) if one in self.quantities]
+        return max((one for one in preferred if one != ANGSTROM), key=variants_with)
 
     @cached_property
     def matchups(self) -> pd.DataFrame:
@@ -120,6 +129,12 @@ class Comparison:
             for name in self.names
         }
 
+    def is_recorded(self, name: str) -> bool:
+        """Return whether every row of a variant has its whole record. An edited table may have lost some of it."""
+        if not {*RECORD_COLUMNS.values(), *INPUT_COLUMNS.values()} <= set(self.pairs):
+            return False
+        return bool((self.pairs.loc[self.pairs["variant"] == name, list(RECORD_COLUMNS.values())] != "").all(axis=None))
+
     def differing(self, names: list[str]) -> list[str]:
         """Return the settings in which some variants differ, and the input files, for any one coincidence."""
         first, *others = names
@@ -131,7 +146,7 @@ class Comparison:
             texts = pd.concat([files.loc[first, column], files.loc[name, column]], axis=1).drop_duplicates()
             if any(differences({setting: one}, {setting: other}) for one, other in texts.to_numpy() if one != other):
                 found.append(setting)
-        return [setting for setting in (*SETTINGS, "input_files") if setting in found]
+        return [setting for setting in (*SETTINGS, *OF_THE_OVERPASS) if setting in found]
 
     @cached_property
     def changes(self) -> list[Change]:
@@ -140,7 +155,8 @@ class Comparison:
         for name, baseline in self.baselines.items():
             if baseline is not None:
                 differing = self.differing([baseline, name])
-                by_correction = is_the_correction(self.records[name], self.records[baseline], differing)
+                is_known = self.is_recorded(name) and self.is_recorded(baseline)
+                by_correction = is_known and is_the_correction(self.records[name], self.records[baseline], differing)
                 found.append(Change(name, baseline, differing, by_correction))
         return found
 

@@ -55,8 +55,12 @@ def inputs_of(attrs: Mapping[str, Any]) -> Record:
     products = {_SUBSET_SUFFIX.sub("", name) for name in str(attrs.get("input_files", "")).split()}
     inputs = {"input_files": " ".join(sorted(products))}
     for quantity in ANCILLARY:
-        named = re.split(r" \| |; then ", str(attrs.get(f"{quantity}_files") or attrs.get(f"{quantity}_source", "")))
-        inputs[quantity] = " | ".join(sorted({name for name in named if ".nc" in name or _DIGEST.search(name)}))
+        source = str(attrs.get(f"{quantity}_source", ""))
+        named = re.split(r" \| |; then ", str(attrs.get(f"{quantity}_files", source)))
+        files = sorted({name for name in named if ".nc" in name or _DIGEST.search(name)})
+        if str(attrs.get(f"{quantity}_method")).startswith("files") and "default of" in source:
+            files.append("the default where the files have no value")
+        inputs[quantity] = " | ".join(files)
     return {key: value for key, value in inputs.items() if value}
 
 
@@ -114,4 +118,4 @@ def is_the_correction(variant: Record, baseline: Record, differing: list[str]) -
     """Return whether a variant is its baseline with the correction, and nothing else ``differing``."""
     with_it, without = (set(record.get("correction", "").split()) for record in (variant, baseline))
     is_added = STRAY_LIGHT in with_it - without and with_it ^ without <= _CORRECTION_STEPS
-    return differing == ["correction"] and is_added and variant.get("algorithm", NOT_RECORDED) != NOT_RECORDED
+    return differing == ["correction"] and is_added and variant["algorithm"] != NOT_RECORDED

@@ -1,6 +1,7 @@
 """The whole report from a table of matchups."""
 
 import os
+import warnings
 from itertools import combinations
 from pathlib import Path
 from typing import Any, Literal
@@ -14,13 +15,14 @@ from . import comparison as compared
 from .comparison import ANGSTROM, QUANTITIES, RECORD_COLUMNS, SCREENED, Comparison, column_of
 from .matching import AODS, aod_at_550
 from .pairing import numbered
-from .readers.matchup_table import MatchupTable, read_matchup_table
+from .readers.matchup_table import RULES, MatchupTable, read_matchup_table
 from .records import conflicts
 from .report.contents import REPORT_FILES
 from .report.findings import Findings
 from .statistics import Envelope
 
 _ONLY_VARIANT = "Retrieval"
+_SAME_REFERENCE = 0.001  # What rounding to three decimals can do.
 _FALSE = ("", "0", "0.0", "no", "n", "false", "f", "falsch", "faux", "falso", "onwaar", "nan")
 
 
@@ -99,28 +101,60 @@ def _check_one_record_each(path: Path, rows: pd.DataFrame) -> None:
                 )
 
 
-def _findings(path: Path, baseline: str | None, resample: str | None) -> Findings:
-    table = _completed(read_matchup_table(path))
-    rows, notes = table.rows, table.notes
-    rules = _rules(path, rows)
-    simulated = "simulated" in rows and not rows["simulated"].str.lower().isin(_FALSE).all()
-    simulated = simulated or "simulated" in "".join(table.titles.splitlines()[:-1]).lower()
-    rows = rows.drop(columns=["one_sigma", "two_sigma", "resample", "simulated", "format_version"], errors="ignore")
+def _other_references(pairs: pd.DataFrame, references: list[str]) -> list[str]:
+    values = pairs.groupby("coincidence")[references]
+    spread = (values.max() - values.min()).max(axis=1)
+    if not (count := int((spread > _SAME_REFERENCE).sum())):
+        return []
+    message = (
+        f"In {count} coincidences the variants have different photometer values, by up to {spread.max():.4f}. "
+        "The paired changes include that difference."
+    )
+    warnings.warn(message, stacklevel=2)
+    return [message]
+
+
+def _is_simulated(table: MatchupTable) -> bool:
+    in_titles = "simulated" in "".join(table.titles.splitlines()[:-1]).lower()
+    return in_titles or ("simulated" in table.rows and not table.rows["simulated"].str.lower().isin(_FALSE).all())
+
+
+def _named(path: Path, rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows, each with a variant and with a site, which may be empty."""
     rows = rows.assign(site=rows.get("site", ""), variant=rows.get("variant", ""))
     if (rows["variant"] == "").all():
         rows["variant"] = _ONLY_VARIANT
     if unnamed := int((rows["variant"] == "").sum()):
         raise InputError(f'{path} has nothing under "variant" in {unnamed} of its rows. Name it in every row.')
-    _check_one_record_each(path, rows)
+    return rows
 
-    columns = [column_of(quantity) for quantity in table.quantities if quantity != ANGSTROM]
-    references = [f"reference_{column}" for column in columns]
+
+def _with_a_pair(path: Path, rows: pd.DataFrame, columns: list[str], references: list[str]) -> pd.DataFrame:
     has_pair = (rows[columns].notna().to_numpy() & rows[references].notna().to_numpy()).any(axis=1)
     if not has_pair.any():
         raise InputError(f"{path} has no row with both a retrieved and a reference AOD.")
     if without := sorted(set(rows["variant"]) - set(rows.loc[has_pair, "variant"])):
         raise InputError(f'{path} has no row of "{without[0]}" with both a retrieved and a reference AOD.')
-    rows, repeated = numbered(path, rows[has_pair], references)
+    return rows[has_pair]
+
+
+def _resampling(path: Path, pairs: pd.DataFrame, chosen: str | None, stated: str) -> str:
+    """What the bootstrap draws whole: single coincidences, if the table has nothing to group them by."""
+    is_possible = {"site": (pairs["site"] != "").any(), "overpass": "orbit" in pairs or "time" in pairs}
+    if chosen and not is_possible.get(chosen):
+        raise InputError(f"{path} has no column that tells each row's {chosen}, so that cannot be resampled.")
+    return chosen or (stated if is_possible.get(stated) else "coincidence")
+
+
+def _findings(path: Path, baseline: str | None, resample: str | None) -> Findings:
+    table = _completed(read_matchup_table(path))
+    rules = _rules(path, table.rows)
+    all_rows = _named(path, table.rows.drop(columns=list(RULES), errors="ignore"))
+    _check_one_record_each(path, all_rows)
+    columns = [column_of(quantity) for quantity in table.quantities if quantity != ANGSTROM]
+    references = [f"reference_{column}" for column in columns]
+    usable = _with_a_pair(path, all_rows, columns, references)
+    rows, repeated = numbered(path, usable, references)
     rows = _with_screening(rows)
     baselines = _baselines(path, rows, baseline)
     pairs, lacking, lost = compared.common_coincidences(rows.drop(columns="baseline", errors="ignore"), list(baselines))
@@ -128,13 +162,9 @@ def _findings(path: Path, baseline: str | None, resample: str | None) -> Finding
     if pairs.empty:
         raise InputError(f"{path} has no coincidence that all its variants share, by site and time: {lacks}.")
 
-    has_sites = (pairs["site"] != "").any()
-    can_resample = {"site": has_sites, "overpass": "orbit" in pairs or "time" in pairs}
-    if resample and not can_resample.get(resample):
-        raise InputError(f"{path} has no column by which to resample whole {resample}s.")
-    rules["resample"] = resample or rules.get("resample", "site")
-    if not can_resample.get(rules["resample"]):
-        rules["resample"] = "coincidence"
+    notes = table.notes + _other_references(pairs, references)
+    rules["resample"] = _resampling(path, pairs, resample, rules.get("resample", "site"))
+    if rules["resample"] == "coincidence":
         notes.append("The intervals take the coincidences as independent. If they are not, they are too narrow.")
     counts = {"orbit", "n_retrievals", "n_readings"} & set(pairs)
     pairs = pairs.astype({name: int for name in counts if (pairs[name] % 1 == 0).all()})
@@ -142,13 +172,13 @@ def _findings(path: Path, baseline: str | None, resample: str | None) -> Finding
         one for one in table.quantities if (pairs[column_of(one)] - pairs[f"reference_{column_of(one)}"]).notna().any()
     )
     left_out = [
-        f"Rows without both a retrieved and a reference AOD: {int((~has_pair).sum())}",
+        f"Rows without both a retrieved and a reference AOD: {len(all_rows) - len(usable)}",
         f"Rows that are there twice, and count once: {repeated}",
         f"Coincidences that some variant lacks: {lost}" + (f" ({lacks})" if lacks else ""),
     ]
     settings = {"matchups": f"{path.name}, digest {file_digest(path)}", "software": software_versions()}
     comparison = Comparison(pairs, baselines, quantities, **rules)
-    return Findings(comparison, bool(simulated), left_out, notes, settings, [], lacking=lost)
+    return Findings(comparison, _is_simulated(table), left_out, notes, settings, [], lacking=lost)
 
 
 def tabulate(

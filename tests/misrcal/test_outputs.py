@@ -127,3 +127,9 @@ def test_a_quicklook_obeys_or_refuses_each_option(overpass, retrieval, tmp_path,
     output = ("-o", tmp_path / "look.png")
     assert "cannot be drawn with --camera" in refused("quicklook", stored, "--camera", "Df", *output)
     assert "none in 5-6" in refused("quicklook", stored, "--blocks", "5-6", *output)
+
+
+def test_an_impact_study_does_not_average_retrievals_made_in_two_ways(retrieval, tmp_path, refused):
+    save_retrieval(retrieval, first := tmp_path / "a.nc")
+    save_retrieval(retrieval.assign_attrs(wind_speed_method="9 m/s (given)"), second := tmp_path / "b.nc")
+    assert "differ in wind_speed" in refused("impact", "--before", first, "--after", first, second, "-o", tmp_path)

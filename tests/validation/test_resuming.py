@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 import threading
 from pathlib import Path
 
@@ -11,14 +12,15 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from retrieval_hooks import AncillaryFiles, hookimpl, retrieve_orbit, save_retrieval
+from retrieval_hooks import AncillaryFiles, Method, PluginError, hookimpl, retrieve_orbit, save_retrieval
 from retrieval_hooks.dark_water import DarkWater
 from retrieval_hooks.dark_water.table import _SHIPPED
 from satpy_misrcal import Orbit
 from tests.support.ancillary import gridded, write_wind
-from tests.support.files import GRID, write_l1b2, write_modis
+from tests.support.files import GRID, write_modis
 from validation import Study, validate
 from validation.report import files
+from validation.simulation import simulate_overpass
 
 OZONE = (
     "import hazy_helper\n@hookimpl\ndef misrcal_ancillary():\n    return xr.Dataset({{'ozone': {} + hazy_helper.MORE}})"
@@ -99,6 +101,7 @@ class Setup:
         return validate(Study(**self.settings, output=self.folder / output), self.plugins)
 
 
+@pytest.mark.filterwarnings("ignore:No variant is made", "ignore:The L1B2 files")
 def test_after_each_change_a_resumed_run_equals_a_fresh_one(campaign, install, tmp_path, monkeypatch):
     setup = Setup(tmp_path, campaign, install)
     settings, sites = setup.settings, tmp_path / "misr/sites.lev20"
@@ -106,6 +109,11 @@ def test_after_each_change_a_resumed_run_equals_a_fresh_one(campaign, install, t
     def pass_as_plugins():
         setup.plugins += [AncillaryFiles(settings.pop("ancillary")), DarkWater(settings.pop("table"))]
         write_wind(tmp_path / "winds/29.nc", 6)
+
+    def recalibrate_a_camera():
+        options = {"coefficients": tmp_path / "gain.toml", "cameras": ["Cf"], "cloud_fraction": 0.2}
+        simulate_overpass(tmp_path / "other", 30300, (118, 118), **options)
+        shutil.copy(next(tmp_path.glob("other/*_CF_*")), tmp_path / "misr")
 
     def store(**options):
         result = retrieve_orbit(Orbit(campaign / "0"), installed_plugins=False, **options)
@@ -137,7 +145,7 @@ def test_after_each_change_a_resumed_run_equals_a_fresh_one(campaign, install, t
         "minutes": lambda: settings.update(minutes=20),
         "a reading": lambda: replace_in(sites, ",0.0", ",0.1"),
         "the loss of a camera": lambda: next(tmp_path.glob("misr/*_DF_*")).unlink(),
-        "a camera's file": lambda: write_l1b2(tmp_path / "misr", 0.05, "Df", GRID.subset(range(118, 119))),
+        "a camera's file": recalibrate_a_camera,
         "reading a stored retrieval": store,
         "the stored retrieval": lambda: store(wind_speed=4),
     }
@@ -185,3 +193,37 @@ def test_a_plugin_whose_state_cannot_be_compared_is_never_resumed(campaign, inst
     setup.pressure.lock = threading.Lock()
     with pytest.warns(UserWarning, match='"Pressure" holds something that cannot be pickled'):
         assert [setup.run().resumed for _ in range(2)] == [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("answer", "change"),
+    [
+        ("import hazy_helper as helper; return helper.MORE", lambda _: setattr(sys.modules["hazy_helper"], "MORE", 1)),
+        ("from hazy_helper import MORE; return MORE", lambda _: setattr(sys.modules["hazy_helper"], "MORE", 1)),
+        ("return misrcal_screen.more", lambda _: setattr(sys.modules["hazy_plugin"].misrcal_screen, "more", 1)),
+        ("return '~/more.txt'", lambda folder: (folder / "more.txt").write_text("1")),
+        ("return __file__, 'beside.txt'", lambda folder: (folder / "site/beside.txt").write_text("1")),
+    ],
+)
+def test_the_key_sees_state_that_a_plugin_reaches_indirectly(install, tmp_path, monkeypatch, answer, change):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    install(f"@hookimpl\ndef misrcal_screen():\n    {answer}", "MORE = 0")
+    before = Method().key()
+    assert Method().key() == before
+    change(tmp_path)
+    assert Method().key() != before
+
+
+def test_a_worker_computes_with_the_state_that_is_recorded_or_refuses(campaign, install, tmp_path):
+    def run(output, plugins=(), **options):
+        settings = {"misr": campaign / "0", "photometers": campaign / "0", "installed_plugins": not plugins}
+        return validate(Study(**settings, variants={"A": {}}, output=tmp_path / output), plugins, **options)
+
+    install(OZONE.format(300.0), "MORE = 0")
+    import hazy_plugin
+
+    hazy_plugin.hazy_helper.MORE = 200
+    with pytest.raises(PluginError, match=r'On a worker, the plugin "hazy" .* has other code or other values'):
+        run("installed", workers=1)
+    serial, on_worker = run("serial", [hazy_plugin]), run("passed", [hazy_plugin], workers=1)
+    np.testing.assert_allclose(on_worker.matchups["aod_green"], serial.matchups["aod_green"], atol=2e-6)

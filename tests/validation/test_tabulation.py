@@ -86,6 +86,29 @@ def test_two_reports_matchups_under_one_name_are_refused(ours, tmp_path):
         report_of(pd.concat([table, table.assign(aod_green=0.3)]), tmp_path)
 
 
+@pytest.mark.parametrize("column", ["record_wind_speed", "ozone_files"])
+def test_without_its_whole_record_a_change_is_not_called_the_corrections(ours, tmp_path, column, no_figures):
+    text = " ".join(
+        str(report_of(pd.read_csv(ours.study.output / "matchups.csv").drop(columns=column), tmp_path)).split()
+    )
+    assert "more may differ" in text and "correction's" not in text
+
+
+def test_variants_with_different_references_are_warned_of(tmp_path, no_figures):
+    table = two_variants()
+    table.loc[:4, "reference_aod_nir"] += 0.05
+    with pytest.warns(UserWarning, match=r"In 5 coincidences .* by up to 0\.0500"):
+        report_of(table, tmp_path)
+
+
+def test_a_name_is_the_same_in_any_case_spacing_and_unicode_form(tmp_path, no_figures):
+    table = two_variants().replace("Site 1", "São Tomé")
+    table.loc[[1, 9, 17], "site"] = ["SÃO TOMÉ", "Sa\u0303o Tome\u0301", " São\N{NO-BREAK SPACE}Tomé"]
+    table.loc[0, "variant"] = "THEIRS"
+    found = report_of(table, tmp_path)
+    assert found.coincidences == 40 and found.by_site.query("site == 'São Tomé'")["n"].tolist() == [5, 5]
+
+
 def test_two_columns_are_enough_and_no_figure_of_an_earlier_report_stays(ours, tmp_path):
     tabulate(ours.study.output / "matchups.csv", tmp_path / "report")
     earlier = (tmp_path / "report/map.pdf").stat().st_size
@@ -105,6 +128,12 @@ def test_rows_are_paired_whatever_their_order(tmp_path, without, no_figures):
     change = found.tables.changes.query("subset == 'all' and statistic == 'bias'")
     np.testing.assert_allclose(change[["value", "low", "high"]], [[-0.02] * 3])
     assert found.coincidences == 40 and "do not record how" in str(found) and "correction's" not in str(found)
+
+
+def test_the_finding_is_of_a_band_that_all_variants_have(tmp_path, no_figures):
+    table = two_variants()
+    table.loc[:39, ["aod_green", "reference_aod_green"]] = 0.1
+    assert "AOD at 866 nm changes by -0.0200" in str(report_of(table, tmp_path))
 
 
 def test_the_baseline_can_be_chosen(tmp_path, no_figures):
@@ -138,6 +167,7 @@ def test_fill_values_and_repeated_rows_are_counted_and_left_out(tmp_path, no_fig
         ("aod_green,reference_aod_green\n", "no matchups"),
         ("aod_green,reference_aod_green\n0.1,high", '"high" where a number belongs'),
         ("aod_green,reference_aod_green\n0.1,123", "123 under .* decimal mark"),
+        ("aod_green,reference_aod_green\n-1,0.1", "leave missing values empty"),
         ("aod_green,reference_aod_green\n0,1,0,2", "4 values under 2 names"),
         ("site,aod_green,reference_aod_green\nA,0.1,0.1\nB,0.1", "2 values under 3 names"),
         ("aod_green,reference_aod_green,AOD_green\n0.1,0.1,0.2", "more than one column"),

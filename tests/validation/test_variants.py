@@ -171,6 +171,20 @@ def test_other_ancillary_files_or_cameras_keep_a_change_from_being_the_correctio
     ]
 
 
+def test_a_variant_with_fewer_blocks_around_a_site_differs_in_more_than_the_correction(
+    overpass, one_block, study, tmp_path
+):
+    findings = validate(study(misr=[overpass, stored(tmp_path, "after.nc", retrieve_orbit(one_block))]))
+    assert set(findings.tables.changes["differs_in"]) == {"correction blocks"}
+    assert not any(claim in page(findings) for claim in CLAIMS)
+
+
+def test_a_file_without_values_is_not_shown_as_the_source(overpass, study, tmp_path):
+    findings = validate(study(misr=overpass, blocks=(118, 118), ancillary=write_wind(tmp_path / "wind.nc", np.nan)))
+    assert set(findings.matchups["wind_speed_files"]) == {"the default where the files have no value"}
+    assert "wind.nc has no wind_speed" in findings.facts["warnings"][0]
+
+
 def test_the_report_shows_what_made_stored_retrievals_and_not_the_studys_settings(one_block, study, tmp_path):
     (tmp_path / "unused.toml").write_text("gain = 1.02")
     stored(tmp_path, "aod.nc", retrieve_orbit(one_block, wind_speed=4.25))

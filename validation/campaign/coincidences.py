@@ -1,5 +1,6 @@
 """The coincidences of one overpass, in every variant that its files give."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -101,6 +102,17 @@ def _read(job: Job) -> _Retrieved:
     return _Retrieved(cells, attrs, joined_records([file.record for file in job.stored]), repeated_regions=repeated)
 
 
+def _blocks_around(pairs: pd.DataFrame, all_attrs: list[dict[str, Any]], radius_km: float) -> list[str]:
+    """Those blocks around each site that the retrievals have. With fewer, a variant's mean is of another area."""
+    spans = [span for attrs in all_attrs for span in re.findall(r"(\d+)-(\d+)", str(attrs.get("blocks", "")))]
+    if not spans or "path" not in all_attrs[0]:
+        return [""] * len(pairs)
+    held = {block for first, last in spans for block in range(int(first), int(last) + 1)}
+    firsts, lasts, _ = nominal.coverage(int(all_attrs[0]["path"]), pairs["longitude"], pairs["latitude"], radius_km)
+    around = (held.intersection(range(first, last + 1)) for first, last in zip(firsts, lasts, strict=True))
+    return [" and ".join(map(str, sorted(blocks))) for blocks in around]
+
+
 def _facts(all_attrs: list[dict[str, Any]]) -> dict[str, str]:
     found = [
         {key: str(value) for key, value in attrs.items() if key in _FACTS or key.endswith(("_source", "_provisional"))}
@@ -171,6 +183,8 @@ class Task:
             if (cells := retrieved[job.variant].cells) is not None
         }
         pairs = {name: own for name, own in pairs.items() if len(own)}
+        for name, found in pairs.items():
+            found["blocks"] = _blocks_around(found, retrieved[name].attrs, self.radius_km)
         cloud_sources = self._with_modis(pairs)
         outcomes = {}
         for name, own in retrieved.items():

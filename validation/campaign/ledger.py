@@ -55,7 +55,7 @@ class Ledger:
                 if orbit not in source.stored:
                     source.records.check(f"orbit {orbit}, retrieved with the study's settings,", outcome.record)
             labels = {"variant": name, "orbit": orbit} | _provenance(outcome)
-            self._rows += [pair | labels for pair in outcome.pairs]
+            self._rows += [labels | pair for pair in outcome.pairs]
             self.repeated_regions += outcome.repeated_regions
             for key, value in outcome.facts.items():
                 self._facts.setdefault(key, set()).add(value)

@@ -22,8 +22,7 @@ from .variants import Design, design_of
 
 _MATCHING_SETTINGS = ("photometers", "modis", "radius_km", "minutes", "max_elevation", "min_level")
 _PROVISIONAL_SETTINGS = ("radius_km", "minutes", "max_elevation", "one_sigma")
-_IN_THE_RECORDS = ("coefficient_set", "coefficient_digest", "look_up_table")
-_MOST_NAMED = 20
+_SHOWN_ELSEWHERE = ("coefficient_set", "coefficient_digest", "look_up_table", "warnings")
 
 
 class _Campaign:
@@ -70,8 +69,8 @@ class _Campaign:
             self._store.start()
 
 
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:_MOST_NAMED]) + (", …" if names[_MOST_NAMED:] else "")
+def _listed(names: list[str], most: int = 20) -> str:
+    return ", ".join(names[:most]) + (", …" if names[most:] else "")
 
 
 def _no_coincidences(
@@ -88,8 +87,8 @@ def _no_coincidences(
         cause = f"no reading is within {study.minutes:g} minutes and {study.radius_km:g} km of a retrieval"
     high = f" {len(too_high)} sites above {study.max_elevation:g} m were left out." if too_high else ""
     failed = f" {failures[0]}" if failures else ""
-    misr = study.misr[0] if study.misr else "the retrievals"
-    return InputError(f"No coincidences between {misr} and {study.photometers[0]}: {cause}.{high}{failed}")
+    misr, photometers = (_listed(list(map(str, files)), 3) for files in (study.misr, study.photometers))
+    return InputError(f"No coincidences between {misr or 'the retrievals'} and {photometers}: {cause}.{high}{failed}")
 
 
 def _check_output(study: Study) -> None:
@@ -114,7 +113,7 @@ def _settings(study: Study, design: Design, facts: dict[str, list[str]]) -> dict
         "blocks": study.blocks if design.level1 else None
     }
     defaults = [key for key in _PROVISIONAL_SETTINGS if key not in study.model_fields_set]
-    others = {key: values for key, values in facts.items() if key not in _IN_THE_RECORDS}
+    others = {key: values for key, values in facts.items() if key not in _SHOWN_ELSEWHERE}
     return used | others | {"matching_provisional": " ".join(defaults), "software": software_versions()}
 
 

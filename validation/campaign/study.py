@@ -30,7 +30,14 @@ def _variant_name(name: str) -> str:
     return name
 
 
+def _told_apart(variants: dict[str, Any]) -> dict[str, Any]:
+    if len({" ".join(name.casefold().split()) for name in variants}) < len(variants):
+        raise ValueError("the names of two variants differ only in their case or spaces")
+    return variants
+
+
 _Paths = Annotated[tuple[Path, ...], BeforeValidator(_one_or_many)]
+_VariantName = Annotated[str, AfterValidator(_variant_name)]
 _Block = Annotated[int, Field(strict=True, ge=1, le=180)]
 _WindSpeed = Annotated[StrictFloat, Field(ge=0, le=100)]
 _Ozone = Annotated[StrictFloat, Field(ge=0, le=1000)]
@@ -121,7 +128,7 @@ class Study(Settings):
     pressure: _Pressure | None = None
     corrected: StrictBool = True
     installed_plugins: StrictBool = True
-    variants: dict[Annotated[str, AfterValidator(_variant_name)], VariantSettings] | None = None
+    variants: Annotated[dict[_VariantName, VariantSettings], AfterValidator(_told_apart)] | None = None
 
     @model_validator(mode="after")
     def _has_misr(self) -> Self:

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,11 +18,13 @@ from .numbers import read_numbers
 MAX_BYTES = 2**30
 _MOST_TITLE_LINES = 200
 _SEPARATORS = (",", ";", "\t", "|", " ")
-_RULES = ("one_sigma", "two_sigma", "resample", "simulated", "format_version")
+RULES = ("one_sigma", "two_sigma", "resample", "simulated", "format_version")
+"""The columns that hold for the whole table."""
 _WORDS = ("variant", "site", "network", "time", "baseline", *RECORD_COLUMNS.values(), *INPUT_COLUMNS.values())
+_DIGIT = re.compile(r"\d")
 _TOTALS = ("total", "totals", "grand total", "sum", "mean", "average", "median")
 _FILLS = (-99, -99.9, -999, -999.9, -9999, -99999, -32767, -32768)
-_AOD_LIMITS = (-1, 10)  # Provisional: generous for any retrieval or photometer.
+_AOD_LIMITS = (-0.5, 10)  # Provisional: generous for any retrieval or photometer.
 _LIMITS: dict[str, tuple[float, float]] = {
     "latitude": (-90, 90),
     "longitude": (-180, 360),
@@ -61,7 +64,7 @@ def _text_of(path: Path) -> str:
         raise InputError(f"{path} is a spreadsheet. Save it as CSV.")
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_BYTES // 2**20} MiB for matchups.")
-    return decode_text(path.read_bytes()).rstrip("\x1a").replace("\0", "")
+    return unicodedata.normalize("NFC", decode_text(path.read_bytes()).rstrip("\x1a").replace("\0", ""))
 
 
 def _header(path: Path, text: str) -> tuple[int, str, list[str]]:
@@ -82,12 +85,13 @@ def _rows(path: Path, text: str, separator: str, names: list[str]) -> tuple[list
     rows, others = [], 0
     width = max(place for place, name in enumerate(names, 1) if name)
     for cells in csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=False):
-        cells = [cell.strip() for cell in cells]
+        cells = [" ".join(cell.split()) for cell in cells]
         filled = [cell for cell in cells if cell]
         if not filled or (cells[0].lower() == names[0] and list(map(_column_name, cells))[:width] == names[:width]):
             continue
         is_remark = cells[0].startswith("#") and len(cells) < width
         is_remark |= len(filled) == 1 and any(letter.isalpha() for letter in filled[0])
+        is_remark |= not any(_DIGIT.search(cell) for cell in filled)  # Such as a line of units.
         if is_remark or filled[0].lower().rstrip(":") in _TOTALS:
             others += 1
         elif len(cells) < width or any(cells[len(names) :]):
@@ -110,6 +114,12 @@ def _checked_numbers(path: Path, cells: pd.DataFrame, limits: dict[str, tuple[fl
     return numbers
 
 
+def _one_spelling(names: pd.Series) -> pd.Series:
+    """Names that differ only in case, each as it is most often spelt."""
+    commonest = {name.casefold(): name for name in names.value_counts().index[::-1]}
+    return names.str.casefold().map(commonest)
+
+
 def read_matchup_table(path: Path) -> MatchupTable:
     """Return the columns of a CSV file that a report can use. A missing number is NaN, and a missing text empty."""
     text = _text_of(path)
@@ -123,7 +133,7 @@ def read_matchup_table(path: Path) -> MatchupTable:
     for quantity in quantities:
         pair = column_of(quantity), f"reference_{column_of(quantity)}"
         limits |= dict.fromkeys(pair, _ANGSTROM_LIMITS if quantity == ANGSTROM else _AOD_LIMITS)
-    known = [name for name in names if name in limits or name in _WORDS + _RULES]
+    known = [name for name in names if name in limits or name in _WORDS + RULES]
     for name in known:
         if names.count(name) > 1:
             raise InputError(f'{path} has more than one column "{name}".')
@@ -131,6 +141,8 @@ def read_matchup_table(path: Path) -> MatchupTable:
         raise InputError(f"{path} has names of columns, but no matchups.")
     cells = pd.DataFrame({name: [row[names.index(name)] for row in rows] for name in known}, dtype=str)
     table = cells.replace(r"^'(?=[=+\-@])", "", regex=True).assign(**_checked_numbers(path, cells, limits))
+    for name in {"site", "variant"} & set(table):
+        table[name] = _one_spelling(table[name])
     notes = [f"Lines that are remarks or totals, and are left out: {others}."] if others else []
     if unused := [name for name in names if name and name not in (*known, "coefficient_set")]:
         notes.append(f"Columns that are not used: {', '.join(unused)}.")

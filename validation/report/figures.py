@@ -111,16 +111,19 @@ def _frame_places(axes: Axes, east: pd.Series, north: pd.Series) -> None:
 
 
 def _map(findings: Findings, rows: pd.DataFrame) -> Figure:
-    title = f"Error of {findings.comparison.names[-1]} in the {aod_in_words(findings.comparison.lead)}"
+    title = f"Median error of {findings.comparison.names[-1]} in the {aod_in_words(findings.comparison.lead)}"
     figure, _ = new_figure(title, findings.simulated, 1, 1, (12, 4.6))
     figure.axes[0].remove()
     world = figure.add_subplot(1, 2, 1, projection="mollweide")
     close = figure.add_subplot(1, 2, 2)
+    places = rows.reindex(columns=["network", "longitude", "latitude", "error"], fill_value="")
+    rows = places.round({"longitude": 2, "latitude": 2}).groupby(["network", "longitude", "latitude"]).median()
+    rows = rows.reset_index()
     rows = rows.assign(east=unwrapped(rows["longitude"].to_numpy()), longitude=(rows["longitude"] + 180) % 360 - 180)
     limit = max(float(rows["error"].abs().quantile(0.95)), 0.01)
     style: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "edgecolors": "k", "linewidths": 0.4}
     networks = {}
-    for network, own in rows.groupby(rows.reindex(columns=["network"], fill_value="")["network"]):
+    for network, own in rows.groupby("network"):
         marker = "D" if network == "MAN" else "o"
         world.scatter(
             np.radians(own["longitude"]), np.radians(own["latitude"]), 18, own["error"], marker=marker, **style
@@ -198,6 +201,6 @@ def figures(findings: Findings) -> Iterator[tuple[str, str, Figure]]:
     rows = comparison.errors(comparison.lead)
     placed = rows.reindex(columns=["longitude", "latitude"]).notna().all(axis=1)
     if len(rows := rows[placed & (rows["variant"] == comparison.names[-1])]):
-        yield "map", f"Where the coincidences are, on the globe and close up. {CREDIT}", _map(findings, rows)
+        yield "map", f"The median error at each place, on the globe and close up. {CREDIT}", _map(findings, rows)
     else:
         yield "map", *_nothing(findings, "The matchups have no latitude and longitude.")

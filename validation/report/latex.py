@@ -18,7 +18,7 @@ _START = r"""% Input this file in a paper, or run LaTeX on it alone. It needs no
 \expandafter\begin\expandafter{\misrcalwhole}
 \fi
 \begingroup
-\footnotesize\setlength{\tabcolsep}{3pt}\setlength{\parindent}{0pt}\raggedright
+\footnotesize\setlength{\tabcolsep}{3pt}\setlength{\parindent}{0pt}\raggedright\interlinepenalty=10000
 \def\misrcalfit#1{\sbox0{#1}\ifdim\wd0>\linewidth
 \ifdefined\resizebox\resizebox{\linewidth}{!}{\usebox0}\else\makebox[\linewidth]{\usebox0}\fi\else\usebox0\fi}"""
 _END = r"\endgroup\misrcalend"
@@ -69,7 +69,7 @@ def _pieces(rows: list[list[Cell]], labels: int) -> Iterator[list[str]]:
             piece = []
         piece.append(_line([cell.text for cell in row], labels))
         if any(cell.interval for cell in row):
-            piece.append(_line([cell.interval for cell in row], labels, r"\tiny "))
+            piece.append(r"\noalign{\vskip-2pt}" + _line([cell.interval for cell in row], labels, r"\tiny "))
     yield piece
 
 

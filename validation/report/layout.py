@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from ..bootstrap import MIN_GROUPS
-from ..comparison import INPUT_COLUMNS, LOW_AOD, Comparison
+from ..comparison import INPUT_COLUMNS, LOW_AOD, OF_THE_OVERPASS, Comparison
 from ..records import SETTINGS
 from ..statistics import FURTHER_NAMES, PAPERS_NAMES
 from ..uncertainty import GAUSSIAN_SHARES, PHOTOMETER_UNCERTAINTY
@@ -177,12 +177,12 @@ def variants_table(comparison: Comparison) -> Table:
     differing = comparison.differing(comparison.names)
     files = comparison.pairs.reindex(columns=["variant", *INPUT_COLUMNS.values()])
     rows = []
-    for setting in (*SETTINGS, "input_files"):
+    for setting in (*SETTINGS, *OF_THE_OVERPASS):
         texts = []
         for name, record in comparison.records.items():
             own = files.loc[files["variant"] == name, INPUT_COLUMNS[setting]] if setting in INPUT_COLUMNS else None
             texts.append(": ".join(filter(None, [record.get(setting), "" if own is None else _files_in_words(own)])))
-        if any(texts):
+        if any(texts) and (setting != "blocks" or setting in differing):
             mark = DIFFERS if setting in differing else "same"
             rows.append([Cell(setting), Cell(mark), *(Cell(text or NONE) for text in texts)])
     headings = ["Setting", "", *comparison.names]

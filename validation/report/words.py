@@ -52,13 +52,19 @@ def what_differs(comparison: Comparison, change: Change) -> str:
     """Return a sentence on what a change can be put down to."""
     both = f"{change.variant} and {change.baseline}"
     if change.is_the_correction:
-        return f"{both} differ in the correction alone, so this change is the correction's."
+        steps = comparison.records[change.variant]["correction"].split()
+        added = [step for step in steps if step not in comparison.records[change.baseline]["correction"].split()]
+        return (
+            f"{both} differ in the correction alone ({settings_in_words(added)}), so this change is the correction's."
+        )
     if not all(comparison.records[name] for name in (change.variant, change.baseline)):
         return f"The matchups do not record how {both} were made."
+    is_whole = comparison.is_recorded(change.variant) and comparison.is_recorded(change.baseline)
+    caveat = "" if is_whole else " Their records are not whole, so more may differ."
     if not change.differs_in:
-        return f"The records of {both} show no difference."
+        return f"The records of {both} show no difference.{caveat}"
     together = ": the change comes from these together" if change.differs_in[1:] else ""
-    return f"{both} differ in {settings_in_words(change.differs_in)}{together}."
+    return f"{both} differ in {settings_in_words(change.differs_in)}{together}.{caveat}"
 
 
 def _estimate(table: pd.DataFrame, quantity: str, variant: str, statistic: str, signed: bool = False) -> str:

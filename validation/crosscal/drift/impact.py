@@ -12,6 +12,7 @@ import xarray as xr
 
 from satpy_misrcal import InputError, list_files, open_netcdf, protect_inputs, save_netcdf, whole_output
 
+from ...records import Record, conflicts, record_of
 from ..scenes import Progress
 from .impact_maps import draw_impact
 
@@ -30,11 +31,24 @@ _MEANINGS = {
 }
 
 
+def _add_record(records: list[tuple[Path, Record]], path: Path, record: Record, side: str) -> None:
+    """Refuse a retrieval that was made in another way than those that it would be averaged with."""
+    for other_path, other in records:
+        for setting in conflicts(other, record):
+            raise InputError(
+                f'{other_path} and {path} are both "{side}", but differ in {setting} ({other[setting]} against '
+                f"{record[setting]}). Leave one out."
+            )
+    if all(record != other for _, other in records):
+        records.append((path, record))
+
+
 def _by_day(
     files: Any, variables: Sequence[str], facts: dict[str, list[str]], side: str
 ) -> dict[pd.Timestamp, list[Path]]:
     named, found = list_files(files, (".nc",))
     days: dict[pd.Timestamp, list[Path]] = {}
+    records: list[tuple[Path, Record]] = []
     for path in named + found:
         with open_netcdf(path) as file:
             lacking = [name for name in (*variables, "longitude", "latitude", "time") if name not in file.variables]
@@ -42,6 +56,8 @@ def _by_day(
                 raise InputError(f'{path} has no "{lacking[0]}". It has: {", ".join(map(str, file.data_vars))}.')
             if lacking or file["time"].dtype.kind != "M":
                 continue
+            if file.attrs.get("misrcal_product") == "retrieval":
+                _add_record(records, path, record_of(file.attrs), side)
             for day in pd.DatetimeIndex(file["time"].values.ravel()).floor("D").dropna().unique():
                 days.setdefault(day, []).append(path)
             facts.setdefault(f"{side}_files", []).append(path.name)

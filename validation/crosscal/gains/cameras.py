@@ -130,7 +130,7 @@ def fit_gains(
 ) -> Fit:
     """Fit the red and NIR gains that make the cameras agree with the model at the photometers' AOD.
 
-    ``reference`` is from ``read_photometers``; ``options`` (wind_speed, ozone, plugins) go to ``load_observations``.
+    ``reference`` is from ``read_photometers``; ``options`` (such as wind_speed or plugins) go to ``load_regions``.
     """
     start, orbits, (readings, _) = (
         load_coefficients(coefficients),
@@ -179,6 +179,8 @@ def fit_gains(
     )
     if unit != "overpass":
         note += " Those share their overpasses with the fit, so the improvement is overstated: give five or more."
+    if (plugins := found[0].regions.attrs["plugins"]) != "none":
+        note += f" Plugins took part: {plugins}."
     scenes = [f"{name} ({len(own)} coincidences)" for name, own in by_scene.items() if own]
     fit = Fit(start, "to_photometers", _COST, scenes, any(orbit.simulated for orbit in orbits), channels, [note])
     return replace(fit, figures=partial(gain_figures, fit))
