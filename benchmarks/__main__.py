@@ -1,4 +1,7 @@
-"""``python -m benchmarks [NAME…] [--keep FOLDER]``. The files take 12 GB of disk at their peak."""
+"""``python -m benchmarks [NAME…] [--keep FOLDER]``. The files take 12 GB of disk at their peak.
+
+``campaign`` takes the better part of an hour.
+"""
 
 import argparse
 import importlib

@@ -10,6 +10,8 @@ from typing import Any
 
 from .arguments import parser
 
+_SECONDS_TO_STOP = 5
+
 
 def _say(message: object) -> None:
     text, _, example = str(message).partition("\n[")  # Lines for a TOML file keep their shape.
@@ -17,6 +19,10 @@ def _say(message: object) -> None:
 
 
 def _interrupt(*_: Any) -> None:
+    # A library can swallow the exception, as pyhdf does while it closes a file. So it is raised until it gets through.
+    if sys.platform != "win32":
+        signal.signal(signal.SIGALRM, _interrupt)
+        signal.alarm(_SECONDS_TO_STOP)
     raise KeyboardInterrupt
 
 
@@ -49,6 +55,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say(str(error) or "There is not enough memory. Choose fewer blocks with --blocks.")
         return 1
     except KeyboardInterrupt:
+        if argv is None and sys.platform != "win32":
+            signal.alarm(0)
         _say("Stopped.")
         return 130
     for message in dict.fromkeys(str(warning.message) for warning in caught if warning.category is UserWarning):

@@ -37,6 +37,21 @@ def test_a_terminal_without_unicode_gets_the_tables(overpass, retrieval, tmp_pat
     assert b"?ngstr?m" in subprocess.check_output([sys.executable, "-m", "misrcal", *arguments], env=environment)
 
 
+def test_a_stopped_command_ends_although_a_library_swallows_the_interruption():
+    code = """
+import contextlib, os, signal, time
+from misrcal import cli, commands
+def stubborn(_):
+    with contextlib.suppress(BaseException):
+        os.kill(os.getpid(), signal.SIGTERM)
+        time.sleep(60)
+    time.sleep(60)
+commands.info = stubborn
+raise SystemExit(cli.main())
+"""
+    assert subprocess.run([sys.executable, "-c", code, "info"], check=False).returncode == 130
+
+
 def test_info_describes_orbits_and_photometers(overpass, run):
     printed = run("info", overpass)
     assert "Orbit 30300, path 104, blocks 117-119, SIMULATED" in printed and "150 SIMULATED AERONET readings" in printed
