@@ -1,6 +1,6 @@
 """``python -m benchmarks [NAME…] [--keep FOLDER]``. The files take 12 GB of disk at their peak.
 
-``campaign`` takes the better part of an hour.
+``accuracy`` and ``campaign`` each take the better part of an hour.
 """
 
 import argparse
@@ -10,7 +10,7 @@ from pathlib import Path
 
 from dask.system import CPU_COUNT
 
-NAMES = ("reading", "inversion", "footprints", "photometers", "whole_orbit", "campaign")
+NAMES = ("reading", "inversion", "accuracy", "footprints", "photometers", "whole_orbit", "campaign")
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("names", nargs="*", default=NAMES, help=f"any of {', '.join(NAMES)}")

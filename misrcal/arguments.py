@@ -47,9 +47,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--wind-speed": {"type": number, "metavar": "M/S", "help": "default: from --ancillary, else 7"},
     "--ozone": {"type": number, "metavar": "DU", "help": "default: from --ancillary, else 300"},
     "--pressure": {"type": number, "metavar": "HPA", "help": "default: from --ancillary, else 1013.25"},
+    "--water-vapour": {"type": number, "metavar": "CM", "help": "default: from --ancillary, else 2"},
     "--no-plugins": {"action": "store_true", "help": "leave out the plugins of other installed packages"},
     "--ancillary": _MANY | {"help": "CCMP, ERA5 or GlobColour netCDF files"},
-    "--algorithm": {"metavar": "NAME", "help": "a plugin's retrieval (default: dark_water)"},
+    "--algorithm": {"metavar": "NAME", "help": "dark_water (the default), dark_water_2015, or a plugin's"},
     "--table": {"type": Path, "metavar": "NC", "help": "a look-up table from `misrcal table`"},
     "--no-correction": {"action": "store_true", "help": "the paper's baseline: out-of-band correction only"},
     "--photometers": _MANY | {"help": "AERONET or MAN files, archives or folders"},
@@ -58,7 +59,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--max-elevation": {"type": number, "metavar": "M", "help": "leave out higher sites (default: 200)"},
     "--min-level": {"type": float, "choices": (1.0, 1.5, 2.0), "help": "lowest AERONET level (default: 1.5)"},
 }
-_ANCILLARY = ("--wind-speed", "--ozone", "--pressure", "--ancillary", "--no-plugins")
+_ANCILLARY = ("--wind-speed", "--ozone", "--pressure", "--water-vapour", "--ancillary", "--no-plugins")
 _MATCHING = ("--radius-km", "--minutes", "--max-elevation", "--min-level")
 _MISR = "MISR files of one orbit, or folders of them"
 

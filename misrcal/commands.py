@@ -19,6 +19,8 @@ from .describe import describe
 _MOST_WARNINGS = 10
 _progress = partial(tqdm, disable=None, leave=False, delay=1)  # Shown only on a terminal.
 
+_ANCILLARY_VALUES = ("wind_speed", "ozone", "pressure", "water_vapour")
+
 
 def _given(arguments: Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
@@ -30,7 +32,7 @@ def _plugins(arguments: Namespace) -> list[Any]:
 
 
 def _inputs(arguments: Namespace) -> dict[str, Any]:
-    chosen = _given(arguments, "wind_speed", "ozone", "pressure", "coefficients", "algorithm")
+    chosen = _given(arguments, *_ANCILLARY_VALUES, "coefficients", "algorithm")
     plugins = {"plugins": _plugins(arguments), "installed_plugins": not arguments.no_plugins}
     return chosen | plugins | {"corrected": not arguments.no_correction}
 
@@ -153,13 +155,13 @@ def fit(arguments: Namespace) -> None:
 
     if arguments.reference and arguments.photometers:
         raise InputError("Give --reference to fit the stray light, or --photometers to fit the gains, but not both.")
-    for_gains = ("wind_speed", "ozone", "pressure", "ancillary", "radius_km", "minutes", "max_elevation", "min_level")
+    for_gains = (*_ANCILLARY_VALUES, "ancillary", "radius_km", "minutes", "max_elevation", "min_level")
     if not arguments.photometers and (unused := _options(arguments, *for_gains)):
         warnings.warn(f"Only a fit to --photometers uses {unused}.", stacklevel=1)
     common: dict[str, Any] = _given(arguments, "blocks", "coefficients") | {"progress": _progress}
     if arguments.photometers:
         readings = validation.read_photometers(arguments.photometers, **_given(arguments, "min_level"))
-        options = _given(arguments, "wind_speed", "ozone", "pressure", "radius_km", "minutes", "max_elevation")
+        options = _given(arguments, *_ANCILLARY_VALUES, "radius_km", "minutes", "max_elevation")
         options |= {"plugins": _plugins(arguments), "installed_plugins": not arguments.no_plugins}
         found = crosscal.fit_gains(arguments.files, readings, **options, **common)
     elif arguments.reference:

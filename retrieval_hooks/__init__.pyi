@@ -1,5 +1,4 @@
 from .ancillary_files import AncillaryFiles as AncillaryFiles
-from .angstrom import angstrom_exponent as angstrom_exponent
 from .batch import retrieve_many as retrieve_many
 from .batch import write_retrieval as write_retrieval
 from .hooks import hookimpl as hookimpl
@@ -14,3 +13,5 @@ from .runs import load_regions as load_regions
 from .runs import retrieve_each as retrieve_each
 from .runs import retrieve_orbit as retrieve_orbit
 from .sdata import write_sdata as write_sdata
+from .spectrum import angstrom_exponent as angstrom_exponent
+from .spectrum import aod_at_550 as aod_at_550

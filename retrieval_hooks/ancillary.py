@@ -1,4 +1,4 @@
-"""Wind, ozone, pressure and chlorophyll: from the user, from plugins, or by default."""
+"""Wind, ozone, pressure, water vapour and chlorophyll: from the user, from plugins, or by default."""
 
 import hashlib
 import math
@@ -10,13 +10,10 @@ import xarray as xr
 
 from satpy_misrcal import InputError
 
-DEFAULTS = {"wind_speed": 7.0, "ozone": 300.0, "pressure": 1013.25, "chlorophyll": 0.1}
+DEFAULTS = {"wind_speed": 7.0, "ozone": 300.0, "pressure": 1013.25, "chlorophyll": 0.1, "water_vapour": 2.0}
 """Provisional: round values that are typical of the open ocean."""
-UNITS = {"wind_speed": "m s-1", "ozone": "DU", "pressure": "hPa", "chlorophyll": "mg m-3"}
+UNITS = {"wind_speed": "m s-1", "ozone": "DU", "pressure": "hPa", "chlorophyll": "mg m-3", "water_vapour": "cm"}
 _WRITTEN_UNITS = UNITS | {"wind_speed": "m/s", "chlorophyll": "mg/m3"}
-
-OZONE_DEPTH_PER_DOBSON = np.array([5.67e-6, 1.04e-4, 4.89e-5, 3.94e-6])
-"""In blue, green, red and NIR."""
 
 
 class _Candidate(NamedTuple):
@@ -61,7 +58,7 @@ def _fingerprint(values: xr.DataArray) -> str:
 def with_ancillary(
     observations: xr.Dataset, given: Mapping[str, float], offered: list[tuple[str, xr.Dataset]]
 ) -> xr.Dataset:
-    """Return observations with all four values, and the attributes that say where each is from.
+    """Return observations with all five values, and the attributes that say where each is from.
 
     A given value goes first, then what plugins ``offered``, then what the observations had, then the default.
     """

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -15,6 +16,7 @@ from .gridded import ancillary_header, sample_file
 from .hooks import hookimpl
 
 _DAY_SECONDS = 86400
+_PLACE = ("longitude", "latitude", "time")
 HEADERS = FileIndex()
 """What this process has learnt of ancillary files."""
 
@@ -59,15 +61,40 @@ class Catalogue:
 
     @hookimpl
     def misrcal_ancillary(self, observations: xr.Dataset) -> xr.Dataset:
-        """Return what the files hold, at the observations' places and mean time. The first file to serve wins."""
-        time = pd.DatetimeIndex(observations["time"].values.ravel()).mean()
-        found: dict[str, xr.DataArray] = {}
-        for entry in self._serving(time, time):
-            if wanted := set(entry.header["quantities"]) - found.keys():
-                found |= sample_file(entry.path, wanted, observations, time)
-        for name in sorted(self._example_of.keys() - found.keys()):
-            raise InputError(f"{self._example_of[name]}, but the overpass is on {time:%Y-%m-%d}. Download that day.")
-        return xr.Dataset(found)
+        """Return what the files hold, at each pixel's place and time. The first file to serve a time wins."""
+        image = observations["latitude"]
+        places = pd.DataFrame(
+            {name: observations[name].variable.set_dims(image.sizes).values.ravel() for name in _PLACE}
+        )
+        places["time"] = places["time"].fillna(places["time"].mean())
+        seconds = ((places["time"] - pd.Timestamp(0)) / pd.Timedelta(seconds=1)).to_numpy()
+        waiting = {name: np.ones(len(places), bool) for name in self._example_of}
+        found = {name: xr.DataArray(np.full(len(places), np.nan)) for name in self._example_of}
+        for entry in self._serving(places["time"].min(), places["time"].max()):
+            served = _is_served(entry, seconds)
+            wanted = {name for name in entry.header["quantities"] if (waiting[name] & served).any()}
+            for name, values in (sample_file(entry.path, wanted, places[served]) if wanted else {}).items():
+                found[name].values[waiting[name] & served] = values.values[waiting[name][served]]
+                found[name].attrs = _joined(found[name].attrs, values.attrs)
+                waiting[name] &= ~served
+        for name in sorted(name for name, own in waiting.items() if own.any()):
+            day = places["time"][waiting[name]].iloc[0]
+            raise InputError(f"{self._example_of[name]}, but the overpass is on {day:%Y-%m-%d}. Download that day.")
+        return xr.Dataset(
+            {name: (image.dims, own.values.reshape(image.shape), own.attrs) for name, own in found.items()}
+        )
+
+
+def _is_served(entry: _Entry, seconds: np.ndarray) -> np.ndarray:
+    first, last = seconds.min(), seconds.max()
+    spans = [(begins, ends) for begins, ends in entry.header["spans"] if begins <= last and first <= ends]
+    return np.any([(begins <= seconds) & (seconds <= ends) for begins, ends in spans], axis=0)
+
+
+def _joined(earlier: dict[str, str], later: dict[str, str]) -> dict[str, str]:
+    """The attributes of values that are from several files."""
+    texts = {key: [*earlier[key].split(" | "), text] if earlier else [text] for key, text in later.items()}
+    return {key: " | ".join(dict.fromkeys(own)) for key, own in texts.items()}
 
 
 def _days(start: float, end: float) -> range:
@@ -76,7 +103,7 @@ def _days(start: float, end: float) -> range:
 
 
 class AncillaryFiles:
-    """A plugin that takes wind from CCMP or ERA5, ozone and pressure from ERA5, and chlorophyll from GlobColour.
+    """A plugin that takes wind from CCMP or ERA5, the rest of the air from ERA5, and chlorophyll from GlobColour.
 
     Files may be for many days. A quantity that is among them, but not for the day of the overpass, is refused.
     """
@@ -89,5 +116,5 @@ class AncillaryFiles:
 
     @hookimpl
     def misrcal_ancillary(self, observations: xr.Dataset) -> xr.Dataset:
-        """Return what the files hold, at the observations' places and mean time."""
+        """Return what the files hold, at the observations' places and times."""
         return Catalogue(self.files, HEADERS).misrcal_ancillary(observations)

@@ -24,6 +24,7 @@ _SCALARS = (
     ("tco3", "ozone", 1 / _DOBSON),
     ("msl", "pressure", 0.01),
     ("sp", "pressure", 0.01),
+    ("tcwv", "water_vapour", 0.1),
     ("CHL1_mean", "chlorophyll", 1.0),
     ("CHL", "chlorophyll", 1.0),
 )
@@ -45,15 +46,27 @@ def _has_times(file: xr.Dataset) -> bool:
     return "time" in file.coords and file["time"].dtype.kind == "M"
 
 
-def _at_time(file: xr.Dataset, time: pd.Timestamp) -> xr.Dataset:
+def _time_weights(stamps: pd.DatetimeIndex, times: pd.DatetimeIndex) -> np.ndarray:
+    """(time, stamp): linear between the nearest fields before and after a time, among those that serve it."""
+    after = (stamps.values - times.values[:, None]) / np.timedelta64(1, "s")
+    serves = (stamps.normalize().values == times.normalize().values[:, None]) | (abs(after) <= _NEAR.total_seconds())
+    closeness = np.where(serves, 1 / np.maximum(abs(after), 1e-9), 0)
+    weights = np.zeros(after.shape)
+    for side in (np.where(after <= 0, closeness, 0), np.where(after > 0, closeness, 0)):
+        weights[np.arange(len(times)), side.argmax(axis=1)] += side.max(axis=1)
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def _fields(file: xr.Dataset, times: pd.DatetimeIndex) -> list[tuple[xr.Dataset, np.ndarray]]:
+    """The fields that serve some times, each with its weight at each time."""
     if not _has_times(file):
-        return file.squeeze()
-    file = (file if "time" in file.dims else file.expand_dims("time")).sortby("time")
-    times = file.indexes["time"]
-    near = np.flatnonzero((times.normalize() == time.normalize()) | (abs(times - time) <= _NEAR))
-    place = np.interp(0, (times[near] - time).total_seconds(), np.arange(near.size))
-    before, after = (file.isel(time=near[int(step(place))], drop=True) for step in (np.floor, np.ceil))
-    return before + (place % 1) * (after - before)
+        return [(file.squeeze(), np.ones(len(times)))]
+    file = file if "time" in file.dims else file.expand_dims("time")
+    stamps = file.indexes["time"]
+    day = pd.Timedelta(days=1)
+    near = np.flatnonzero((stamps >= times.min() - day) & (stamps <= times.max() + day))
+    weights = _time_weights(stamps[near], times).T
+    return [(file.isel(time=index, drop=True), own) for index, own in zip(near, weights, strict=True) if own.any()]
 
 
 def _quantities(fields: xr.Dataset) -> Iterator[tuple[str, str, xr.DataArray]]:
@@ -66,7 +79,7 @@ def _quantities(fields: xr.Dataset) -> Iterator[tuple[str, str, xr.DataArray]]:
             yield "wind_speed", f"{east} and {north}", (fields[east] ** 2 + fields[north] ** 2) ** 0.5
 
 
-def _sample(field: xr.DataArray, path: Path, observations: xr.Dataset) -> xr.DataArray:
+def _sample(field: xr.DataArray, path: Path, places: pd.DataFrame) -> np.ndarray:
     """Bilinear among the valid cells, across the date line too."""
     from scipy.interpolate import RegularGridInterpolator
 
@@ -81,12 +94,12 @@ def _sample(field: xr.DataArray, path: Path, observations: xr.Dataset) -> xr.Dat
     values = field.values[:, columns].astype(float)
     parts = np.stack([np.nan_to_num(values), ~np.isnan(values)], axis=-1)
     between = RegularGridInterpolator((field["latitude"].values, longitudes), parts, bounds_error=False)
-    east = (observations["longitude"].values - longitudes[0]) % 360 + longitudes[0]
-    found = between((observations["latitude"].values, east))
+    east = (places["longitude"].to_numpy() - longitudes[0]) % 360 + longitudes[0]
+    found = between((places["latitude"].to_numpy(), east))
     if np.isnan(found).all():
         raise InputError(f"{path} does not cover the overpass. Download the region that it crosses.")
     with np.errstate(invalid="ignore"):
-        return xr.DataArray(found[..., 0] / found[..., 1], dims=observations["latitude"].dims)
+        return found[..., 0] / found[..., 1]
 
 
 @contextmanager
@@ -123,15 +136,21 @@ def ancillary_header(path: Path) -> dict[str, Any]:
     return {"quantities": quantities, "days": days, "spans": spans}
 
 
-def sample_file(path: Path, wanted: set[str], observations: xr.Dataset, time: pd.Timestamp) -> dict[str, xr.DataArray]:
-    """Return quantities at the observations' places, at a time that the file serves."""
-    found = {}
+def sample_file(path: Path, wanted: set[str], places: pd.DataFrame) -> dict[str, xr.DataArray]:
+    """Return quantities at each ``longitude``, ``latitude`` and ``time`` of a table. The file serves those times."""
+    time_of_place, times = pd.factorize(places["time"])
+    found: dict[str, xr.DataArray] = {}
     with _opened(path) as file:
-        for name, variables, field in _quantities(_at_time(file, time)):
-            if name in wanted and name not in found:
-                found[name] = _sample(field.squeeze(), path, observations).assign_attrs(
-                    source=path.name, method=f"files of {variables}", file=f"{path.name}, digest {file_digest(path)}"
-                )
-                if found[name].isnull().all():
-                    warnings.warn(f"{path} has no {name} for part of an overpass on {time:%Y-%m-%d}.", stacklevel=2)
+        for fields, weights in _fields(file, pd.DatetimeIndex(times)):
+            best = {name: (variables, field) for name, variables, field in reversed(list(_quantities(fields)))}
+            weight = weights[time_of_place]
+            for name in wanted & best.keys():
+                variables, field = best[name]
+                part = np.where(weight > 0, weight * _sample(field.squeeze(), path, places), 0)
+                attrs = {"source": path.name, "method": f"files of {variables}"}
+                found[name] = xr.DataArray(part + found.get(name, 0), attrs=attrs)
+    for name, values in found.items():
+        values.attrs["file"] = f"{path.name}, digest {file_digest(path)}"
+        if values.isnull().all():
+            warnings.warn(f"{path} has no {name} for part of an overpass on {times[0]:%Y-%m-%d}.", stacklevel=2)
     return found

@@ -20,9 +20,10 @@ def misrcal_observations(files: list[Any], corrected: bool, blocks: tuple[int, i
 
 @_hookspec
 def misrcal_ancillary(observations: "xr.Dataset") -> "xr.Dataset | None":
-    """Return any of ``wind_speed`` (m/s), ``ozone`` (DU), ``chlorophyll`` (mg/m³) and ``pressure`` (hPa).
+    """Return any of ``wind_speed``, ``ozone``, ``pressure``, ``water_vapour`` and ``chlorophyll``.
 
-    Each is a scalar or lies on the observations' y and x. NaN leaves a pixel to the next plugin, then to the default.
+    Their units are m/s, DU, hPa, cm and mg/m³. Each is a scalar or lies on the observations' y and x. NaN leaves a
+    pixel to the next plugin, then to the default.
     """
 
 

@@ -34,6 +34,7 @@ class Method:
         wind_speed: float | None = None,
         ozone: float | None = None,
         pressure: float | None = None,
+        water_vapour: float | None = None,
         coefficients: CoefficientsLike = None,
         installed_plugins: bool = True,
         index: FileIndex | None = None,
@@ -41,7 +42,7 @@ class Method:
         self.corrected = corrected
         self.algorithm = algorithm
         self.coefficients = load_coefficients(coefficients)
-        self._given = check_given(wind_speed=wind_speed, ozone=ozone, pressure=pressure)
+        self._given = check_given(wind_speed=wind_speed, ozone=ozone, pressure=pressure, water_vapour=water_vapour)
         self._plugins = PluginSet(plugins, installed_plugins, index)
         self._taking_part = self._plugins.taking_part(ALL_STAGES, algorithm)
         # Now, before any plugin has run and perhaps changed its own state.

@@ -69,7 +69,8 @@ def _lazy_observations(orbit: Orbit, corrected: bool, chosen: Coefficients) -> x
         data["surface_type"] = orbit.surface_type()
     else:
         warnings.warn(
-            f"Orbit {orbit.number} has no AGP file, so land is screened by its brightness alone.", stacklevel=2
+            f"Orbit {orbit.number} has no AGP file, so land is from a coarser mask, without lakes or depths.",
+            stacklevel=2,
         )
     if masks := {camera: orbit.cloud_mask(camera).data for camera in CAMERAS if orbit.has("RCCM", camera)}:
         data["cloud_mask"] = (each, da.stack([masks.get(c, da.full_like(empty, 255, dtype=np.uint8)) for c in CAMERAS]))
@@ -144,6 +145,7 @@ def load_observations(
     *,
     coefficients: CoefficientsLike = None,
     pressure: float | None = None,
+    water_vapour: float | None = None,
     installed_plugins: bool = True,
 ) -> xr.Dataset:
     """Return one orbit's reflectances, angles and ancillary values at 1.1 km, in memory: about 20 MB a block.
@@ -156,8 +158,8 @@ def load_observations(
         False gives the paper's baseline, with the out-of-band correction only.
     blocks
         The first and the last.
-    wind_speed, ozone, pressure
-        In m/s, DU and hPa. When given, they override those from plugins.
+    wind_speed, ozone, pressure, water_vapour
+        In m/s, DU, hPa and cm. When given, they override those from plugins.
     plugins
         Objects, classes or modules that implement hooks.
     coefficients
@@ -166,7 +168,7 @@ def load_observations(
         False leaves out the plugins of other installed packages.
     """
     files = [files] if isinstance(files, str | os.PathLike) else list(files)
-    given = check_given(wind_speed=wind_speed, ozone=ozone, pressure=pressure)
+    given = check_given(wind_speed=wind_speed, ozone=ozone, pressure=pressure, water_vapour=water_vapour)
     correction = corrected, load_coefficients(coefficients)
     reading = Reading(files, blocks, [correction])
     return observations_of(reading, correction, given, PluginSet(plugins, installed_plugins))

@@ -11,13 +11,13 @@ from satpy_misrcal import InputError
 
 from . import screening
 from .ancillary import with_true_sources
-from .angstrom import angstrom_exponent
 from .contracts import check_mask, check_observations, check_result
 from .hooks import hookimpl
 from .plugin_set import SCREENING, PluginSet
 from .plugins import PluginError, algorithms, answers, blaming
 from .regions import region_coordinates, region_sum
 from .results import ATTRIBUTES, Flag
+from .spectrum import angstrom_exponent, aod_550
 
 _LACKING = (Flag.NO_DATA, Flag.TOO_FEW_CAMERAS, Flag.GLINT)
 
@@ -38,23 +38,25 @@ def _checked(observations: xr.Dataset) -> xr.Dataset:
         raise InputError(f"Nothing can be retrieved: {error}.") from None
 
 
-def screen(observations: xr.Dataset, plugins: PluginSet) -> tuple[xr.Dataset, xr.Dataset]:
+def screen(
+    observations: xr.Dataset, plugins: PluginSet, over_shallow_water: bool = False
+) -> tuple[xr.Dataset, xr.Dataset]:
     """Return the observations with the mask ``usable``, and the classes that the built-in screening found."""
-    classes = screening.classify(observations)
+    classes = screening.classify(observations, over_shallow_water)
     manager = plugins.manager(_BuiltInScreening(classes))
     usable = xr.ones_like(classes["usable"]).variable
     for _, mask in answers(manager.hook.misrcal_screen, partial(check_mask, observations), observations=observations):
         usable = usable & mask.variable
     if "usable" in observations:
         usable = usable & observations["usable"].variable
-    screened = observations.assign(usable=usable).assign_attrs(screening_provisional=screening.PROVISIONAL)
+    screened = observations.assign(usable=usable).assign_attrs(classes.attrs)
     return screened, classes
 
 
 def _screening_flag(classes: xr.Dataset, usable: xr.DataArray) -> np.ndarray:
     """For each region, the step of the screening that took the most from it."""
-    seen, land, glint, ours = (classes[name] for name in ("seen", "land", "glint", "usable"))
-    water = ~xr.DataArray(screening.grown(land.values), dims=land.dims)
+    seen, glint, ours = (classes[name] for name in ("seen", "glint", "usable"))
+    water = ~classes["shore"]
 
     def count(mask: xr.DataArray) -> np.ndarray:
         return region_sum(mask).sum("camera").values
@@ -85,6 +87,7 @@ def _complete(result: xr.Dataset, classes: xr.Dataset, usable: xr.DataArray) -> 
     )
     defaults = {
         "angstrom_exponent": angstrom_exponent(result["aod"]),
+        "aod_550": aod_550(result["aod"]),
         "aod_uncertainty": xr.full_like(retrieved, np.nan, np.float32),
         "fraction_not_clear": cloudy,
     }
@@ -97,8 +100,8 @@ def _complete(result: xr.Dataset, classes: xr.Dataset, usable: xr.DataArray) -> 
 def retrieve_with(observations: xr.Dataset, algorithm: str, plugins: PluginSet) -> xr.Dataset:
     """Return what :func:`retrieve` does, with plugins that are already loaded."""
     record = plugins.record(plugins.taking_part(SCREENING, algorithm), str(observations.attrs.get("plugins", "")))
-    screened, classes = screen(observations, plugins)
     plugin, function = algorithms(plugins.manager())[algorithm]
+    screened, classes = screen(observations, plugins, getattr(function, "_over_shallow_water", False))
     with blaming(plugin, f'algorithm "{algorithm}"'):
         answer = function(screened.copy())
     try:

@@ -21,6 +21,12 @@ def region_sum(array: xr.DataArray) -> xr.DataArray:
     return xr.DataArray(values, dims=array.dims)
 
 
+def whole_regions(mask: np.ndarray) -> np.ndarray:
+    """Return a (y, x) mask with all the pixels of each region that it has a pixel in."""
+    regions = region_sum(xr.DataArray(mask, dims=("y", "x"))).values > 0
+    return regions.repeat(REGION, axis=0).repeat(REGION, axis=1)[: mask.shape[0], : mask.shape[1]]
+
+
 def region_mean(array: xr.DataArray, where: xr.DataArray | bool = True, least: int = 1) -> xr.DataArray:
     """Return the mean of each region's finite pixels ``where`` true; NaN if it has fewer than ``least``."""
     counted = array.notnull() & where
@@ -59,8 +65,9 @@ def average_observations(observations: xr.Dataset) -> xr.Dataset:
     for name in ("view_zenith", "relative_azimuth"):
         regions[name] = region_mean(pixels[name], usable)
     for name in {"solar_zenith", *DEFAULTS} & set(pixels):
-        dims = pixels[name].dims
-        regions[name] = region_mean(pixels[name].broadcast_like(pixels["solar_zenith"])) if dims else pixels[name]
+        values = pixels[name]
+        mean = region_mean(values.broadcast_like(pixels["solar_zenith"])) if values.dims else values
+        regions[name] = mean.assign_attrs(values.attrs)
     return regions.assign_coords({name: pixels[name] for name in ("camera", "band") if name in pixels.coords})
 
 

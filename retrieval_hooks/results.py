@@ -31,9 +31,12 @@ class Flag(IntEnum):
 
 ATTRIBUTES: dict[str, dict[str, Any]] = {
     "aod": {"standard_name": "atmosphere_optical_thickness_due_to_ambient_aerosol_particles", "units": "1"},
+    "aod_550": {"long_name": "aerosol optical depth at 550 nm", "units": "1"},
     "aod_uncertainty": {"long_name": "1 sigma uncertainty of the AOD at 558 nm", "units": "1"},
     "angstrom_exponent": {"standard_name": "angstrom_exponent_of_ambient_aerosol_in_air", "units": "1"},
     "fine_fraction": {"long_name": "share of the AOD at 558 nm from fine components", "units": "1"},
+    "nonspherical_fraction": {"long_name": "share of the AOD at 558 nm from dust", "units": "1"},
+    "water_reflectance": {"long_name": "pi times the remote-sensing reflectance of the water", "units": "1"},
     "single_scattering_albedo": {"long_name": "single-scattering albedo of the aerosol at 558 nm", "units": "1"},
     "chi_square": {"long_name": "mean squared residual of the best mixture, in units of its error", "units": "1"},
     "fraction_not_clear": {"long_name": "share of the region that is cloudy", "units": "1"},

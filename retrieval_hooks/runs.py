@@ -39,6 +39,7 @@ def load_regions(
     wind_speed: float | None = None,
     ozone: float | None = None,
     pressure: float | None = None,
+    water_vapour: float | None = None,
     coefficients: CoefficientsLike = None,
     installed_plugins: bool = True,
 ) -> Iterator[xr.Dataset]:
@@ -48,7 +49,7 @@ def load_regions(
     :func:`load_observations`.
     """
     chosen = PluginSet(plugins, installed_plugins)
-    given = check_given(wind_speed=wind_speed, ozone=ozone, pressure=pressure)
+    given = check_given(wind_speed=wind_speed, ozone=ozone, pressure=pressure, water_vapour=water_vapour)
     correction = corrected, load_coefficients(coefficients)
     record = chosen.record(chosen.taking_part(ALL_STAGES))
     for run, wider in _runs(orbit, progress):
@@ -110,6 +111,7 @@ def retrieve_orbit(
     wind_speed: float | None = None,
     ozone: float | None = None,
     pressure: float | None = None,
+    water_vapour: float | None = None,
     coefficients: CoefficientsLike = None,
     installed_plugins: bool = True,
     progress: Progress = lambda items, **_: items,
@@ -125,6 +127,7 @@ def retrieve_orbit(
         wind_speed=wind_speed,
         ozone=ozone,
         pressure=pressure,
+        water_vapour=water_vapour,
         coefficients=coefficients,
         installed_plugins=installed_plugins,
     )

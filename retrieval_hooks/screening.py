@@ -1,21 +1,20 @@
-"""The built-in screening: land, glint and cloud. Every threshold here is provisional."""
+"""The built-in screening: land, glint and cloud."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-GLINT_ANGLE = 40.0
-_DEEP_WATER = (5, 6)
-_RCCM_CLOUD, _RCCM_CLEAR = (1, 2), (3, 4)
+from satpy_misrcal import Grid
 
-# The cloud tests take the NIR reflectance factor per unit of air mass, in which aerosol looks alike in every camera.
-# An AOD of 0.1 adds about 0.004 to it.
-_BRIGHT = 0.11
-_CONTRAST, _RELATIVE_CONTRAST, _CONTRAST_PIXELS = 0.002, 0.1, 9
-_WIDE_CONTRAST, _WIDE_PIXELS = 0.04, 41
-_ROUGH = 2.0
+from .clouds import is_cloud
+from .land import surface_of
+from .regions import whole_regions
+
+GLINT_ANGLE = 40.0  # Provisional.
+_RCCM_CLOUD, _RCCM_CLEAR = (1, 2), (3, 4)
 
 PROVISIONAL = "glint_angle cloud_brightness cloud_contrast cloud_smoothness cloud_edge"
 
@@ -27,38 +26,25 @@ def glint_angle(solar_zenith: Any, view_zenith: Any, relative_azimuth: Any) -> A
     return np.degrees(np.arccos(np.clip(cosine, -1, 1)))
 
 
-def grown(mask: np.ndarray) -> np.ndarray:
-    """Return a mask with the pixels that touch it."""
+def _grown(mask: np.ndarray) -> np.ndarray:
+    """A mask with the pixels that touch it."""
     return ndimage.maximum_filter(mask, size=3, axes=(-2, -1))
 
 
-def _rough(brightness: np.ndarray) -> np.ndarray:
-    """Where a camera is much brighter than both its neighbours. Parallax puts a cloud elsewhere in each."""
-    rough = np.zeros(brightness.shape, bool)
-    rough[1:-1] = brightness[1:-1] > _ROUGH * np.maximum(brightness[:-2], brightness[2:])
-    return rough
+def _by_block(observations: xr.Dataset, function: Callable[[np.ndarray], np.ndarray], image: np.ndarray) -> np.ndarray:
+    """Apply a function to each block by itself, so that no result depends on which other blocks were read."""
+    rows = observations["y"]
+    if rows.attrs.get("standard_name") != "projection_y_coordinate":
+        return function(image)
+    starts = np.flatnonzero(np.diff(Grid.block_at(rows.values))) + 1
+    return np.concatenate([function(part) for part in np.split(image, starts, axis=-2)], axis=-2)
 
 
-def _cloud(brightness: np.ndarray) -> np.ndarray:
-    # Aerosol varies over tens of kilometres, so a pixel well above the darkest ones nearby holds cloud.
-    # The median keeps a shadow or a noisy pixel from making the sea around it look bright.
-    filled = np.where(np.isnan(brightness), np.inf, brightness)
-    darkest = ndimage.minimum_filter(_median_of_three(_median_of_three(filled, 1), 2), _CONTRAST_PIXELS, axes=(1, 2))
-    uneven = brightness > darkest * (1 + _RELATIVE_CONTRAST) + _CONTRAST
-    # The inside of a large cloud is even, but far above the sea beyond it.
-    uneven |= brightness > ndimage.minimum_filter(darkest, _WIDE_PIXELS, axes=(1, 2)) + _WIDE_CONTRAST
-    return (brightness > _BRIGHT) | uneven | _rough(brightness)
+def classify(observations: xr.Dataset, over_shallow_water: bool = False) -> xr.Dataset:
+    """Return the mask ``shore`` and, for each camera, ``seen``, ``glint``, ``judged``, ``cloud`` and ``usable``.
 
-
-def _median_of_three(values: np.ndarray, axis: int) -> np.ndarray:
-    before, after = (values.take(np.arange(values.shape[axis]) + step, axis, mode="clip") for step in (-1, 1))
-    return np.clip(values, np.minimum(before, after), np.maximum(before, after))
-
-
-def classify(observations: xr.Dataset) -> xr.Dataset:
-    """Return the mask ``land`` and, for each camera, ``seen``, ``glint``, ``judged``, ``cloud`` and ``usable``.
-
-    Cloud is not judged over land or in the glint, unless an RCCM file does.
+    The shore is every region with land in it, shallow water unless that is wanted, and the pixels that touch land or
+    such water. Cloud is not judged over land or in the glint, unless an RCCM file does.
     """
     dims = ("camera", "y", "x")
     names = ("solar_zenith", "view_zenith", "relative_azimuth")
@@ -66,17 +52,19 @@ def classify(observations: xr.Dataset) -> xr.Dataset:
     red, nir = observations["reflectance"].sel(band=["red", "nir"]).transpose("band", *dims).values
     seen = np.isfinite(red + nir + sun + view + azimuth)
     glint = glint_angle(sun, view, azimuth) <= GLINT_ANGLE
-    land = np.zeros(sun.shape, bool)
-    if "surface_type" in observations:
-        land = ~np.isin(observations["surface_type"].transpose("y", "x").values, _DEEP_WATER)
+    surface = surface_of(observations)
+    unwanted = surface.land if over_shallow_water else surface.land | surface.shallow
+    shore = _by_block(observations, _grown, unwanted) | whole_regions(surface.land)
 
-    judged = seen & ~glint & ~land
+    judged = seen & ~glint & ~surface.land
     mu0, mu = np.cos(np.radians(sun)), np.cos(np.radians(view))
-    cloud = _cloud(np.where(judged, nir * mu / (mu0 + mu), np.nan))
+    cloud = _by_block(observations, is_cloud, np.where(judged, nir * mu / (mu0 + mu), np.nan))
     if "cloud_mask" in observations:
         rccm = observations["cloud_mask"].transpose(*dims).values
         known = np.isin(rccm, _RCCM_CLOUD + _RCCM_CLEAR) & seen
-        cloud, judged = np.where(known, np.isin(rccm, _RCCM_CLOUD), cloud), judged | known
-    usable = seen & ~glint & ~grown(land) & ~grown(cloud)
+        cloud = np.where(known, np.isin(rccm, _RCCM_CLOUD), cloud)
+        judged = judged | known
+    usable = seen & ~glint & ~shore & ~_by_block(observations, _grown, cloud)
     masks = {"seen": seen, "glint": glint, "judged": judged, "cloud": cloud, "usable": usable}
-    return xr.Dataset({name: (dims, mask) for name, mask in masks.items()} | {"land": (dims[1:], land)})
+    variables = {name: (dims, mask) for name, mask in masks.items()} | {"shore": (dims[1:], shore)}
+    return xr.Dataset(variables, attrs={"land_mask": surface.source, "screening_provisional": PROVISIONAL})

@@ -10,7 +10,7 @@ import xarray as xr
 
 from satpy_misrcal import WAVELENGTHS, InputError, Orbit, whole_output
 
-from .ancillary import OZONE_DEPTH_PER_DOBSON
+from .gases import OZONE_DEPTH_PER_DOBSON
 from .regions import MIN_CAMERAS
 from .runs import load_regions
 

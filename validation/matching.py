@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from retrieval_hooks import angstrom_exponent
-from satpy_misrcal import BANDS, WAVELENGTHS, InputError, lonlat_of, unit_vectors
+from retrieval_hooks import angstrom_exponent, aod_at_550
+from satpy_misrcal import BANDS, InputError, lonlat_of, unit_vectors
 
 # Provisional. Above 200 m a site misses a tenth of an aerosol layer with a scale height of 2 km.
 RADIUS_KM, MINUTES, MAX_ELEVATION = 25.0, 60.0, 200.0
@@ -23,22 +22,6 @@ COLUMNS = [
     *("fraction_not_clear", "n_retrievals", "n_readings"),
     *("aod_550", "reference_aod_550", "aod_uncertainty"),
 ]
-
-
-def aod_at_550(blue: ArrayLike, green: ArrayLike, red: ArrayLike) -> np.ndarray:
-    """Return AOD at 550 nm from that in MISR's bands.
-
-    It follows the power law through green (558 nm) and blue, or through green and red where there is no blue. Where
-    an AOD is not positive there is no power law, and it follows the straight line.
-    """
-    blue, green, red = (np.asarray(values, float) for values in (blue, green, red))
-    blue_nm, green_nm, red_nm, _ = WAVELENGTHS
-    other = np.where(np.isnan(blue), red, blue)
-    other_nm = np.where(np.isnan(blue), red_nm, blue_nm)
-    straight = green + (other - green) * (550 - green_nm) / (other_nm - green_nm)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        power_law = green * (other / green) ** (np.log(550 / green_nm) / np.log(other_nm / green_nm))
-    return np.where((green > 0) & (other > 0), power_law, straight)
 
 
 def chord(kilometres: float) -> float:

@@ -6,13 +6,13 @@ from typing import Any
 
 Record = dict[str, str]
 
-ANCILLARY = ("wind_speed", "ozone", "pressure", "chlorophyll")
+ANCILLARY = ("wind_speed", "ozone", "pressure", "chlorophyll", "water_vapour")
 SETTINGS = ("algorithm", "correction", "coefficients", "table", "plugins", *ANCILLARY)
 """What holds for a variant, whatever the overpass."""
 NOT_RECORDED = "not recorded"
 STRAY_LIGHT = "stray_light"
 
-_UNITS = {"wind_speed": "m/s", "ozone": "DU", "pressure": "hPa", "chlorophyll": "mg/m3"}
+_UNITS = {"wind_speed": "m/s", "ozone": "DU", "pressure": "hPa", "chlorophyll": "mg/m3", "water_vapour": "cm"}
 _CORRECTION_STEPS = {STRAY_LIGHT, "gain", "trend"}
 _DIGEST = re.compile(r", digest ([0-9a-f]{16})")
 _ORIGIN = re.compile(r"^(\d\S* \S+) \(.*\)$")

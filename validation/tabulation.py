@@ -8,12 +8,12 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from retrieval_hooks import angstrom_exponent
+from retrieval_hooks import angstrom_exponent, aod_at_550
 from satpy_misrcal import InputError, file_digest, protect_inputs, software_versions
 
 from . import comparison as compared
 from .comparison import ANGSTROM, QUANTITIES, RECORD_COLUMNS, SCREENED, Comparison, column_of
-from .matching import AODS, aod_at_550
+from .matching import AODS
 from .pairing import numbered
 from .readers.matchup_table import RULES, MatchupTable, read_matchup_table
 from .records import conflicts

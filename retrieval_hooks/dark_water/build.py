@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -13,11 +13,22 @@ from satpy_misrcal import BANDS, WAVELENGTHS, software_versions, whole_output
 
 from .optics.atmosphere import Solver
 from .optics.components import DEFAULT_COMPONENTS, ComponentFile
-from .optics.particles import ANGLES, rayleigh_depth, scatterer
+from .optics.particles import rayleigh_depth, scatterer
+from .optics.scattering import ANGLES, Scatterer
+from .optics.spheroids import require_t_matrix
 from .table import AZIMUTHS, FORMAT_VERSION, MAX_AOD, PHASE_ANGLES, WINDS, ZENITHS
 
 _DEPTH_NODES = np.linspace(0, 1, 12) ** 2.2
 _LOG_STEP = 5e-4
+
+
+class _Solved(NamedTuple):
+    """One component in one band. The arrays have a row for each depth node."""
+
+    loss: float
+    log_remainder: np.ndarray
+    transmittance: np.ndarray
+    spherical_albedo: np.ndarray
 
 
 def build_table(
@@ -27,6 +38,8 @@ def build_table(
 ) -> None:
     """Compute a look-up table from a TOML file of components, or from the shipped one. ``progress`` is like tqdm."""
     chosen = ComponentFile.read(components or DEFAULT_COMPONENTS)
+    if any(one.spheroid for one in chosen.components.values()):
+        require_t_matrix()
     with whole_output(output) as draft:
         table = _compute(chosen, progress)
         packed = {"dtype": "int16", "scale_factor": _LOG_STEP, "add_offset": -4.0, "_FillValue": -32768}
@@ -39,6 +52,21 @@ def build_table(
         table.to_netcdf(draft, encoding={"log_remainder": encoding})
 
 
+def _solve(solver: Solver, particles: Scatterer, band: int, depths: np.ndarray) -> _Solved:
+    aerosol = solver.prepare(particles)
+    air = rayleigh_depth(WAVELENGTHS[band])
+    found = [solver.solve(air, aerosol, depth) for depth in depths]
+    view, sun = np.triu_indices(len(ZENITHS))  # By reciprocity the other half is the same.
+    cosines = np.cos(np.radians(ZENITHS))
+    remainder = np.array([one.remainder[:, view, sun] for one in found]) * (cosines[view] + cosines[sun])[:, None]
+    return _Solved(
+        loss=aerosol.loss,
+        log_remainder=np.log(np.maximum(remainder, 1e-8)),
+        transmittance=np.array([one.transmittance for one in found], np.float32),
+        spherical_albedo=np.array([one.spherical_albedo for one in found], np.float32),
+    )
+
+
 def _compute(chosen: ComponentFile, progress: Callable[..., Iterable[Any]]) -> xr.Dataset:
     components = list(chosen.components.values())
     optics = [[scatterer(one, band) for band in range(4)] for one in progress(components, desc="Particles")]
@@ -49,21 +77,17 @@ def _compute(chosen: ComponentFile, progress: Callable[..., Iterable[Any]]) -> x
     # Components mix most nearly linearly at equal transport depth τ(1 − ω·g), so that is the table's axis.
     similarity = 1 - albedo * asymmetry
     depths = np.outer((MAX_AOD * similarity * extinction / extinction[:, [1]]).max(axis=0), _DEPTH_NODES)
-    solver, cosines = Solver(ZENITHS, AZIMUTHS, WINDS.tolist()), np.cos(np.radians(ZENITHS))
-    view, sun = np.triu_indices(len(ZENITHS))  # By reciprocity the other half is the same.
+    solver = Solver(ZENITHS, AZIMUTHS, WINDS.tolist())
 
-    def solve(place: tuple[int, ...]) -> tuple[float, np.ndarray, np.ndarray]:
+    def solve(place: tuple[int, ...]) -> _Solved:
         component, band = place
-        aerosol, air = solver.prepare(optics[component][band]), rayleigh_depth(WAVELENGTHS[band])
-        found = [solver.solve(air, aerosol, depth) for depth in depths[band] / similarity[place]]
-        remainder = np.array([one.remainder[:, view, sun] for one in found]) * (cosines[view] + cosines[sun])[:, None]
-        return aerosol.loss, np.log(np.maximum(remainder, 1e-8)), np.array([one.transmittance for one in found])
+        return _solve(solver, optics[component][band], band, depths[band] / similarity[place])
 
     with threadpool_limits(1), ThreadPoolExecutor(os.cpu_count()) as pool:
         solved = list(
             progress(pool.map(solve, np.ndindex(albedo.shape)), total=albedo.size, desc="Multiple scattering")
         )
-    loss, remainder, transmittance = (
+    loss, remainder, transmittance, spherical_albedo = (
         np.reshape(part, albedo.shape + np.shape(part[0])) for part in zip(*solved, strict=True)
     )
     phase = [[np.interp(np.radians(PHASE_ANGLES), ANGLES, one.matrix[0]) for one in row] for row in optics]
@@ -71,7 +95,8 @@ def _compute(chosen: ComponentFile, progress: Callable[..., Iterable[Any]]) -> x
     return xr.Dataset(
         {
             "log_remainder": ((*each, "node", "wind_speed", "zenith_pair", "azimuth"), remainder),
-            "transmittance": ((*each, "node", "zenith"), transmittance.astype(np.float32)),
+            "transmittance": ((*each, "node", "zenith"), transmittance),
+            "spherical_albedo": ((*each, "node"), spherical_albedo),
             "phase_function": ((*each, "scattering_angle"), np.array(phase, np.float32)),
             "extinction": (each, extinction),
             "albedo": (each, albedo),
@@ -80,6 +105,7 @@ def _compute(chosen: ComponentFile, progress: Callable[..., Iterable[Any]]) -> x
             "scaled_depth": (("band", "node"), depths),
             "air_depth": ("band", [rayleigh_depth(wavelength) for wavelength in WAVELENGTHS]),
             "is_fine": ("component", [one.mode == "fine" for one in components]),
+            "is_spherical": ("component", [one.is_spherical for one in components]),
         },
         coords={
             "component": list(chosen.components),

@@ -1,120 +1,274 @@
-"""The forward model: the reflectance of every component at every tabulated depth, for one view."""
+"""The forward model: the light of each component at the tabulated depths, for one view.
+
+References
+----------
+Other pressures: Wang (2005), Int. J. Remote Sens. 26, 5651.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from .kernel import fast_kernel, kernel
 from .optics import sea
 from .optics.particles import DEPOLARISATION
-from .table import Arrays, Mixtures
+from .optics.water import angular_shape, molecular_share, scattering_albedo
+from .table import Arrays
 
 STANDARD_PRESSURE = 1013.25
 _DIPOLE = (1 - DEPOLARISATION) / (1 + DEPOLARISATION / 2)
+_BY_AIR, _BY_AEROSOL, _DIRECT = range(3)  # The table's sharp parts.
+
+# The parts of the light of one view, each an equivalent reflectance.
+PATH = 0  # Over a sea without foam and without light from below.
+TRANSMITTED = 1  # What a Lambertian surface adds for each unit of its albedo, if its light does not come back to it.
+SCATTERED_ONCE = 2  # The part of the path that aerosol has scattered once.
+BY_AIR = 3  # The part that air has scattered.
+MIRRORED = 4  # What the glint adds for each unit of its reflectance factor.
+PER_WIND = 5  # The change of all but the direct glint for 1 m/s.
+PARTS = 6
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy", inline="always")
+class Conditions(NamedTuple):
+    """The ancillary values of one region."""
+
+    wind_speed: float  # m/s
+    ozone: float  # DU
+    pressure: float  # hPa
+    water_vapour: float  # cm
+
+
+class View(NamedTuple):
+    """One camera's geometry. Angles are in degrees."""
+
+    solar_zenith: float
+    view_zenith: float
+    relative_azimuth: float
+    mu0: float
+    mu: float
+    air_mass: float  # There and back.
+    scattering_cosine: float
+    scattering_angle: float
+    escape: float  # What gets out through the surface, over what does straight up.
+    # Within the water:
+    refracted_mu0: float
+    refracted_mu: float
+    refracted_scattering_cosine: float
+
+
+@kernel
+def conditions_of(values: np.ndarray) -> Conditions:
+    """Return conditions from their values in order."""
+    return Conditions(values[0], values[1], values[2], values[3])
+
+
+@kernel
+def view_of(angles: np.ndarray) -> View:
+    """Return the geometry for the Sun's zenith angle, the view's, and their relative azimuth."""
+    sun, view, azimuth = angles[0], angles[1], angles[2]
+    mu0 = np.cos(np.radians(sun))
+    mu = np.cos(np.radians(view))
+    across = np.sqrt((1 - mu0**2) * (1 - mu**2)) * np.cos(np.radians(azimuth))
+    cosine = max(-1.0, across - mu0 * mu)
+    refracted_mu0 = np.sqrt(1 - (1 - mu0**2) / sea.REFRACTIVE_INDEX**2)
+    refracted_mu = np.sqrt(1 - (1 - mu**2) / sea.REFRACTIVE_INDEX**2)
+    return View(
+        solar_zenith=sun,
+        view_zenith=view,
+        relative_azimuth=azimuth,
+        mu0=mu0,
+        mu=mu,
+        air_mass=1 / mu0 + 1 / mu,
+        scattering_cosine=cosine,
+        scattering_angle=np.degrees(np.arccos(cosine)),
+        escape=sea.escape_factor(mu),
+        refracted_mu0=refracted_mu0,
+        refracted_mu=refracted_mu,
+        refracted_scattering_cosine=across / sea.REFRACTIVE_INDEX**2 - refracted_mu0 * refracted_mu,
+    )
+
+
+@fast_kernel
+def water_anisotropy(view: View, water: np.ndarray, band: int) -> float:
+    """Return how bright deep water is just below its surface in a view, over its brightness from straight above."""
+    molecular = molecular_share(water, band)
+    albedo = scattering_albedo(water[band])
+    mu0 = view.refracted_mu0
+    in_view = angular_shape(molecular, albedo, mu0, view.refracted_mu, view.refracted_scattering_cosine)
+    return in_view / angular_shape(molecular, albedo, mu0, 1.0, -mu0)
+
+
+@fast_kernel
+def first_of_three(nodes: np.ndarray, x: float) -> int:
+    """Return the first of the three nodes around x."""
+    first = 0
+    while first < len(nodes) - 3 and x > (nodes[first + 1] + nodes[first + 2]) / 2:
+        first += 1
+    return first
+
+
+@fast_kernel
+def parabola_weights(nodes: np.ndarray, first: int, x: float) -> tuple[np.float32, np.float32, np.float32]:
+    """Return the weights of three nodes in the value at x of the parabola through them."""
+    a, b, c = nodes[first], nodes[first + 1], nodes[first + 2]
+    low = (x - b) * (x - c) / ((a - b) * (a - c))
+    high = (x - a) * (x - b) / ((c - a) * (c - b))
+    return np.float32(low), np.float32(1 - low - high), np.float32(high)
+
+
+@fast_kernel
+def slope_weights(nodes: np.ndarray, first: int, x: float) -> tuple[np.float32, np.float32, np.float32]:
+    """Return their weights in its slope."""
+    a, b, c = nodes[first], nodes[first + 1], nodes[first + 2]
+    low = (2 * x - b - c) / ((a - b) * (a - c))
+    high = (2 * x - a - b) / ((c - a) * (c - b))
+    return np.float32(low), np.float32(-low - high), np.float32(high)
+
+
+@fast_kernel
 def stencil(nodes: np.ndarray, x: float) -> tuple[int, tuple[np.float32, np.float32, np.float32]]:
-    """Return the first of three nodes around x, and their weights in a parabola."""
-    i = 0
-    while i < len(nodes) - 3 and x > (nodes[i + 1] + nodes[i + 2]) / 2:
-        i += 1
-    a, b, c = nodes[i], nodes[i + 1], nodes[i + 2]
-    first, last = (x - b) * (x - c) / ((a - b) * (a - c)), (x - a) * (x - b) / ((c - a) * (c - b))
-    return i, (np.float32(first), np.float32(1 - first - last), np.float32(last))
+    """Return the first of the three nodes around x, and their weights."""
+    first = first_of_three(nodes, x)
+    return first, parabola_weights(nodes, first, x)
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def _add_remainder(table: Arrays, sun: float, view: float, azimuth: float, wind: float, out: np.ndarray) -> None:
-    w, wind_weights = stencil(table.root_winds, np.sqrt(wind))
-    s, sun_weights = stencil(table.zeniths, sun)
-    v, (v0, v1, v2) = stencil(table.zeniths, view)
-    a, (a0, a1, a2) = stencil(table.azimuths, azimuth)
-    for i in range(3):
-        for j in range(3):
-            weight, part = wind_weights[i] * sun_weights[j], table.remainder[w + i, s + j]
-            for n in range(len(out)):
-                out[n] += weight * (
-                    v0 * (a0 * part[v, a, n] + a1 * part[v, a + 1, n] + a2 * part[v, a + 2, n])
-                    + v1 * (a0 * part[v + 1, a, n] + a1 * part[v + 1, a + 1, n] + a2 * part[v + 1, a + 2, n])
-                    + v2 * (a0 * part[v + 2, a, n] + a1 * part[v + 2, a + 1, n] + a2 * part[v + 2, a + 2, n])
-                )
+@fast_kernel
+def glint_reflectance(view: View, wind_speed: float) -> float:
+    """Return the reflectance factor of the Sun's direct glint."""
+    incidence = np.sqrt((1 - view.scattering_cosine) / 2)
+    return sea.fresnel_reflectance(incidence) * sea.facet_weight(view.mu0, view.mu, incidence, wind_speed)
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def component_reflectances(
-    table: Arrays, sun: float, view: float, azimuth: float, state: np.ndarray, water: np.ndarray, out: np.ndarray
-) -> None:
-    """Fill ``out``, which is (band, component, node) flat, with equivalent reflectances.
-
-    ``state`` is (wind speed, ozone, pressure), and ``water`` the water-leaving reflectance of each band.
-    """
-    wind, ozone, extra_air = state[0], state[1], state[2] / STANDARD_PRESSURE - 1
-    mu0, mu = np.cos(np.radians(sun)), np.cos(np.radians(view))
-    cosine = max(-1.0, np.sqrt((1 - mu0**2) * (1 - mu**2)) * np.cos(np.radians(azimuth)) - mu0 * mu)
-    mass, incidence = 1 / mu0 + 1 / mu, np.sqrt((1 - cosine) / 2)
-    air_phase = 0.75 * _DIPOLE * (1 + cosine**2) + 1 - _DIPOLE
-    glint = mu0 * sea.fresnel_reflectance(incidence) * sea.facet_weight(mu0, mu, incidence, wind)
-    escape = (1 - sea.fresnel_reflectance(mu)) / (1 - sea.fresnel_reflectance(1.0))
-    place = np.arccos(cosine) / np.pi * (len(table.phase) - 1)
-    angle = min(int(place), len(table.phase) - 2)
-
-    out[:] = 0
-    _add_remainder(table, sun, view, azimuth, wind, out)
-    m, (m0, m1, m2) = stencil(table.air_masses, mass)
-    s, (s0, s1, s2) = stencil(table.zeniths, sun)
-    v, (v0, v1, v2) = stencil(table.zeniths, view)
-    sharp, through = table.sharp, table.transmittance
-    bands, nodes = table.depths.shape
-    size, once, smooth = len(out) // bands, 1 / (4 * mu * mass), np.float32(mu0 / (mu0 + mu))
-    phase = np.empty(size, np.float32)
-    for band in range(bands):
-        start = band * size
-        for component in range(size // nodes):
-            k = start // nodes + component
-            value = table.phase[angle, k] + (place - angle) * (table.phase[angle + 1, k] - table.phase[angle, k])
-            phase[component * nodes : (component + 1) * nodes] = once * value
-        # To first order, other pressures scale the light of clean air and dim the glint.
-        added = np.float32(extra_air * smooth * out[start])
-        air = np.float32(once * air_phase * (1 + extra_air))
-        mirror = np.float32(glint * np.exp(-extra_air * table.air_depths[band] * mass))
-        diffuse = np.float32(mu0 * (sea.whitecap_reflectance(wind) + escape * water[band]))
-        unabsorbed = np.float32(np.exp(-ozone * table.ozone_depths[band] * mass))
-        for i in range(size):
-            n = np.uint64(start + i)
-            out[n] = unabsorbed * (
-                smooth * out[n]
-                + added
-                + air * (m0 * sharp[m, 0, n] + m1 * sharp[m + 1, 0, n] + m2 * sharp[m + 2, 0, n])
-                + phase[i] * (m0 * sharp[m, 1, n] + m1 * sharp[m + 1, 1, n] + m2 * sharp[m + 2, 1, n])
-                + mirror * (m0 * sharp[m, 2, n] + m1 * sharp[m + 1, 2, n] + m2 * sharp[m + 2, 2, n])
-                + diffuse
-                * (s0 * through[s, n] + s1 * through[s + 1, n] + s2 * through[s + 2, n])
-                * (v0 * through[v, n] + v1 * through[v + 1, n] + v2 * through[v + 2, n])
-            )
+@fast_kernel
+def pressure_factor(air_depth: float, air_mass: float, pressure: float) -> float:
+    """Return the light of clean air at a pressure in hPa over that at the standard one (Wang 2005)."""
+    coefficient = -0.6543 + 1.608 * air_depth + (0.8192 - 1.2541 * air_depth) * np.log(air_mass)
+    exponent = coefficient * air_depth * air_mass
+    if abs(exponent) < 1e-9:
+        return pressure / STANDARD_PRESSURE
+    return np.expm1(-exponent * pressure / STANDARD_PRESSURE) / np.expm1(-exponent)
 
 
-@njit(cache=True, nogil=True)
-def mixture_reflectances(
-    table: Arrays, mixtures: Mixtures, angles: np.ndarray, states: np.ndarray, water: np.ndarray, aod: np.ndarray
+@fast_kernel
+def vapour_depth(table: Arrays, band: int, air_mass: float, water_vapour: float) -> float:
+    """Return the optical depth, there and back, of water vapour in cm."""
+    return -table.vapour_coefficients[band] * (water_vapour * air_mass) ** table.vapour_exponents[band]
+
+
+@fast_kernel
+def lambertian(transmitted: np.float32, spherical_albedo: np.float32, albedo: np.float32) -> np.float32:
+    """Return what a Lambertian surface adds to the reflectance, with all the bounces between it and the air."""
+    return transmitted * albedo / (np.float32(1) - spherical_albedo * albedo)
+
+
+@fast_kernel
+def _interpolate_remainder(
+    table: Arrays, view: View, wind_speed: float, starts: np.ndarray, length: int, light: np.ndarray
 ) -> np.ndarray:
-    """Return (region, mixture, camera, band) for (region, camera, 3) angles and each region's green AOD."""
-    regions, cameras, _ = angles.shape
+    """Put the smooth remainder in the path, and its slope in the change with wind. Return that of clean air."""
+    root_wind = max(np.sqrt(wind_speed), table.root_winds[0])
+    w, wind_weights = stencil(table.root_winds, root_wind)
+    wind_slopes = slope_weights(table.root_winds, w, root_wind)
+    s, sun_weights = stencil(table.zeniths, view.solar_zenith)
+    v, (v0, v1, v2) = stencil(table.zeniths, view.view_zenith)
+    a, (a0, a1, a2) = stencil(table.azimuths, view.relative_azimuth)
+    scale = view.mu0 / (view.mu0 + view.mu)
+    rest, clean_rest = table.remainder, table.clean_remainder
+    clean = np.zeros(len(starts))
+    for start in starts:
+        light[PATH, start : start + length] = 0
+        light[PER_WIND, start : start + length] = 0
+    for i in range(w, w + 3):
+        for j in range(3):
+            weight = np.float32(scale * sun_weights[j] * wind_weights[i - w])
+            slope = np.float32(scale * sun_weights[j] * wind_slopes[i - w] / (2 * root_wind))
+            p0, p1, p2 = table.zenith_pairs[s + j, v : v + 3]
+            for band, start in enumerate(starts):
+                for pair, view_weight in ((p0, v0), (p1, v1), (p2, v2)):
+                    for k, azimuth_weight in enumerate((a0, a1, a2)):
+                        clean[band] += weight * view_weight * azimuth_weight * clean_rest[i, pair, a + k, band]
+                for step in range(length):
+                    n = np.uint64(start + step)
+                    value = (
+                        v0 * (a0 * rest[i, p0, a, n] + a1 * rest[i, p0, a + 1, n] + a2 * rest[i, p0, a + 2, n])
+                        + v1 * (a0 * rest[i, p1, a, n] + a1 * rest[i, p1, a + 1, n] + a2 * rest[i, p1, a + 2, n])
+                        + v2 * (a0 * rest[i, p2, a, n] + a1 * rest[i, p2, a + 1, n] + a2 * rest[i, p2, a + 2, n])
+                    )
+                    light[PATH, n] += weight * value
+                    light[PER_WIND, n] += slope * value
+    return clean
+
+
+@fast_kernel
+def light_of_view(
+    table: Arrays, view: View, conditions: Conditions, first_nodes: np.ndarray, node_count: int, light: np.ndarray
+) -> None:
+    """Fill ``light``, which is (part, entry), for ``node_count`` depth nodes from each band's first."""
     bands, nodes = table.depths.shape
-    out = np.full((regions, len(mixtures.members), cameras, bands), np.nan, np.float32)
-    flat = np.empty(table.sharp.shape[2], np.float32)
-    values = flat.reshape(bands, -1, nodes)
-    for region in range(regions):
-        for camera in range(cameras):
-            sun, view, azimuth = angles[region, camera]
-            if np.isnan(sun + view + azimuth + aod[region] + states[region].sum()):
-                continue
-            component_reflectances(table, sun, view, azimuth, states[region], water[region], flat)
-            for mixture, (first, second) in enumerate(mixtures.members):
-                for band in range(bands):
-                    node, weights = stencil(table.depths[band], aod[region] * mixtures.scaled_depths[mixture, band])
-                    share, total = mixtures.weights[mixture, band], 0.0
-                    for k in range(3):
-                        total += weights[k] * (
-                            share * values[band, first, node + k] + (1 - share) * values[band, second, node + k]
-                        )
-                    out[region, mixture, camera, band] = total
-    return out
+    components = table.phase.shape[2]
+    starts = (np.arange(bands) * nodes + first_nodes) * components
+    length = node_count * components
+    clean_remainder = _interpolate_remainder(table, view, conditions.wind_speed, starts, length, light)
+
+    m, (m0, m1, m2) = stencil(table.air_masses, view.air_mass)
+    s, (s0, s1, s2) = stencil(table.zeniths, view.solar_zenith)
+    v, (v0, v1, v2) = stencil(table.zeniths, view.view_zenith)
+    place = view.scattering_angle / 180 * (len(table.phase) - 1)
+    angle = min(int(place), len(table.phase) - 2)
+    once = 1 / (4 * view.mu * view.air_mass)
+    air_phase = 0.75 * _DIPOLE * (1 + view.scattering_cosine**2) + 1 - _DIPOLE
+    glint = np.float32(glint_reflectance(view, conditions.wind_speed))
+    sharp, through = table.sharp, table.transmittance
+    phase = np.empty(length, np.float32)
+    for band, start in enumerate(starts):
+        for component in range(components):
+            low, high = table.phase[angle, band, component], table.phase[angle + 1, band, component]
+            phase[component::components] = once * (low + (place - angle) * (high - low))
+        ozone_depth = conditions.ozone * table.ozone_depths[band] * view.air_mass
+        gases = np.float32(np.exp(-ozone_depth - vapour_depth(table, band, view.air_mass, conditions.water_vapour)))
+
+        # Another pressure scales the light of clean air, as far as the aerosol lets that through, and dims the sea.
+        n = np.uint64(band * nodes * components)
+        clean_weight = m0 * sharp[m, _BY_AIR, n] + m1 * sharp[m + 1, _BY_AIR, n] + m2 * sharp[m + 2, _BY_AIR, n]
+        all_by_air = np.float32(once * air_phase + clean_remainder[band] / clean_weight)
+        added_air = pressure_factor(table.air_depths[band], view.air_mass, conditions.pressure) - 1
+        air = np.float32(once * air_phase + added_air * all_by_air)
+        added_depth = (conditions.pressure / STANDARD_PRESSURE - 1) * table.air_depths[band] * view.air_mass
+        mirror = np.float32(gases * view.mu0 * np.exp(-added_depth))
+        diffuse = np.float32(gases * view.mu0 * np.exp(-added_depth / 2))
+        for step in range(length):
+            n = np.uint64(start + step)
+            by_air = m0 * sharp[m, _BY_AIR, n] + m1 * sharp[m + 1, _BY_AIR, n] + m2 * sharp[m + 2, _BY_AIR, n]
+            by_aerosol = (
+                m0 * sharp[m, _BY_AEROSOL, n] + m1 * sharp[m + 1, _BY_AEROSOL, n] + m2 * sharp[m + 2, _BY_AEROSOL, n]
+            )
+            direct = m0 * sharp[m, _DIRECT, n] + m1 * sharp[m + 1, _DIRECT, n] + m2 * sharp[m + 2, _DIRECT, n]
+            down = s0 * through[s, n] + s1 * through[s + 1, n] + s2 * through[s + 2, n]
+            up = v0 * through[v, n] + v1 * through[v + 1, n] + v2 * through[v + 2, n]
+            scattered_once = gases * phase[step] * by_aerosol
+            light[PATH, n] = gases * (light[PATH, n] + air * by_air) + scattered_once + glint * mirror * direct
+            light[TRANSMITTED, n] = diffuse * down * up
+            light[SCATTERED_ONCE, n] = scattered_once
+            light[BY_AIR, n] = gases * all_by_air * by_air
+            light[MIRRORED, n] = mirror * direct
+            light[PER_WIND, n] *= gases
+
+
+@fast_kernel
+def component_reflectances(
+    table: Arrays, view: View, conditions: Conditions, water: np.ndarray, light: np.ndarray, out: np.ndarray
+) -> None:
+    """Fill ``out`` with the equivalent reflectance of every entry, given all four water reflectances.
+
+    The table has the last of the four bands. ``light`` is room to work in, as (part, entry).
+    """
+    bands, nodes = table.depths.shape
+    light_of_view(table, view, conditions, np.zeros(bands, np.int64), nodes, light)
+    length = len(out) // bands
+    for band in range(bands):
+        own = len(water) - bands + band
+        from_below = view.escape * water_anisotropy(view, water, own) * water[own]
+        albedo = np.float32(sea.whitecap_reflectance(conditions.wind_speed) + from_below)
+        for step in range(length):
+            n = np.uint64(band * length + step)
+            out[n] = light[PATH, n] + lambertian(light[TRANSMITTED, n], table.spherical_albedo[n], albedo)

@@ -5,20 +5,18 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from satpy_misrcal import WAVELENGTHS, InputError
+from satpy_misrcal import InputError
 
 from ..ancillary import DEFAULTS
-from .optics.sea import water_reflectance
-from .table import WINDS, ZENITHS
+from .error_model import DEFAULT_ERRORS, GIVEN_ERRORS
+from .forward import Conditions
+from .optics.water import water_reflectance
+from .table import ZENITHS, Table
 
 _ANGLES = ("solar_zenith", "view_zenith", "relative_azimuth")
-# Pressure is treated to first order; the bounds on ozone and chlorophyll are those of any real sea.
-_RANGES = {
-    "wind_speed": (WINDS[0], WINDS[-1]),
-    "ozone": (0, 1000),
-    "pressure": (900, 1100),
-    "chlorophyll": (0.001, 100),
-}
+_WHERE_LACKING = DEFAULTS | {"water_vapour": 0.0}
+# The bounds of pressure are those within which its scaling is tested, and the others those of any real sea.
+_RANGES = {"ozone": (0, 1000), "pressure": (900, 1100), "water_vapour": (0, 10), "chlorophyll": (0.001, 100)}
 
 
 class Inputs(NamedTuple):
@@ -26,38 +24,59 @@ class Inputs(NamedTuple):
 
     template: xr.DataArray
     angles: np.ndarray  # (region, camera, 3)
-    states: np.ndarray  # (region, 3): wind speed, ozone, pressure
-    water: np.ndarray  # (region, band)
+    conditions: np.ndarray  # (region, field of Conditions)
+    condition_errors: np.ndarray  # The same
+    water: np.ndarray  # (region, band): of the open ocean
     missing: np.ndarray  # (region): the Sun or an ancillary value was NaN to begin with
 
-    def flat(self, array: xr.DataArray, *inner: str) -> np.ndarray:
-        """Return an array as (region, *inner)."""
-        sizes = dict(self.template.sizes) | {name: array.sizes[name] for name in inner}
-        values = array.variable.set_dims(sizes).transpose(*sizes).values
-        return values.reshape(self.template.size, *(sizes[name] for name in inner))
+
+def flat(template: xr.DataArray, array: xr.DataArray, *inner: str) -> np.ndarray:
+    """Return an array as (region, *inner)."""
+    sizes = dict(template.sizes) | {name: array.sizes[name] for name in inner}
+    values = array.variable.set_dims(sizes).transpose(*sizes).values
+    return values.reshape(template.size, *(sizes[name] for name in inner))
 
 
-def flatten(observations: xr.Dataset, *also: xr.DataArray) -> Inputs:
+def _template(observations: xr.Dataset, arrays: list[xr.DataArray]) -> xr.DataArray:
+    sizes = {name: size for array in arrays for name, size in array.sizes.items() if name not in ("camera", "band")}
+    coords = {name: value for name, value in observations.coords.items() if set(value.dims) <= set(sizes)}
+    return xr.DataArray(np.zeros(tuple(sizes.values()), bool), dims=list(sizes), coords=coords)
+
+
+def _error(observations: xr.Dataset, name: str, values: np.ndarray) -> np.ndarray:
+    """The error of an ancillary value in each region, which is larger where the default stands in for it."""
+    if name not in observations:
+        is_default = np.ones(len(values), bool)
+    else:
+        is_default = np.isclose(values, DEFAULTS[name]) & ("default" in observations[name].attrs.get("source", ""))
+    return np.where(is_default, getattr(DEFAULT_ERRORS, name), getattr(GIVEN_ERRORS, name))
+
+
+def flatten(observations: xr.Dataset, table: Table, *also: xr.DataArray) -> Inputs:
     """Return the geometry and ancillary values of observations, over their dimensions and those of ``also``."""
     for name in _ANGLES:
         if name not in observations.variables:
             raise InputError(f'The observations have no "{name}".')
     if "camera" not in observations.dims:
         raise InputError('The observations have no "camera" dimension.')
-    ancillary = [xr.DataArray(observations.get(name, DEFAULTS[name])) for name in _RANGES]
-    arrays = [*also, *(observations[name] for name in _ANGLES), *ancillary]
-    sizes = {name: size for array in arrays for name, size in array.sizes.items() if name not in ("camera", "band")}
-    coords = {name: value for name, value in observations.coords.items() if set(value.dims) <= set(sizes)}
-    template = xr.DataArray(np.zeros(tuple(sizes.values()), bool), dims=list(sizes), coords=coords)
-    shaped = Inputs(template, *(np.empty(0),) * 4)
+    ancillary = {name: xr.DataArray(observations.get(name, value)) for name, value in _WHERE_LACKING.items()}
+    template = _template(observations, [*also, *(observations[name] for name in _ANGLES), *ancillary.values()])
 
     cameras = xr.DataArray(np.zeros(observations.sizes["camera"]), dims="camera")
-    angles = np.stack([shaped.flat(observations[name] + cameras, "camera") for name in _ANGLES], axis=-1)
-    values = np.column_stack([shaped.flat(array) for array in ancillary]).astype(float)
-    missing = np.isnan(values).any(axis=1) | np.isnan(angles[..., 0]).all(axis=1)
+    angles = np.stack([flat(template, observations[name] + cameras, "camera") for name in _ANGLES], axis=-1)
+    values = {name: flat(template, array).astype(float) for name, array in ancillary.items()}
+    missing = np.isnan(list(values.values())).any(axis=0) | np.isnan(angles[..., 0]).all(axis=1)
     with np.errstate(invalid="ignore"):
         angles[..., 2] = np.abs((angles[..., 2] + 180) % 360 - 180)
     angles[~((angles[..., :2] >= 0) & (angles[..., :2] <= ZENITHS[-1])).all(axis=-1)] = np.nan
-    low, high = np.array(list(_RANGES.values())).T
-    values[~((values >= low) & (values <= high)).all(axis=1)] = np.nan
-    return Inputs(template, angles, values[:, :3].copy(), water_reflectance(values[:, 3], WAVELENGTHS), missing)
+    ranges = _RANGES | {"wind_speed": (0, table.max_wind_speed)}
+    is_inside = np.all([(values[name] >= low) & (values[name] <= high) for name, (low, high) in ranges.items()], axis=0)
+    values = {name: np.where(is_inside, own, np.nan) for name, own in values.items()}
+    return Inputs(
+        template=template,
+        angles=angles,
+        conditions=np.column_stack([values[name] for name in Conditions._fields]),
+        condition_errors=np.column_stack([_error(observations, name, values[name]) for name in Conditions._fields]),
+        water=water_reflectance(values["chlorophyll"]),
+        missing=missing,
+    )

@@ -1,8 +1,9 @@
-"""Reflectance to aerosol, and aerosol to reflectance, on xarray datasets."""
+"""Reflectance to aerosol, on xarray datasets."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from typing import Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -10,26 +11,70 @@ from dask.system import CPU_COUNT
 
 from satpy_misrcal import BANDS, InputError
 
-from ..angstrom import angstrom_exponent
 from ..regions import MIN_CAMERAS
 from ..results import ATTRIBUTES, Flag
 from ..screening import GLINT_ANGLE, glint_angle
-from . import search
-from .forward import mixture_reflectances
-from .inputs import Inputs, flatten
-from .table import MAX_AOD, Mixtures, Table, load_table
+from ..spectrum import angstrom_exponent, aod_550
+from .error_model import ErrorModel
+from .estimation import Estimates, estimate
+from .inputs import Inputs, flat, flatten
+from .mixtures import Components
+from .search import search
+from .table import MAX_AOD, Table, load_table
+from .water_prior import water_prior
 
-# Provisional. A fit whose residuals are 4σ on average describes something other than aerosol over dark water.
-MAX_CHI_SQUARE = 16.0
-_RED_AND_NIR = (2, 3)
-_BATCH = 1024
-_PROVISIONAL = (
-    "chi_square_errors chi_square_margins max_chi_square min_cameras glint_angle mixtures humid_components "
-    "scale_heights under_light"
-)
+_RED_AND_NIR = [2, 3]
+_BATCH = 512
+_PROVISIONAL = "max_chi_square min_cameras glint_angle mixtures components scale_heights"
+ERROR_MODEL = ErrorModel()
 
 
-def _red_and_nir(observations: xr.Dataset) -> xr.DataArray:
+def _with_the_water(table: Table, inputs: Inputs, reflectance: np.ndarray, regions: np.ndarray) -> Estimates:
+    return estimate(
+        table.arrays(tuple(range(len(BANDS)))),
+        table.grid,
+        water_prior(),
+        ERROR_MODEL,
+        reflectance[regions],
+        inputs.angles[regions],
+        inputs.conditions[regions],
+        inputs.condition_errors[regions],
+        inputs.water[regions],
+    )
+
+
+def _as_in_the_paper(table: Table, inputs: Inputs, reflectance: np.ndarray, regions: np.ndarray) -> Estimates:
+    pairs = table.pairs._replace(
+        weights=np.ascontiguousarray(table.pairs.weights[..., _RED_AND_NIR]),
+        scaled_depths=np.ascontiguousarray(table.pairs.scaled_depths[..., _RED_AND_NIR]),
+    )
+    water = inputs.water[regions]
+    aods, uncertainty, chi_square = search(
+        table.arrays(tuple(_RED_AND_NIR)),
+        pairs,
+        np.ascontiguousarray(reflectance[regions][..., _RED_AND_NIR]),
+        inputs.angles[regions],
+        inputs.conditions[regions],
+        water,
+    )
+    return Estimates(aods, water, uncertainty, chi_square)
+
+
+class _Method(NamedTuple):
+    solve: Callable[[Table, Inputs, np.ndarray, np.ndarray], Estimates]
+    glint_angle: float  # Cameras nearer to the glint are left out.
+    max_chi_square: float  # A worse fit describes something other than aerosol over water.
+    provisional: str
+
+
+_METHODS = {
+    "retrieved": _Method(_with_the_water, 30.0, 5.0, "error_model aerosol_prior water_prior"),
+    "prescribed": _Method(_as_in_the_paper, GLINT_ANGLE, 16.0, "chi_square_errors chi_square_margins"),
+}
+
+
+def _four_bands(observations: xr.Dataset) -> xr.DataArray:
+    """The reflectance, with NaN for a blue or green that is lacking."""
     reflectance = observations.get("reflectance")
     if reflectance is None or not {"camera", "band"} <= set(reflectance.dims):
         raise InputError('The observations have no "reflectance" with the dimensions camera and band.')
@@ -37,108 +82,110 @@ def _red_and_nir(observations: xr.Dataset) -> xr.DataArray:
         reflectance = reflectance.assign_coords(band=list(BANDS))
     if not {"red", "nir"} <= set(reflectance["band"].values.tolist()):
         raise InputError('The observations need the bands "red" and "nir".')
-    return reflectance.sel(band=["red", "nir"])
+    return reflectance.reindex(band=list(BANDS))
 
 
-def _search(table: Table, inputs: Inputs, reflectance: np.ndarray, regions: np.ndarray) -> np.ndarray:
-    arrays, bands, all_mixtures = table.arrays(_RED_AND_NIR), list(_RED_AND_NIR), table.mixtures
-    weights, depths = (np.ascontiguousarray(a[:, bands]) for a in (all_mixtures.weights, all_mixtures.scaled_depths))
-    mixtures = Mixtures(all_mixtures.members, weights, depths, all_mixtures.properties)
-    found = np.full((len(reflectance), search.OUTPUTS), np.nan)
+def _in_batches(
+    method: _Method, table: Table, inputs: Inputs, reflectance: np.ndarray, regions: np.ndarray
+) -> Estimates:
+    """The estimates of some regions, on all cores. Other regions are NaN."""
+    count = len(reflectance)
+    found = Estimates(
+        aods=np.full((count, len(table.components.names)), np.nan),
+        water=np.full((count, len(BANDS)), np.nan),
+        uncertainty=np.full(count, np.nan),
+        chi_square=np.full(count, np.nan),
+    )
 
-    def run(start: int) -> None:
-        some = regions[start : start + _BATCH]
-        water = np.ascontiguousarray(inputs.water[some][:, bands])
-        found[some] = search.search(
-            arrays, mixtures, reflectance[some], inputs.angles[some], inputs.states[some], water
-        )
+    def run(some: np.ndarray) -> None:
+        for whole, part in zip(found, method.solve(table, inputs, reflectance, some), strict=True):
+            whole[some] = part
 
-    with ThreadPoolExecutor(CPU_COUNT) as pool:
-        list(pool.map(run, range(0, len(regions), _BATCH)))
+    if regions.size:
+        run(regions[:1])  # Alone, so that the table is read once.
+        with ThreadPoolExecutor(CPU_COUNT) as pool:
+            list(pool.map(run, (regions[start : start + _BATCH] for start in range(1, len(regions), _BATCH))))
     return found
 
 
-def invert(observations: xr.Dataset, *, table: str | os.PathLike[str] | None = None) -> xr.Dataset:
+def _described(found: Estimates, components: Components, flag: np.ndarray, template: xr.DataArray) -> xr.Dataset:
+    green = found.aods.sum(axis=1)
+
+    def mean_of(by_component: np.ndarray) -> np.ndarray:
+        with np.errstate(invalid="ignore"):
+            return (found.aods * by_component).sum(axis=1) / green
+
+    retrieved = {
+        "aod": np.einsum("rc,cb->br", found.aods, components.depths),
+        "water_reflectance": found.water.T,
+        "fine_fraction": mean_of(components.is_fine),
+        "nonspherical_fraction": mean_of(~components.is_spherical),
+        "single_scattering_albedo": mean_of(components.albedo),
+        "aod_uncertainty": found.uncertainty,
+    }
+    flattened = {
+        name: np.where(flag == Flag.RETRIEVED, own, np.nan).astype(np.float32) for name, own in retrieved.items()
+    }
+    flattened["chi_square"] = np.where(np.isfinite(found.chi_square), found.chi_square, np.nan).astype(np.float32)
+    flattened["flag"] = flag
+    result = xr.Dataset(coords={**template.coords, "band": list(BANDS)})
+    for name, own in flattened.items():
+        result[name] = (["band"] * (own.ndim - 1) + list(template.dims), own.reshape(own.shape[:-1] + template.shape))
+    result["angstrom_exponent"] = angstrom_exponent(result["aod"])
+    result["aod_550"] = aod_550(result["aod"])
+    return result.assign({name: result[name].assign_attrs(ATTRIBUTES[str(name)]) for name in result.data_vars})
+
+
+def invert(
+    observations: xr.Dataset,
+    *,
+    table: str | os.PathLike[str] | None = None,
+    water: Literal["retrieved", "prescribed"] = "retrieved",
+) -> xr.Dataset:
     """Retrieve aerosol from each observation as it is, over any dimensions: no screening and no averaging.
 
-    Cameras in the glint, or with NaN, are left out. Where there is no retrieval, ``flag`` says why.
+    Cameras in the glint, or without red or NIR, are left out. Where there is no retrieval, ``flag`` says why.
+
+    Parameters
+    ----------
+    observations
+        Equivalent ``reflectance`` over camera and band; ``solar_zenith``, ``view_zenith`` and ``relative_azimuth`` in
+        degrees; and any of ``wind_speed`` (m/s), ``ozone`` (DU), ``pressure`` (hPa), ``chlorophyll`` (mg/m³) and
+        ``water_vapour`` (cm). Without the last there is none. The others have defaults.
+    table
+        A look-up table, in place of the shipped one.
+    water
+        "retrieved" finds the light from below together with the aerosol, from all four bands. "prescribed" is the
+        method of Limbacher and Kahn (2015): red and NIR, over the deep water that ``chlorophyll`` describes.
     """
-    seen = _red_and_nir(observations)
-    inputs, chosen = flatten(observations, seen), load_table(table)
-    reflectance = np.array(inputs.flat(seen, "camera", "band"), float, order="C")
-    present = (np.isfinite(reflectance) & (reflectance > 0)).all(axis=2)
+    if water not in _METHODS:
+        raise InputError(f'water should be "retrieved" or "prescribed", not {water!r}.')
+    method = _METHODS[water]
+    chosen = load_table(table)
+    seen = _four_bands(observations)
+    inputs = flatten(observations, chosen, seen)
+    reflectance = np.array(flat(inputs.template, seen, "camera", "band"), float, order="C")
+    reflectance[~(np.isfinite(reflectance) & (reflectance > 0))] = np.nan
+    present = np.isfinite(reflectance[..., _RED_AND_NIR]).all(axis=2)
     in_table = ~np.isnan(inputs.angles).any(axis=2)
-    usable = present & in_table & (glint_angle(*np.moveaxis(inputs.angles, -1, 0)) > GLINT_ANGLE)
+    usable = present & in_table & (glint_angle(*np.moveaxis(inputs.angles, -1, 0)) > method.glint_angle)
     reflectance[~usable] = np.nan
     before = {
         Flag.NO_DATA: inputs.missing | ~present.any(axis=1),
         Flag.TOO_FEW_CAMERAS: present.sum(axis=1) < MIN_CAMERAS,
         Flag.GEOMETRY_OUTSIDE_TABLE: (present & in_table).sum(axis=1) < MIN_CAMERAS,
-        Flag.ANCILLARY_OUTSIDE_TABLE: np.isnan(inputs.states).any(axis=1),
+        Flag.ANCILLARY_OUTSIDE_TABLE: np.isnan(inputs.conditions).any(axis=1),
         Flag.GLINT: usable.sum(axis=1) < MIN_CAMERAS,
     }
-    found = _search(chosen, inputs, reflectance, np.flatnonzero(~np.any(list(before.values()), axis=0)))
+    found = _in_batches(method, chosen, inputs, reflectance, np.flatnonzero(~np.any(list(before.values()), axis=0)))
     reasons = before | {
-        Flag.AOD_OUTSIDE_TABLE: found[:, 1] > MAX_AOD - 1e-6,
-        Flag.NO_FIT: ~(found[:, 7] <= MAX_CHI_SQUARE),
+        Flag.AOD_OUTSIDE_TABLE: found.aods.sum(axis=1) > MAX_AOD - 1e-6,
+        Flag.NO_FIT: ~(found.chi_square <= method.max_chi_square),
     }
     flag = np.select(list(reasons.values()), list(reasons), Flag.RETRIEVED).astype(np.uint8)
-    found[flag != Flag.RETRIEVED, :7] = np.nan
-
-    template = inputs.template
-    values = found.T.astype(np.float32).reshape(search.OUTPUTS, *template.shape)
-    with np.errstate(invalid="ignore"):
-        shares = values[4:6] / values[1]
-    names = ("fine_fraction", "single_scattering_albedo", "aod_uncertainty", "chi_square", "flag")
-    result = xr.Dataset(
-        {"aod": (("band", *template.dims), values[:4])}
-        | {
-            name: (template.dims, v)
-            for name, v in zip(names, (*shares, *values[6:], flag.reshape(template.shape)), strict=True)
-        },
-        coords={**template.coords, "band": list(BANDS)},
-        attrs={
-            "look_up_table": chosen.name,
-            "look_up_table_digest": chosen.digest,
-            "retrieval_provisional": _PROVISIONAL,
-        },
+    return _described(found, chosen.components, flag, inputs.template).assign_attrs(
+        look_up_table=chosen.name,
+        look_up_table_digest=chosen.digest,
+        water=water,
+        retrieval_provisional=f"{_PROVISIONAL} {method.provisional}",
     )
-    result["angstrom_exponent"] = angstrom_exponent(result["aod"])
-    return result.assign({name: result[name].assign_attrs(ATTRIBUTES[str(name)]) for name in result.data_vars})
-
-
-def simulate(
-    observations: xr.Dataset,
-    aod: float | xr.DataArray,
-    mixture: Mapping[str, float] | None = None,
-    *,
-    table: str | os.PathLike[str] | None = None,
-) -> xr.Dataset:
-    """Return the ``reflectance`` and spectral ``aod`` that a green AOD gives in the geometry of observations.
-
-    ``mixture`` gives one or two components their shares of the AOD. Without it, a dimension ``mixture`` holds all
-    that the retrieval tries. The reflectance is NaN outside the table.
-    """
-    green, chosen = xr.DataArray(aod), load_table(table)
-    inputs, mixtures = flatten(observations, green), chosen.mixtures
-    if mixture is not None:
-        if not 1 <= len(mixture) <= 2 or not set(mixture) <= set(chosen.components):
-            raise InputError(f"A mixture should name one or two of {', '.join(chosen.components)}.")
-        members, shares = [chosen.components.index(name) for name in mixture], list(mixture.values())
-        mixtures = chosen.mix([(members[0], members[-1], shares[0] / sum(shares))])
-    depth = inputs.flat(green.where((green >= 0) & (green <= MAX_AOD))).astype(float)
-    values = mixture_reflectances(
-        chosen.arrays((0, 1, 2, 3)), mixtures, inputs.angles, inputs.states, inputs.water, depth
-    )
-    template = inputs.template
-    result = xr.Dataset(
-        {
-            "reflectance": (
-                (*template.dims, "mixture", "camera", "band"),
-                values.reshape(template.shape + values.shape[1:]),
-            ),
-            "aod": xr.DataArray(mixtures.properties[:, :4], dims=("mixture", "band")) * green,
-        },
-        coords={**template.coords, "camera": observations["camera"], "band": list(BANDS)},
-    ).transpose("mixture", "camera", "band", ...)
-    return result if mixture is None else result.isel(mixture=0)

@@ -1,4 +1,4 @@
-"""The dark-water retrieval as a plugin."""
+"""The dark-water retrievals as a plugin."""
 
 import os
 from collections.abc import Callable
@@ -10,21 +10,28 @@ from ..regions import average_observations
 
 
 class DarkWater:
-    """Offers the algorithm "dark_water" with a look-up table of one's own. Pass it in ``plugins``."""
+    """Offers "dark_water" and "dark_water_2015" with a look-up table of one's own. Pass it in ``plugins``."""
+
+    _over_shallow_water = True  # Tells the screening.
 
     def __init__(self, table: str | os.PathLike[str] | None = None) -> None:
         self.table = table
 
     def __call__(self, observations: xr.Dataset) -> xr.Dataset:
-        """Invert the mean of the usable pixels of each 4.4 km region."""
+        """Retrieve aerosol and water from the mean of the usable pixels of each 4.4 km region."""
         from .inversion import invert  # Listing the plugins should not load numba.
 
         return invert(average_observations(observations), table=self.table)
 
+    def _as_in_2015(self, observations: xr.Dataset) -> xr.Dataset:
+        from .inversion import invert
+
+        return invert(average_observations(observations), table=self.table, water="prescribed")
+
     @hookimpl
     def misrcal_algorithms(self) -> dict[str, Callable[[xr.Dataset], xr.Dataset]]:
-        """Return the retrieval by its name."""
-        return {"dark_water": self}
+        """Return the retrievals by their names."""
+        return {"dark_water": self, "dark_water_2015": self._as_in_2015}
 
 
 SHIPPED = DarkWater()

@@ -1,10 +1,16 @@
-"""The inversion kernel: each mixture's best AOD, and the mean, by likelihood, of those that pass the χ² test."""
+"""The paper's inversion: each mixture's best AOD, and the mean, by likelihood, of those that pass the χ² test.
+
+References
+----------
+Limbacher and Kahn (2015), Atmos. Meas. Tech. 8, 2927, section 2.3.
+"""
 
 import numpy as np
-from numba import njit
 
-from .forward import component_reflectances
-from .table import MAX_AOD, Arrays, Mixtures
+from . import forward
+from .kernel import fast_kernel, kernel
+from .mixtures import Mixtures
+from .table import MAX_AOD, Arrays
 
 # All provisional: the paper's values are not in the text that we hold.
 RELATIVE_ERROR, ABSOLUTE_ERROR = 0.02, 0.0002
@@ -17,14 +23,14 @@ SCALE_ERROR = 0.03
 """The error that all channels share: MISR's absolute calibration (Limbacher and Kahn 2015)."""
 
 _MAX_STEPS = 12
-OUTPUTS = 8  # AOD in four bands, fine AOD, scattering AOD, uncertainty, least χ²
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@fast_kernel
 def _parabolas(residuals: np.ndarray, depths: np.ndarray, count: int, out: np.ndarray) -> None:
     """Value, slope and half the curvature at each inner node, as (band, component, node, 3, camera)."""
     bands, nodes = depths.shape
     components = out.shape[1]
+    step = np.uint64(components)
     for band in range(bands):
         for node in range(nodes - 2):
             before = np.float32(depths[band, node + 1] - depths[band, node])
@@ -35,9 +41,11 @@ def _parabolas(residuals: np.ndarray, depths: np.ndarray, count: int, out: np.nd
                 np.float32(1) / (before + after),
             )
             for component in range(components):
-                n = np.uint64((band * components + component) * nodes + node)
+                n = np.uint64((band * nodes + node) * components + component)
                 for camera in range(count):
-                    low, middle, high = residuals[camera, n], residuals[camera, n + 1], residuals[camera, n + 2]
+                    low = residuals[camera, n]
+                    middle = residuals[camera, n + step]
+                    high = residuals[camera, n + step + step]
                     left = (middle - low) * per_before
                     curve = ((high - middle) * per_after - left) * per_both
                     out[band, component, node, 0, camera] = middle
@@ -45,7 +53,7 @@ def _parabolas(residuals: np.ndarray, depths: np.ndarray, count: int, out: np.nd
                     out[band, component, node, 2, camera] = curve
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@fast_kernel
 def _fit_mixtures(model: np.ndarray, depths: np.ndarray, mixtures: Mixtures, count: int, fits: np.ndarray) -> None:
     """Gauss–Newton on the AOD of each mixture, started from the last. ``fits`` gets AOD, χ² and Σ(∂residual/∂AOD)²."""
     bands, nodes = depths.shape
@@ -62,7 +70,7 @@ def _fit_mixtures(model: np.ndarray, depths: np.ndarray, mixtures: Mixtures, cou
                 while node < nodes - 3 and 2 * aod * scale > depths[band, node + 1] + depths[band, node + 2]:
                     node += np.uint64(1)
                 x = np.float32(aod * scale - depths[band, node + 1])
-                p = np.float32(weights[mixture, band])
+                p = np.float32(weights[mixture, 0, band])
                 q = np.float32(1) - p
                 rr = rj = jj = np.float32(0)
                 for camera in range(count):
@@ -90,46 +98,59 @@ def _fit_mixtures(model: np.ndarray, depths: np.ndarray, mixtures: Mixtures, cou
         best = min(best, chi_square)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def _summarise(fits: np.ndarray, properties: np.ndarray, channels: int, signal: float, out: np.ndarray) -> None:
-    """``signal`` is Σ(ρ/σ)², which bounds how far an error of scale can move the AOD."""
-    least = fits[1].min()
-    passed = np.flatnonzero(fits[1] <= (1 + RELATIVE_MARGIN) * least + ABSOLUTE_MARGIN)
-    out[:], total = 0, 0.0
-    for mixture in passed:
-        aod, likelihood = fits[0, mixture], np.exp(channels * (least - fits[1, mixture]) / 2)
+@kernel
+def _summarise(fits: np.ndarray, mixtures: Mixtures, channels: int, signal: float, aods: np.ndarray) -> float:
+    """Fill in each component's AOD, and return the uncertainty of their sum.
+
+    ``signal`` is Σ(ρ/σ)², which bounds how far an error of scale can move the AOD.
+    """
+    best_aods, chi_squares, information = fits
+    least = chi_squares.min()
+    aods[:] = 0
+    total = squares = 0.0
+    for mixture in np.flatnonzero(chi_squares <= (1 + RELATIVE_MARGIN) * least + ABSOLUTE_MARGIN):
+        likelihood = np.exp(channels * (least - chi_squares[mixture]) / 2)
         total += likelihood
-        for k in range(6):
-            out[k] += likelihood * aod * properties[mixture, k]
-        out[6] += likelihood * (aod**2 + (1 + SCALE_ERROR**2 * signal) / fits[2, mixture])
-    out /= total
+        for member in range(2):
+            aods[mixtures.members[mixture, member]] += (
+                likelihood * best_aods[mixture] * mixtures.shares[mixture, member]
+            )
+        squares += likelihood * (best_aods[mixture] ** 2 + (1 + SCALE_ERROR**2 * signal) / information[mixture])
+    aods /= total
     # The spread of the mixtures that pass, and what the errors in reflectance do to each of them.
-    out[6], out[7] = np.sqrt(max(out[6] - out[1] ** 2, 0)), least
+    return np.sqrt(max(squares / total - aods.sum() ** 2, 0))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def search(
     table: Arrays,
     mixtures: Mixtures,
     reflectance: np.ndarray,
     angles: np.ndarray,
-    states: np.ndarray,
+    conditions: np.ndarray,
     water: np.ndarray,
-) -> np.ndarray:
-    """Return (region, ``OUTPUTS``) from (region, camera, band) reflectances. A camera that is NaN is left out."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each region's green AOD by component, the uncertainty of their sum, and the least χ².
+
+    ``reflectance`` is (region, camera, band), and a camera that is NaN is left out. ``mixtures`` are pairs.
+    """
     regions, cameras, bands = reflectance.shape
-    nodes, size = table.depths.shape[1], table.sharp.shape[2] // bands
+    nodes, components = table.depths.shape[1], table.phase.shape[2]
+    size = nodes * components
+    light = np.empty((forward.PARTS, bands * size), np.float32)
     residuals = np.empty((cameras, bands * size), np.float32)
-    model = np.empty((bands, size // nodes, nodes - 2, 3, cameras), np.float32)
-    fits, out = np.empty((3, len(mixtures.members))), np.empty((regions, OUTPUTS))
+    model = np.empty((bands, components, nodes - 2, 3, cameras), np.float32)
+    fits = np.empty((3, len(mixtures.members)))
+    aods, uncertainty, chi_square = np.empty((regions, components)), np.empty(regions), np.empty(regions)
     for region in range(regions):
+        own = forward.conditions_of(conditions[region])
         count, signal = 0, 0.0
         for camera in range(cameras):
             if np.isnan(reflectance[region, camera, 0]):
                 continue
-            sun, view, azimuth = angles[region, camera]
             row = residuals[count]
-            component_reflectances(table, sun, view, azimuth, states[region], water[region], row)
+            view = forward.view_of(angles[region, camera])
+            forward.component_reflectances(table, view, own, water[region], light, row)
             for band in range(bands):
                 seen = np.float32(reflectance[region, camera, band])
                 weight, part = np.float32(1 / np.hypot(RELATIVE_ERROR * seen, ABSOLUTE_ERROR)), row[band * size :]
@@ -139,5 +160,6 @@ def search(
             count += 1
         _parabolas(residuals, table.depths, count, model)
         _fit_mixtures(model, table.depths, mixtures, count, fits)
-        _summarise(fits, mixtures.properties, bands * count, signal, out[region])
-    return out
+        uncertainty[region] = _summarise(fits, mixtures, bands * count, signal, aods[region])
+        chi_square[region] = fits[1].min()
+    return aods, uncertainty, chi_square

@@ -1,50 +1,63 @@
 """The look-up table: its grid, its file, and its arrangement in memory."""
 
+import json
 import os
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from satpy_misrcal import InputError, file_digest, file_stamp, open_netcdf
 
-from ..ancillary import OZONE_DEPTH_PER_DOBSON
+from ..gases import OZONE_DEPTH_PER_DOBSON, VAPOUR_COEFFICIENT, VAPOUR_EXPONENT
+from .mixtures import Blending, Components, MixtureGrid, Mixtures, mixture_grid, pairs_of
 from .optics.atmosphere import sharp_parts
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_AOD = 3.0
 ZENITHS = np.arange(0, 76, 5.0)
 AZIMUTHS = np.arange(0, 181, 10.0)
-WINDS = np.array([0.5, 2.0, 5.0, 9.5, 15.0])
+WINDS = np.array([0.5, 2.0, 5.0, 9.5, 15.0, 25.0])
 PHASE_ANGLES = np.linspace(0, 180, 721)
 _AIR_MASSES = np.geomspace(2, 2 / np.cos(np.radians(ZENITHS[-1])), 24)
 _SHIPPED = Path(__file__).parent / "data" / "table.nc"
+_ENTRY = ("band", "node", "component")
 
 
 class Arrays(NamedTuple):
-    """Some bands of a table for the kernels. The last axis of the large arrays is (band, component, node), flat."""
+    """Some bands of a table for the kernels. An entry is a place in (band, depth node, component), flattened."""
 
     zeniths: np.ndarray
     azimuths: np.ndarray
     root_winds: np.ndarray
     air_masses: np.ndarray
-    remainder: np.ndarray  # (wind, Sun, view, azimuth, flat)
-    sharp: np.ndarray  # (air mass, part, flat)
-    transmittance: np.ndarray  # (zenith, flat)
-    phase: np.ndarray  # (scattering angle, band × component), times the albedo
+    zenith_pairs: np.ndarray  # (Sun, view): the place in the remainder, which is the same for (view, Sun)
+    remainder: np.ndarray  # (wind, zenith pair, azimuth, entry)
+    clean_remainder: np.ndarray  # (wind, zenith pair, azimuth, band): without aerosol
+    sharp: np.ndarray  # (air mass, part, entry)
+    transmittance: np.ndarray  # (zenith, entry)
+    spherical_albedo: np.ndarray  # (entry)
+    phase: np.ndarray  # (scattering angle, band, component), times the albedo
     depths: np.ndarray  # (band, node)
     air_depths: np.ndarray
     ozone_depths: np.ndarray
+    vapour_coefficients: np.ndarray
+    vapour_exponents: np.ndarray
 
 
-class Mixtures(NamedTuple):
-    """Pairs of components. Optical depths are per unit of green AOD."""
+def _from_format_1(data: xr.Dataset) -> xr.Dataset:
+    """Format 1 has no spherical albedo, so its light from below meets the air once. Its dust is what is tabulated."""
+    described = json.loads(data.attrs["components"])["components"]
+    return data.assign(
+        spherical_albedo=xr.zeros_like(data["transmittance"].isel(zenith=0, drop=True)),
+        is_spherical=("component", ["sphere" in described[name] for name in data["component"].values]),
+    )
 
-    members: np.ndarray  # (mixture, 2)
-    weights: np.ndarray  # (mixture, band): the first member's share of the scaled depth
-    scaled_depths: np.ndarray  # (mixture, band)
-    properties: np.ndarray  # (mixture, 6): AOD in four bands, green AOD that is fine, and that is scattering
+
+def _by_entry(array: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(array.reshape(*array.shape[: -len(_ENTRY)], -1), np.float32)
 
 
 class Table:
@@ -55,15 +68,15 @@ class Table:
         with open_netcdf(path) as file:
             if "log_remainder" not in file:
                 raise InputError(f"{path} is not a dark-water look-up table. Build one with `misrcal table`.")
-            if file.attrs.get("format_version") != FORMAT_VERSION:
-                raise InputError(
-                    f"{path} has format version {file.attrs.get('format_version')}. Upgrade satpy-misrcal."
-                )
-            self._data = file.drop_vars("log_remainder").load()
-        self.digest = file_digest(path)
+            version = file.attrs.get("format_version")
+            if version not in (1, FORMAT_VERSION):
+                raise InputError(f"{path} has format version {version}. Upgrade satpy-misrcal.")
+            data = file.drop_vars("log_remainder").load()
+        self._data = _from_format_1(data) if version == 1 else data
         self._path = path
         self._arrays: dict[tuple[int, ...], Arrays] = {}
-        self.components: list[str] = self._data["component"].values.tolist()
+        self.digest = file_digest(path)
+        self.max_wind_speed = float(data["wind_speed"].max())
 
     def arrays(self, bands: tuple[int, ...]) -> Arrays:
         """Return bands, given by index, for the kernels."""
@@ -71,54 +84,81 @@ class Table:
             self._arrays[bands] = self._arrange(list(bands))
         return self._arrays[bands]
 
-    def _arrange(self, bands: list[int]) -> Arrays:
-        def flat(array: np.ndarray) -> np.ndarray:
-            return np.ascontiguousarray(array.reshape(*array.shape[:-3], -1), np.float32)
-
-        data, last = self._data.isel(band=bands), ("band", "component", "node")
+    def _remainder(self, bands: list[int]) -> np.ndarray:
+        """(wind, zenith pair, azimuth, band, node, component), unpacked one component at a time to spare memory."""
         with open_netcdf(self._path) as file:
-            half = np.exp(flat(file["log_remainder"].isel(band=bands).load().transpose(..., *last).values))
-        pair = np.zeros((data.sizes["zenith"],) * 2, int)
-        pair[np.triu_indices(len(pair))] = np.arange(half.shape[1])
-        depth = (data["scaled_depth"] / data["similarity"]).transpose(*last)
-        loss, masses = (depth * data["loss"]).values, _AIR_MASSES[:, None, None]
-        sharp = [sharp_parts(*part, masses) for part in zip(data["air_depth"].values, depth.values, loss, strict=True)]
-        phase = (data["phase_function"] * data["albedo"]).transpose(..., "band", "component").values
-        return Arrays(
-            data["zenith"].values.copy(),
-            data["azimuth"].values.copy(),
-            np.sqrt(data["wind_speed"].values),
-            _AIR_MASSES,
-            np.ascontiguousarray(half[:, np.maximum(pair, pair.T)]),
-            flat(np.transpose(sharp, (2, 1, 0, 3, 4))),
-            flat(data["transmittance"].transpose(..., *last).values),
-            flat(phase[..., None]),
-            np.ascontiguousarray(data["scaled_depth"].values),
-            data["air_depth"].values,
-            OZONE_DEPTH_PER_DOBSON[bands],
-        )
+            stored = file["log_remainder"]
+            order = ("wind_speed", "zenith_pair", "azimuth", *_ENTRY)
+            sizes = {**stored.sizes, "band": len(bands)}
+            remainder = np.empty([sizes[name] for name in order], np.float32)
+            for component in range(sizes["component"]):
+                own = stored.isel(component=component, band=bands).load()
+                remainder[..., component] = own.transpose(*order[:-1]).values
+        return np.exp(remainder, out=remainder)
 
-    def mix(self, pairs: list[tuple[int, int, float]]) -> Mixtures:
-        """Return mixtures from (first component, second component, the first's share of the green AOD)."""
-        members, first = np.array([pair[:2] for pair in pairs]), np.array([pair[2] for pair in pairs])
-        extinction, similarity, albedo, is_fine = (
-            self._data[name].values[members] for name in ("extinction", "similarity", "albedo", "is_fine")
+    def _arrange(self, bands: list[int]) -> Arrays:
+        data = self._data.isel(band=bands)
+        remainder = self._remainder(bands)
+        pairs = np.zeros((data.sizes["zenith"],) * 2, int)
+        pairs[np.triu_indices(len(pairs))] = np.arange(remainder.shape[1])
+        depth = (data["scaled_depth"] / data["similarity"]).transpose(*_ENTRY)
+        loss = (depth * data["loss"]).values
+        sharp = [
+            sharp_parts(air, depth.values[band], loss[band], _AIR_MASSES[:, None, None])
+            for band, air in enumerate(data["air_depth"].values)
+        ]
+        phase = (data["phase_function"] * data["albedo"]).transpose(..., "band", "component")
+        return Arrays(
+            zeniths=data["zenith"].values.copy(),
+            azimuths=data["azimuth"].values.copy(),
+            root_winds=np.sqrt(data["wind_speed"].values),
+            air_masses=_AIR_MASSES,
+            zenith_pairs=np.maximum(pairs, pairs.T),
+            remainder=_by_entry(remainder),
+            clean_remainder=remainder[..., 0, 0].copy(),
+            sharp=_by_entry(np.transpose(sharp, (2, 1, 0, 3, 4))),
+            transmittance=_by_entry(data["transmittance"].transpose(..., *_ENTRY).values),
+            spherical_albedo=_by_entry(data["spherical_albedo"].transpose(*_ENTRY).values),
+            phase=np.ascontiguousarray(phase.values, np.float32),
+            depths=np.ascontiguousarray(data["scaled_depth"].values),
+            air_depths=data["air_depth"].values,
+            ozone_depths=OZONE_DEPTH_PER_DOBSON[bands],
+            vapour_coefficients=VAPOUR_COEFFICIENT[bands],
+            vapour_exponents=VAPOUR_EXPONENT[bands],
         )
-        shares = np.column_stack([first, 1 - first])
-        depths = shares[..., None] * extinction / extinction[..., [1]]
-        scaled = (depths * similarity).sum(axis=1)
-        green = [(shares * is_fine).sum(axis=1), (shares * albedo[..., 1]).sum(axis=1)]
-        properties = np.column_stack([depths.sum(axis=1), *green])
-        return Mixtures(members, depths[:, 0] * similarity[:, 0] / scaled, scaled, properties)
 
     @cached_property
-    def mixtures(self) -> Mixtures:
-        """Every component alone, and every fine one with every coarse one. Neighbours in the list are alike."""
-        is_fine, fractions = self._data["is_fine"].values, sorted(self._data["fine_fraction"].values)
-        pairs = [(component, component, 1.0) for component in range(len(is_fine))]
-        for turn, (coarse, fine) in enumerate(np.argwhere(np.outer(~is_fine, is_fine))):
-            pairs += [(fine, coarse, fraction) for fraction in fractions[:: -1 if turn % 2 else 1]]
-        return self.mix(pairs)
+    def components(self) -> Components:
+        """The components' optics."""
+        extinction = self._data["extinction"].values
+        depths = extinction / extinction[:, [1]]
+        return Components(
+            names=self._data["component"].values.tolist(),
+            depths=depths,
+            scaled_depths=depths * self._data["similarity"].values,
+            albedo=self._data["albedo"].values[:, 1],
+            is_fine=self._data["is_fine"].values,
+            is_spherical=self._data["is_spherical"].values,
+        )
+
+    @cached_property
+    def _blending(self) -> Blending:
+        described = json.loads(self._data.attrs["components"])
+        return Blending(
+            fine_fractions=sorted(set(self._data["fine_fraction"].values)),
+            dust_fractions=described.get("dust_fractions", []),
+            salts_in_dust=described.get("salts_in_dust", []),
+        )
+
+    @cached_property
+    def pairs(self) -> Mixtures:
+        """The mixtures of the paper's method."""
+        return pairs_of(self.components, self._blending)
+
+    @cached_property
+    def grid(self) -> MixtureGrid:
+        """The mixtures of the default method."""
+        return mixture_grid(self.components, self._blending)
 
 
 @lru_cache(maxsize=4)

@@ -76,6 +76,11 @@ class Grid:
         offset = self._offsets[min(max(block, 1), len(self._offsets)) - 1]
         return ORIGIN_X + (block - 1) * BLOCK_LENGTH, ORIGIN_Y + float(offset)
 
+    @staticmethod
+    def block_at(y: np.ndarray) -> np.ndarray:
+        """Return the block that each y of the image, in metres, lies in."""
+        return ((-y - ORIGIN_X) // BLOCK_LENGTH).astype(int) + 1
+
     def shape(self, resolution: int) -> tuple[int, int]:
         """Return the rows and columns at a resolution in metres."""
         return len(self.blocks) * BLOCK_LENGTH // resolution, int(self._span[1] - self._span[0]) // resolution

@@ -20,11 +20,8 @@ from retrieval_hooks import (
     runs,
 )
 from retrieval_hooks.results import Flag
-from retrieval_hooks.screening import classify
 from satpy_misrcal import InputError, Orbit
-from tests.support.ancillary import gridded
-from tests.support.files import GRID
-from validation.simulation.hdf import Layer, write_file
+from tests.support.ancillary import gridded, write_wind
 
 ONE = {"blocks": (118, 118)}
 
@@ -55,28 +52,6 @@ def test_flags_and_cloud_fraction_follow_the_scene(retrieval, truth):
     assert (flag[sea & (cloud == 0)] == Flag.RETRIEVED).mean() > 0.99
     assert flag[0, 0] == Flag.NO_DATA
     assert np.abs(retrieval["fraction_not_clear"].values - cloud)[sea].mean() < 0.03
-
-
-def test_a_cloud_in_one_camera_is_found_by_its_neighbours(observations):
-    clear = observations.isel(y=slice(0, 40), x=slice(200, 240))
-    flat = clear.assign(reflectance=0 * clear["reflectance"] + 0.01)
-    flat["reflectance"].loc[{"camera": "Bf"}] *= 3
-    assert classify(flat)["cloud"].all(["y", "x"]).values.tolist() == [False, False, True] + [False] * 6
-
-
-def test_an_rccm_file_decides_where_it_has_a_verdict(overpass, tmp_path):
-    verdicts = np.repeat(np.uint8([1, 4, 0, 255]), 32)[:, None] * np.ones((3, 1, 512), np.uint8)
-    write_file(
-        tmp_path / "MISR_AM1_GRP_RCCM_GM_P104_O030300_DF_F04_0025.hdf",
-        GRID,
-        [Layer("RCCM", "Cloud", verdicts, 255)],
-        {},
-    )
-    given, own = (
-        classify(load_observations(files, **ONE))["cloud"][0, :, 150:350] for files in ([overpass, tmp_path], overpass)
-    )
-    assert given[:32].all() and not given[32:64].any()
-    np.testing.assert_array_equal(given[64:], own[64:])
 
 
 def test_a_long_orbit_in_runs_equals_the_orbit_at_once(overpass, retrieval, monkeypatch):
@@ -179,7 +154,11 @@ def test_ancillary_files_give_their_values_and_their_names(tmp_path, longitude):
         }
     )
     hours = ["2005-08-29 00:00", "2005-08-29 06:00"]
-    era5 = {"tco3": lambda y, x: 0 * y + 200 * 2.1415e-5, "msl": lambda y, x: 0 * y + 66000}
+    era5 = {
+        "tco3": lambda y, x: 0 * y + 200 * 2.1415e-5,
+        "msl": lambda y, x: 0 * y + 66000,
+        "tcwv": lambda y, x: 0 * y + 24,
+    }
     files = [
         gridded(tmp_path / "ccmp.nc", {"uwnd": lambda y, x: 0.06 * y, "vwnd": lambda y, x: 0.08 * y}, hours),
         gridded(tmp_path / "era5.nc", era5, hours, ("latitude", "longitude", "valid_time")),
@@ -195,10 +174,20 @@ def test_ancillary_files_give_their_values_and_their_names(tmp_path, longitude):
         "wind_speed": 1.5 * 3.05,
         "ozone": 300,
         "pressure": 990,
+        "water_vapour": 3.6,
         "chlorophyll": 2 + np.cos(np.radians(longitude)),
     }
     assert {name: found[name].item() for name in expected} == pytest.approx(expected, rel=1e-3)
     assert found["ozone"].source == "era5.nc"
+
+
+def test_each_row_gets_the_ancillary_value_of_its_own_time(tmp_path):
+    times = pd.to_datetime(["2005-08-29 01:30", "2005-08-29 03:00", "2005-08-30 04:30"])
+    rows = xr.Dataset(coords={name: (("y", "x"), np.ones((3, 1))) for name in ("longitude", "latitude")})
+    files = [write_wind(tmp_path / "first.nc", 4), write_wind(tmp_path / "second.nc", 8, "2005-08-30")]
+    found = AncillaryFiles(files).misrcal_ancillary(rows.assign_coords(time=("y", times)))["wind_speed"]
+    np.testing.assert_allclose(found[:, 0], [5, 6, 14])
+    assert found.source == "first.nc | second.nc"
 
 
 def test_ancillary_sources_reach_the_output_and_another_day_is_refused(overpass, tmp_path, run, refused):

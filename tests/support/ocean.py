@@ -1,12 +1,15 @@
 """The forward model without the look-up table, and observations made from it."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from retrieval_hooks.dark_water import simulate
+from retrieval_hooks.dark_water import invert, simulate
 from retrieval_hooks.dark_water.optics import particles, sea
 from retrieval_hooks.dark_water.optics.atmosphere import Solver, sharp_parts
 from retrieval_hooks.dark_water.optics.components import DEFAULT_COMPONENTS, ComponentFile
+from retrieval_hooks.dark_water.optics.scattering import ANGLES, Scatterer
+from retrieval_hooks.dark_water.optics.water import angular_shape, molecular_share, scattering_albedo, water_reflectance
 from satpy_misrcal import CAMERAS, WAVELENGTHS
 
 COMPONENTS = ComponentFile.read(DEFAULT_COMPONENTS).components
@@ -27,32 +30,79 @@ def observed(aod=0.15, geometry=GEOMETRY, mixture=None, **options):
     return geometry.assign(reflectance=light)
 
 
-def solved(geometry, band, scatterers, depths, air=1.0):
-    """Return each camera's reflectance for a true mixture, with no ozone. ``air`` scales the depth of the air."""
+def scores(cases):
+    """Return how well cases are retrieved, over all and for each kind of ``aerosol`` and ``water``.
+
+    A case without a retrieval is a miss. The dust's share and the albedo are judged above an AOD of 0.3.
+    """
+    result = invert(cases)
+    error = abs(result["aod"].sel(band="green") - cases["true_aod"])
+    envelope = np.maximum(0.03, 0.1 * cases["true_aod"])
+    is_thick = cases["true_aod"] > 0.3
+
+    def near(name, tolerance):
+        return (abs(result[name] - cases[name]) <= tolerance).where(is_thick)
+
+    each = pd.DataFrame(
+        {
+            "retrieved": error.notnull(),
+            "within_gcos": error <= envelope,
+            "within_sigma": error <= result["aod_uncertainty"],
+            "within_2_sigma": error <= 2 * result["aod_uncertainty"],
+            "dust_share": near("nonspherical_fraction", 0.25),
+            "albedo": near("single_scattering_albedo", 0.04),
+            "sigma_over_gcos": result["aod_uncertainty"] / envelope,
+        }
+    )
+    summary = dict.fromkeys(each, "mean") | {"sigma_over_gcos": "median", "n": "size"}
+    kinds = np.full(len(each), "all"), cases["aerosol"].values, cases["water"].values
+    return pd.concat([each.assign(n=1).groupby(kind).agg(summary) for kind in kinds])
+
+
+def mixed(scatterers, depths):
+    """Return the optics of a true mixture, with its optical depth as the extinction."""
     scattering = [one.albedo * depth for one, depth in zip(scatterers, depths, strict=True)]
     matrix = np.average([one.matrix for one in scatterers], 0, scattering)
-    mixed, depth = particles.Scatterer(1, sum(scattering) / sum(depths), matrix), sum(depths)
-    sun, view, azimuth, wind = (
-        geometry[name].values for name in ("solar_zenith", "view_zenith", "relative_azimuth", "wind_speed")
-    )
-    solver, air, wind = (
-        Solver(np.r_[sun, view], azimuth, [float(wind)]),
-        air * particles.rayleigh_depth(WAVELENGTHS[band]),
-        float(wind),
-    )
-    aerosol = solver.prepare(mixed)
-    remainder, through = solver.solve(air, aerosol, depth)
+    return Scatterer(sum(depths), sum(scattering) / sum(depths), matrix)
+
+
+def anisotropy(water, sun, view, azimuth):
+    """Return (camera, band): how bright deep water is below its surface, over its brightness from straight above."""
+    sun, view = (np.arcsin(np.sin(np.radians(zenith)) / 1.34)[..., None] for zenith in (sun, view))
+    molecular = np.array([molecular_share(water, band) for band in range(4)])
+    albedo = np.array([scattering_albedo(own) for own in water])
+
+    def radiance(zenith):
+        cosine = np.sin(sun) * np.sin(zenith) * np.cos(np.radians(azimuth))[:, None] - np.cos(sun) * np.cos(zenith)
+        return np.vectorize(angular_shape)(molecular, albedo, np.cos(sun), np.cos(zenith), cosine)
+
+    return radiance(view) / radiance(0 * view)
+
+
+def solved(geometry, band, scatterers, depths, air=1.0, water=None, height=2.0, gauss=20):
+    """Return each camera's reflectance for a true mixture, with no gases. ``air`` scales the depth of the air.
+
+    The Sun's zenith angle and ``water``, the water reflectance, may differ from camera to camera.
+    """
+    view, azimuth = geometry["view_zenith"].values, geometry["relative_azimuth"].values
+    sun = np.broadcast_to(geometry["solar_zenith"].values, view.shape)
+    wind = float(geometry["wind_speed"])
+    zeniths, (at_sun, at_view) = np.unique([sun, view], return_inverse=True)
+    solver = Solver(zeniths, azimuth, [wind], gauss)
+    mixture = mixed(scatterers, depths)
+    aerosol, depth = solver.prepare(mixture), mixture.extinction
+    air = air * particles.rayleigh_depth(WAVELENGTHS[band])
+    solution = solver.solve(air, aerosol, depth, height)
+
     mu0, mu = np.cos(np.radians(sun)), np.cos(np.radians(view))
     angle = np.arccos(np.sqrt((1 - mu**2) * (1 - mu0**2)) * np.cos(np.radians(azimuth)) - mu * mu0)
-    by_air, by_aerosol, direct = sharp_parts(air, depth, depth * aerosol.loss, 1 / mu + 1 / mu0)
-    once = by_air * particles.rayleigh_matrix(angle)[0] + by_aerosol * mixed.albedo * np.interp(
-        angle, particles.ANGLES, matrix[0]
-    )
-    glint = sea.fresnel_reflectance(np.sin(angle / 2)) * sea.facet_weight(float(mu0), mu, np.sin(angle / 2), wind)
-    water = (
-        sea.water_reflectance(0.1, WAVELENGTHS)[band]
-        * (1 - sea.fresnel_reflectance(mu))
-        / (1 - sea.fresnel_reflectance(1.0))
-    )
-    diffuse = through[0] * through[1:] * (sea.whitecap_reflectance(wind) + water)
-    return mu0 * (np.diag(remainder[0, 1:, 0]) + once / (4 * (mu + mu0)) + direct * glint + diffuse)
+    by_air, by_aerosol, direct = sharp_parts(air, depth, depth * aerosol.loss, 1 / mu + 1 / mu0, height)
+    phase = mixture.albedo * np.interp(angle, ANGLES, mixture.matrix[0])
+    once = (by_air * particles.rayleigh_matrix(angle)[0] + by_aerosol * phase) / (4 * (mu + mu0))
+    glint = sea.fresnel_reflectance(np.sin(angle / 2)) * sea.facet_weight(mu0, mu, np.sin(angle / 2), wind)
+    if water is None:
+        water = water_reflectance(0.1)[band] * anisotropy(water_reflectance(0.1), sun, view, azimuth)[:, band]
+    albedo = sea.whitecap_reflectance(wind) + water * sea.escape_factor(mu)
+    through = solution.transmittance[at_sun] * solution.transmittance[at_view]
+    diffuse = through * albedo / (1 - solution.spherical_albedo * albedo)
+    return mu0 * (solution.remainder[0, at_view, at_sun, np.arange(len(view))] + once + direct * glint + diffuse)

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from retrieval_hooks import aod_at_550
 from validation import error_statistics
-from validation.matching import aod_at_550
 from validation.statistics import NAMES, Sample, weighted_statistics
 from validation.uncertainty import uncertainty_test
 

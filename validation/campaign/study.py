@@ -42,6 +42,7 @@ _Block = Annotated[int, Field(strict=True, ge=1, le=180)]
 _WindSpeed = Annotated[StrictFloat, Field(ge=0, le=100)]
 _Ozone = Annotated[StrictFloat, Field(ge=0, le=1000)]
 _Pressure = Annotated[StrictFloat, Field(ge=500, le=1100)]
+_WaterVapour = Annotated[StrictFloat, Field(ge=0, le=10)]
 
 
 def matching_files(pattern: str | os.PathLike[str], folder: Path = Path()) -> list[Path]:
@@ -85,6 +86,7 @@ class VariantSettings(Settings):
     wind_speed: _WindSpeed | None = None
     ozone: _Ozone | None = None
     pressure: _Pressure | None = None
+    water_vapour: _WaterVapour | None = None
     ancillary: _Paths | None = None
     installed_plugins: StrictBool | None = None
     retrievals: _Paths | None = Field(default=None, min_length=1)
@@ -126,6 +128,7 @@ class Study(Settings):
     two_sigma: Envelope | None = None
     resample: Literal["site", "overpass"] = "site"
     pressure: _Pressure | None = None
+    water_vapour: _WaterVapour | None = None
     corrected: StrictBool = True
     installed_plugins: StrictBool = True
     variants: Annotated[dict[_VariantName, VariantSettings], AfterValidator(_told_apart)] | None = None

@@ -14,7 +14,7 @@ from .joining import OneRecord, final_before_firstlook
 from .overpasses import MisrFiles, Stored, find_misr_files
 from .study import RETRIEVAL_SETTINGS, Study, VariantSettings, matching_files
 
-_GIVEN_VALUES = ("wind_speed", "ozone", "pressure")
+_GIVEN_VALUES = ("wind_speed", "ozone", "pressure", "water_vapour")
 
 
 @dataclass

@@ -29,7 +29,7 @@ def simulate_overpass(
 ) -> None:
     """Write SIMULATED L1B2, GMP and AGP files, ``sites.lev20``, and ``truth.nc`` with the clean scene.
 
-    The instrument has exactly the faults that ``coefficients`` corrects. The wind is 7 m/s and the ozone 300 DU.
+    The instrument has exactly the faults that ``coefficients`` corrects. The ancillary values are the defaults.
     """
     chosen, random, node = load_coefficients(coefficients), np.random.default_rng(seed), nominal.node_time(orbit)
     grid = Grid(nominal.path_of(orbit), range(blocks[0], blocks[1] + 1))

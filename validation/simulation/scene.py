@@ -13,7 +13,7 @@ from satpy_misrcal import CAMERAS, Grid
 
 from .viewing import View
 
-WIND_SPEED, OZONE = 7.0, 300.0
+_AIR = {"wind_speed": 7.0, "ozone": 300.0, "water_vapour": 2.0}
 MARITIME = {"humid_fine_small": 0.35, "sea_salt": 0.65}
 _CLOUD_HEIGHT_PIXELS = 1.5
 _LAND = np.array([0.09, 0.09, 0.08, 0.28])
@@ -65,7 +65,7 @@ def scene(
     """
     shape = grid.shape(1100)
     green = xr.DataArray(0.07 * np.exp(0.4 * _smooth_noise(random, grid.shape(17600), 5)), dims=("y", "x"))
-    lit = angles.assign(solar_zenith=angles["solar_zenith"].clip(max=75), wind_speed=WIND_SPEED, ozone=OZONE)
+    lit = angles.assign(_AIR).assign(solar_zenith=angles["solar_zenith"].clip(max=75))
     sea = simulate(lit, green, mixture)
     sun = to_pixels(np.cos(np.radians(lit["solar_zenith"].values)))
 

@@ -10,31 +10,44 @@ from typing import NamedTuple
 import numpy as np
 
 from .doubling import Layer, Streams
-from .particles import Scatterer, rayleigh_matrix, truncate
+from .particles import rayleigh_matrix
+from .scattering import Scatterer, truncate
 
 _LEVELS_KM = np.array([np.inf, 8, 4, 2, 1, 0])
-# Provisional: exponential profiles with scale heights of 8 km for air and 2 km for aerosol.
-_AIR_SHARES, _AEROSOL_SHARES = np.diff(np.exp(-_LEVELS_KM / 8)), np.diff(np.exp(-_LEVELS_KM / 2))
+# Provisional: the scale heights of exponential profiles.
+AEROSOL_HEIGHT_KM = 2.0
+_AIR_HEIGHT_KM = 8.0
 
 
-def sharp_parts(air: float, aerosol: np.ndarray, loss: np.ndarray, air_mass: np.ndarray) -> np.ndarray:
+def _layer_shares(scale_height: float) -> np.ndarray:
+    return np.diff(np.exp(-_LEVELS_KM / scale_height))
+
+
+_AIR_SHARES = _layer_shares(_AIR_HEIGHT_KM)
+
+
+def sharp_parts(
+    air: float, aerosol: np.ndarray, loss: np.ndarray, air_mass: np.ndarray, height: float = AEROSOL_HEIGHT_KM
+) -> np.ndarray:
     """Return the weights of air's and aerosol's single scattering, and the direct transmittance there and back.
 
     ``aerosol`` is the optical depth, and ``loss`` its part outside the forward peak. A weight times ω·P/(4·μ·m) is an
     equivalent reflectance, m being the air mass 1/μ + 1/μ₀. The arguments broadcast.
     """
-    depths = air * _AIR_SHARES + np.asarray(loss)[..., None] * _AEROSOL_SHARES
+    aerosol_shares = _layer_shares(height)
+    depths = air * _AIR_SHARES + np.asarray(loss)[..., None] * aerosol_shares
     mass = np.asarray(air_mass)[..., None]
     leaving = np.exp(-(depths.cumsum(axis=-1) - depths) * mass) * -np.expm1(-depths * mass) / depths
     direct = np.exp(-(air + loss) * air_mass)
-    return np.stack(np.broadcast_arrays(air * leaving @ _AIR_SHARES, aerosol * (leaving @ _AEROSOL_SHARES), direct))
+    return np.stack(np.broadcast_arrays(air * leaving @ _AIR_SHARES, aerosol * (leaving @ aerosol_shares), direct))
 
 
 class Solution(NamedTuple):
-    """The remainder as a reflectance factor (wind, view, Sun, azimuth), and the flux transmittance (zenith)."""
+    """The light of one atmosphere."""
 
-    remainder: np.ndarray
-    transmittance: np.ndarray
+    remainder: np.ndarray  # (wind, view, Sun, azimuth), as a reflectance factor
+    transmittance: np.ndarray  # (zenith), of flux
+    spherical_albedo: float  # For light from below
 
 
 class Aerosol(NamedTuple):
@@ -64,16 +77,16 @@ class Solver:
             bottom = self._streams.add(layer, bottom)
         return bottom
 
-    def solve(self, air: float, aerosol: Aerosol, depth: float) -> Solution:
-        """Return the light for optical depths of air and of aerosol."""
+    def solve(self, air: float, aerosol: Aerosol, depth: float, height: float = AEROSOL_HEIGHT_KM) -> Solution:
+        """Return the light for optical depths of air and of aerosol, and the aerosol's scale height in km."""
         streams, wanted = self._streams, self._streams.wanted
         layers = []
-        for own_air, own_aerosol in zip(air * _AIR_SHARES, depth * _AEROSOL_SHARES, strict=True):
+        for own_air, own_aerosol in zip(air * _AIR_SHARES, depth * _layer_shares(height), strict=True):
             total = own_air + own_aerosol * aerosol.loss
             layers.append(streams.homogeneous(total, (own_air * self._air + own_aerosol * aerosol.phase) / total))
         cosines = streams.cosines[wanted]
         air_mass = 1 / cosines[:, None] + 1 / cosines
-        by_air, by_aerosol, direct = sharp_parts(air, np.array(depth), np.array(depth * aerosol.loss), air_mass)
+        by_air, by_aerosol, direct = sharp_parts(air, np.array(depth), np.array(depth * aerosol.loss), air_mass, height)
         once = by_air * self._air[0, :, wanted, wanted] + by_aerosol * aerosol.phase[0, :, wanted, wanted]
         once /= 4 * (cosines[:, None] + cosines)
         remainders = [
@@ -86,4 +99,5 @@ class Solver:
         return Solution(
             np.array([streams.sum_modes(modes, self._azimuths) for modes in remainders]),
             streams.flux_transmittance(self._stack(mean_mode[:-1], mean_mode[-1])),
+            streams.spherical_albedo(self._stack(mean_mode[:0:-1], mean_mode[0])),
         )

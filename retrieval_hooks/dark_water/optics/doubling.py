@@ -128,6 +128,11 @@ class Streams:
         count = len(self._weights)
         return (layer.direct + self._weights[::3] @ layer.transmission[0, :count:3])[self.wanted]
 
+    def spherical_albedo(self, layer: Layer) -> float:
+        """Return the share of isotropic light that is reflected."""
+        count = len(self._weights)
+        return float(self._weights[::3] @ layer.reflection[0, :count:3, :count:3] @ self._weights[::3])
+
     def sum_modes(self, modes: np.ndarray, azimuths: np.ndarray) -> np.ndarray:
         """Return (outgoing, incoming, azimuth) from (mode, outgoing, incoming). 0° is forward scattering."""
         order = np.arange(self.modes)

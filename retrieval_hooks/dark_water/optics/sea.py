@@ -1,4 +1,4 @@
-"""The sea: a rough Fresnel surface, whitecaps, and light from below."""
+"""The sea's surface: rough Fresnel facets, and whitecaps."""
 
 from typing import Any
 
@@ -8,12 +8,6 @@ from numba import njit
 Values = Any  # A number in the kernels, and an array when the table is built.
 
 REFRACTIVE_INDEX = 1.34
-
-# Case 1 water in blue, green, red and NIR, all provisional: absorption by pure water, and by chlorophyll C with
-# what comes with it as A·C^E, in 1/m.
-_WATER_ABSORPTION = np.array([0.008, 0.061, 0.445, 4.6])
-_PIGMENT_ABSORPTION = np.array([0.06, 0.009, 0.019, 0.0])
-_PIGMENT_POWER = np.array([0.62, 0.84, 0.82, 1.0])
 
 
 @njit(cache=True, nogil=True)
@@ -53,12 +47,7 @@ def facet_weight(incoming: Values, outgoing: Values, incidence_cosine: Values, w
     return np.exp((1 - 1 / tilt_squared) / variance) / (4 * variance * incoming * outgoing * tilt_squared**2)
 
 
-def water_reflectance(chlorophyll: np.ndarray, wavelengths: tuple[float, ...]) -> np.ndarray:
-    """Return π times the remote-sensing reflectance in MISR's bands, along a new last axis, for mg/m³."""
-    pigment, wavelength = np.asarray(chlorophyll, float)[..., None], np.array(wavelengths)
-    slope = np.minimum(0.5 * (np.log10(pigment) - 0.3), 0)
-    efficiency = 0.002 + 0.01 * (0.5 - 0.25 * np.log10(pigment)) * (wavelength / 550) ** slope
-    backscatter = 0.00144 * (wavelength / 500) ** -4.32 + 0.416 * pigment**0.766 * efficiency
-    share = backscatter / (backscatter + _WATER_ABSORPTION + _PIGMENT_ABSORPTION * pigment**_PIGMENT_POWER)
-    below = 0.0949 * share + 0.0794 * share**2
-    return np.pi * 0.52 * below / (1 - 1.7 * below)
+@njit(cache=True, nogil=True)
+def escape_factor(view_cosine: float) -> float:
+    """Return how much of the light from below gets through the surface, relative to what does straight up."""
+    return (1 - fresnel_reflectance(view_cosine)) / (1 - fresnel_reflectance(1.0))

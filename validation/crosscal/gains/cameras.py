@@ -111,7 +111,8 @@ def _left_out(found: list[_Coincidence], log_gains: np.ndarray) -> tuple[np.ndar
         residuals.append(np.where(one.used, _MODEL_ERROR**2 * one.precision(1) @ (one.misfit - gains), np.nan))
         factors = xr.DataArray(np.exp(gains).reshape(-1, 2), coords={"camera": list(CAMERAS), "band": _BANDS})
         regions = one.regions.sel(band=_BANDS)
-        retrieved = invert(regions.assign(reflectance=regions["reflectance"] * factors))["aod"].sel(band="green")
+        adjusted = regions.assign(reflectance=regions["reflectance"] * factors)
+        retrieved = invert(adjusted, water="prescribed")["aod"].sel(band="green")
         errors.append(float(retrieved.mean()) - one.aod)
     return np.sqrt((pd.DataFrame(residuals) ** 2).mean().to_numpy()), float(np.sqrt((pd.Series(errors) ** 2).mean()))
 

@@ -1,0 +1,56 @@
+"""Cloud over water, from the brightness and the texture of the NIR. Every threshold here is provisional.
+
+A brightness is the NIR reflectance factor per unit of air mass, in which aerosol looks alike in every camera. An AOD
+of 0.1 adds about 0.004 to it. Arrays are (camera, y, x), and NaN where nothing can be judged.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+_BRIGHT = 0.11
+_CONTRAST = 0.002
+_RELATIVE_CONTRAST = 0.1
+_CONTRAST_PIXELS = 9
+_WIDE_CONTRAST = 0.04
+_WIDE_PIXELS = 41
+_ROUGH = 2.0
+_IMAGE = (1, 2)
+
+
+def _median_of_three(values: np.ndarray, axis: int) -> np.ndarray:
+    """A pixel beside a gap or an edge keeps its value."""
+    padded = np.pad(values, [(1, 1) if own == axis else (0, 0) for own in range(values.ndim)], constant_values=np.nan)
+    before, after = (padded.take(np.arange(values.shape[axis]) + step, axis) for step in (0, 2))
+    median = np.clip(values, np.minimum(before, after), np.maximum(before, after))
+    return np.where(np.isnan(median), values, median)
+
+
+def _background(brightness: np.ndarray, pixels: int) -> np.ndarray:
+    """The morphological opening: the image without what is brighter than its surroundings and narrower than a window.
+
+    Slopes and steps stay as they are, up to any gap or edge.
+    """
+    reach = pixels // 2
+    padded = np.pad(
+        np.nan_to_num(brightness, nan=np.inf), [(0, 0), (reach, reach), (reach, reach)], constant_values=np.inf
+    )
+    darkest = ndimage.minimum_filter(padded, pixels, axes=_IMAGE)
+    return ndimage.maximum_filter(darkest, pixels, axes=_IMAGE)[:, reach:-reach, reach:-reach]
+
+
+def _rough(brightness: np.ndarray) -> np.ndarray:
+    """Where a camera is much brighter than both its neighbours. Parallax puts a cloud elsewhere in each."""
+    rough = np.zeros(brightness.shape, bool)
+    rough[1:-1] = brightness[1:-1] > _ROUGH * np.maximum(brightness[:-2], brightness[2:])
+    return rough
+
+
+def is_cloud(brightness: np.ndarray) -> np.ndarray:
+    """Return where each camera sees cloud."""
+    # The median keeps a shadow or a noisy pixel from making the sea around it look bright.
+    smoothed = _median_of_three(_median_of_three(brightness, 1), 2)
+    # Aerosol varies over tens of kilometres, so what stands out over a few is cloud.
+    small = brightness > _background(smoothed, _CONTRAST_PIXELS) * (1 + _RELATIVE_CONTRAST) + _CONTRAST
+    # The inside of a large cloud is even, but far above the sea beyond it.
+    large = brightness > _background(smoothed, _WIDE_PIXELS) + _WIDE_CONTRAST
+    return (brightness > _BRIGHT) | small | large | _rough(brightness)

@@ -1,0 +1,163 @@
+"""The covariance of the differences between what is seen and what the forward model gives. All are provisional.
+
+It is S_y + K_b·S_b·K_bᵀ of Rodgers (2000, Inverse Methods for Atmospheric Sounding, chapter 3): the errors of the
+instrument, and those of everything that the model takes as known. A channel is (camera, band), flattened.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from . import forward
+from .forward import Conditions, View
+from .kernel import fast_kernel
+from .linearisation import Linearised
+from .optics import sea
+from .optics.water import molecular_share
+from .table import Arrays
+
+
+class ErrorModel(NamedTuple):
+    """Standard deviations. Each is a share of what it is the error of, unless it says otherwise."""
+
+    # The instrument
+    channel_gain: float = 0.008
+    band_gain: float = 0.008
+    common_gain: float = 0.01
+    noise: float = 0.0001  # In equivalent reflectance.
+    # The aerosols that the table lacks, as errors in the light that aerosol scatters once
+    sphere_phase: float = 0.04
+    dust_phase: float = 0.08
+    phase_width: float = 25.0  # The difference in scattering angle, in degrees, over which those errors persist.
+    phase_in_one_band: float = 0.1  # The part of their variance that bands do not share.
+    aerosol_scale: float = 0.06
+    aerosol_band: float = 0.015
+    height: float = 0.15  # Of the air's light that the aerosol hides.
+    fine_absorption: float = 1.0  # Of the AOD that the fine mode absorbs. It is added to the AOD's own error.
+    # The sea
+    glint: float = 0.15
+    foam: float = 0.3
+    water_angle: float = 0.04
+    water_width: float = 35.0  # As phase_width.
+    water_in_one_band: float = 0.15  # As phase_in_one_band.
+    bottom: float = 1.0  # Of the anisotropy of bright water, which a shallow bottom lacks.
+
+
+GIVEN_ERRORS = Conditions(wind_speed=1.2, ozone=10.0, pressure=2.0, water_vapour=0.3)
+DEFAULT_ERRORS = Conditions(wind_speed=3.0, ozone=40.0, pressure=10.0, water_vapour=1.5)
+"""Of ancillary values, in their units: when they are for the place and time, and when they are the defaults."""
+
+_WIND, _OZONE, _PRESSURE, _VAPOUR, _FOAM, _HEIGHT, _SCALE, _GAIN, _BOTTOM = range(9)
+_SHARED = 9
+
+
+@fast_kernel
+def persistence(views: list[View], width: float) -> np.ndarray:
+    """Return the correlation between cameras of an error that changes smoothly with the scattering angle."""
+    correlation = np.ones((len(views), len(views)))
+    for first in range(len(views)):
+        for second in range(first):
+            apart = (views[first].scattering_angle - views[second].scattering_angle) / width
+            correlation[first, second] = correlation[second, first] = np.exp(-(apart**2) / 2)
+    return correlation
+
+
+@fast_kernel
+def _shared_errors(
+    table: Arrays,
+    model: ErrorModel,
+    views: list[View],
+    conditions: Conditions,
+    errors: Conditions,
+    found: Linearised,
+    aerosol_depths: np.ndarray,
+    water: np.ndarray,
+) -> np.ndarray:
+    """(channel, cause): what one standard deviation of each cause does to all channels at once."""
+    cameras, bands = found.reflectance.shape
+    shifts = np.empty((cameras * bands, _SHARED))
+    calmer = max(conditions.wind_speed - errors.wind_speed, 0.0)
+    rougher = conditions.wind_speed + errors.wind_speed
+    foam = sea.whitecap_reflectance(conditions.wind_speed)
+    more_foam = (sea.whitecap_reflectance(rougher) - sea.whitecap_reflectance(calmer)) / 2
+    for camera, view in enumerate(views):
+        more_glint = (forward.glint_reflectance(view, rougher) - forward.glint_reflectance(view, calmer)) / 2
+        for band in range(bands):
+            channel = camera * bands + band
+            reflectance = found.reflectance[camera, band]
+            per_albedo = found.per_albedo[camera, band]
+            by_air = found.parts[camera, band, forward.BY_AIR]
+            vapour_depth = forward.vapour_depth(table, band, view.air_mass, errors.water_vapour)
+            hidden = aerosol_depths[band] * view.air_mass
+            shifts[channel, _WIND] = (
+                errors.wind_speed * found.parts[camera, band, forward.PER_WIND]
+                + more_glint * found.parts[camera, band, forward.MIRRORED]
+                + more_foam * per_albedo
+            )
+            shifts[channel, _OZONE] = errors.ozone * table.ozone_depths[band] * view.air_mass * reflectance
+            shifts[channel, _PRESSURE] = errors.pressure / forward.STANDARD_PRESSURE * by_air
+            shifts[channel, _VAPOUR] = vapour_depth * reflectance
+            shifts[channel, _FOAM] = model.foam * foam * per_albedo
+            shifts[channel, _HEIGHT] = model.height * by_air * hidden / (1 + hidden)
+            shifts[channel, _SCALE] = model.aerosol_scale * found.parts[camera, band, forward.SCATTERED_ONCE]
+            shifts[channel, _GAIN] = model.common_gain * reflectance
+            beyond_lambertian = water[band] * (found.per_water[camera, band] - view.escape * per_albedo)
+            shifts[channel, _BOTTOM] = model.bottom * (1 - molecular_share(water, band)) * beyond_lambertian
+    return shifts
+
+
+@fast_kernel
+def covariance(
+    table: Arrays,
+    model: ErrorModel,
+    views: list[View],
+    conditions: Conditions,
+    errors: Conditions,
+    found: Linearised,
+    aerosol_depths: np.ndarray,
+    dust_fraction: float,
+    water: np.ndarray,
+) -> np.ndarray:
+    """Return the covariance between channels. Only its lower triangle is complete.
+
+    Parameters
+    ----------
+    errors
+        The standard deviations of the conditions.
+    found
+        The forward model at the present estimate, which has in each band the aerosol's scaled depth in
+        ``aerosol_depths`` and the water reflectance in ``water``.
+    """
+    cameras, bands = found.reflectance.shape
+    shifts = _shared_errors(table, model, views, conditions, errors, found, aerosol_depths, water)
+    total = shifts @ shifts.T
+    phase_variance = (1 - dust_fraction) * model.sphere_phase**2 + dust_fraction * model.dust_phase**2
+    phase_correlation = persistence(views, model.phase_width)
+    water_correlation = persistence(views, model.water_width)
+    reflectance, parts = found.reflectance, found.parts
+    for camera in range(cameras):
+        glint_error = model.glint * forward.glint_reflectance(views[camera], conditions.wind_speed)
+        for band in range(bands):
+            row = camera * bands + band
+            aerosol = parts[camera, band, forward.SCATTERED_ONCE]
+            from_water = water[band] * found.per_water[camera, band]
+            for other in range(camera + 1):
+                phase = phase_variance * phase_correlation[camera, other]
+                water_angle = model.water_angle**2 * water_correlation[camera, other]
+                for other_band in range(bands):
+                    both_aerosol = aerosol * parts[other, other_band, forward.SCATTERED_ONCE]
+                    both_water = from_water * water[other_band] * found.per_water[other, other_band]
+                    term = (1 - model.phase_in_one_band) * phase * both_aerosol
+                    term += (1 - model.water_in_one_band) * water_angle * both_water
+                    if other_band == band:
+                        term += (model.phase_in_one_band * phase + model.aerosol_band**2) * both_aerosol
+                        term += model.water_in_one_band * water_angle * both_water
+                        term += model.band_gain**2 * reflectance[camera, band] * reflectance[other, band]
+                    if other == camera:
+                        both_mirrored = (
+                            parts[camera, band, forward.MIRRORED] * parts[camera, other_band, forward.MIRRORED]
+                        )
+                        term += glint_error**2 * both_mirrored
+                    total[row, other * bands + other_band] += term
+            total[row, row] += (model.channel_gain * reflectance[camera, band]) ** 2 + model.noise**2
+    return total

@@ -1,0 +1,166 @@
+"""The default inversion: aerosol and water together, by linearising the forward model until the posterior settles."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from . import forward
+from .error_model import ErrorModel, covariance
+from .forward import Conditions, View
+from .kernel import kernel
+from .linearisation import Linearised, linearise
+from .mixtures import MixtureGrid
+from .posterior import Posterior, cholesky, posterior, solve_lower
+from .table import MAX_AOD, Arrays
+from .water_prior import WaterPrior
+
+_NIR = 3
+_LEAST_AOD = 0.003  # To linearise at.
+_FULL_STEPS = 4  # Later steps are halved, so that an estimate between two others settles.
+_MAX_STEPS = 10
+# An estimate has settled when its scaled depth and its water have changed by less than these shares, plus a little.
+_DEPTH_TOLERANCE, _LITTLE_DEPTH = 0.04, 0.002
+_WATER_TOLERANCE, _LITTLE_WATER = 0.2, 0.003
+# For the first guess: the NIR reflectance factor per unit of air mass, of clean air and for each unit of AOD.
+_CLEAN_BRIGHTNESS, _BRIGHTNESS_PER_AOD = 0.005, 0.045
+
+
+class Estimates(NamedTuple):
+    """What an inversion finds in each region."""
+
+    aods: np.ndarray  # (region, component): in green
+    water: np.ndarray  # (region, band)
+    uncertainty: np.ndarray  # Of the green AOD
+    chi_square: np.ndarray  # A mean over channels
+
+
+@kernel
+def _first_aod(views: list[View], seen: np.ndarray) -> float:
+    brightness = 0.0
+    for camera, view in enumerate(views):
+        brightness += seen[camera, _NIR] * view.mu / (view.mu0 + view.mu) / len(views)
+    return min(max((brightness - _CLEAN_BRIGHTNESS) / _BRIGHTNESS_PER_AOD, 0.02), MAX_AOD / 2)
+
+
+@kernel
+def _gram(
+    grid: MixtureGrid,
+    seen: np.ndarray,
+    found: Linearised,
+    errors: np.ndarray,
+    aods: np.ndarray,
+    water: np.ndarray,
+) -> np.ndarray:
+    """The products that :func:`posterior` takes, from the covariance ``errors``. A channel that is NaN has no part."""
+    cameras, bands, components = found.per_aod.shape
+    columns = np.zeros((cameras * bands, components + 1 + bands))
+    for camera in range(cameras):
+        for band in range(bands):
+            channel = camera * bands + band
+            if np.isnan(seen[camera, band]):
+                errors[channel, :] = errors[:, channel] = 0
+                errors[channel, channel] = 1
+                continue
+            per_water = found.per_water[camera, band]
+            at_zero = found.reflectance[camera, band] - per_water * water[band]
+            for component in range(components):
+                columns[channel, component] = found.per_aod[camera, band, component]
+                at_zero -= found.per_aod[camera, band, component] * aods[component]
+            columns[channel, components] = seen[camera, band] - at_zero
+            columns[channel, components + 1 + band] = per_water
+    cholesky(errors)
+    solve_lower(errors, columns)
+    by_mode = np.concatenate((np.ascontiguousarray(columns[:, :components]) @ grid.modes, columns[:, components:]), 1)
+    return by_mode.T @ by_mode
+
+
+@kernel
+def _is_within_nodes(table: Arrays, first_nodes: np.ndarray, depths: np.ndarray) -> bool:
+    for band, first in enumerate(first_nodes):
+        is_last = first == table.depths.shape[1] - 3
+        if depths[band] < table.depths[band, first] or (depths[band] > table.depths[band, first + 2] and not is_last):
+            return False
+    return True
+
+
+@kernel
+def _estimate_region(
+    table: Arrays,
+    grid: MixtureGrid,
+    prior: WaterPrior,
+    model: ErrorModel,
+    views: list[View],
+    seen: np.ndarray,
+    conditions: Conditions,
+    errors: Conditions,
+    open_water: np.ndarray,
+    light: np.ndarray,
+    fits: np.ndarray,
+) -> Posterior:
+    aods = _first_aod(views, seen) * grid.mean_shares
+    water = open_water
+    channels = np.isfinite(seen).sum()
+    first_nodes = np.zeros(len(water), np.int64)
+    for step in range(_MAX_STEPS):
+        depths = grid.scaled_depths @ aods
+        if step == 0 or not _is_within_nodes(table, first_nodes, depths):
+            for band, depth in enumerate(depths):
+                first_nodes[band] = forward.first_of_three(table.depths[band], depth)
+            for camera, view in enumerate(views):
+                forward.light_of_view(table, view, conditions, first_nodes, 3, light[camera])
+        found = linearise(table, grid.scaled_depths, views, conditions.wind_speed, light, first_nodes, aods, water)
+        dust_fraction = (aods * grid.is_dust).sum() / aods.sum()
+        spread = covariance(table, model, views, conditions, errors, found, depths, dust_fraction, water)
+        result = posterior(grid, prior, open_water, _gram(grid, seen, found, spread, aods, water), channels, fits)
+
+        total = result.aods.sum()
+        next_aods = result.aods * min(1.0, MAX_AOD / total) if total > _LEAST_AOD else _LEAST_AOD * grid.mean_shares
+        next_water = np.minimum(np.maximum(result.water, 0.0), 1.0)
+        depth_settled = np.abs(grid.scaled_depths @ next_aods - depths) < _DEPTH_TOLERANCE * depths + _LITTLE_DEPTH
+        water_settled = np.abs(next_water - water) < _WATER_TOLERANCE * water + _LITTLE_WATER
+        if step > 0 and depth_settled.all() and water_settled.all():
+            return result
+        share = 1.0 if step < _FULL_STEPS else 0.5
+        aods = aods + share * (next_aods - aods)
+        water = water + share * (next_water - water)
+    return Posterior(result.aods, result.water, result.aod_variance, np.inf)
+
+
+@kernel
+def estimate(
+    table: Arrays,
+    grid: MixtureGrid,
+    prior: WaterPrior,
+    model: ErrorModel,
+    reflectance: np.ndarray,
+    angles: np.ndarray,
+    conditions: np.ndarray,
+    condition_errors: np.ndarray,
+    open_water: np.ndarray,
+) -> Estimates:
+    """Return the estimates for (region, camera, band) reflectances. χ² is infinite where an estimate does not settle.
+
+    A channel that is NaN is left out, and so is a camera whose NIR is.
+    """
+    regions, cameras, bands = reflectance.shape
+    light = np.empty((cameras, forward.PARTS, len(table.spherical_albedo)), np.float32)
+    fits = np.empty((3, *grid.probabilities.shape), np.float32)
+    aods = np.empty((regions, len(grid.modes)))
+    water = np.empty((regions, bands))
+    uncertainty = np.empty(regions)
+    chi_square = np.empty(regions)
+    for region in range(regions):
+        used = np.flatnonzero(np.isfinite(reflectance[region, :, _NIR]))
+        seen = reflectance[region][used]
+        views = [forward.view_of(angles[region, camera]) for camera in used]
+        own = forward.conditions_of(conditions[region])
+        errors = forward.conditions_of(condition_errors[region])
+        result = _estimate_region(table, grid, prior, model, views, seen, own, errors, open_water[region], light, fits)
+        aods[region] = result.aods
+        water[region] = result.water
+        chi_square[region] = result.chi_square / np.isfinite(seen).sum()
+        # Residuals larger than the error model expects show that it is too small here.
+        variance = result.aod_variance * max(chi_square[region], 1.0)
+        unseen = model.fine_absorption * (result.aods * grid.fine_coalbedos).sum()
+        uncertainty[region] = np.sqrt(variance + unseen**2)
+    return Estimates(aods, water, uncertainty, chi_square)

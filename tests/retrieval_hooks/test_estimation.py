@@ -1,0 +1,97 @@
+"""The default inversion's fused kernels, against the same mathematics in plain NumPy."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from retrieval_hooks.dark_water import forward, invert, simulate
+from retrieval_hooks.dark_water.linearisation import linearise
+from retrieval_hooks.dark_water.optics.water import water_reflectance
+from retrieval_hooks.dark_water.posterior import posterior
+from retrieval_hooks.dark_water.table import load_table
+from retrieval_hooks.dark_water.water_prior import water_prior
+from tests.support.ocean import GEOMETRY, observed
+
+OPEN_WATER = water_reflectance(0.1)
+
+
+def linearised(mixture):
+    """The forward model at components' AODs."""
+    table = load_table()
+    arrays = table.arrays((0, 1, 2, 3))
+    aods = np.array([mixture.get(name, 0.0) for name in table.components.names])
+    angles = GEOMETRY[["solar_zenith", "view_zenith", "relative_azimuth"]].to_dataframe().to_numpy()
+    views = [forward.view_of(row.copy()) for row in angles]
+    depths = table.grid.scaled_depths @ aods
+    first_nodes = np.array([forward.first_of_three(*own) for own in zip(arrays.depths, depths, strict=True)])
+    light = np.zeros((len(views), forward.PARTS, len(arrays.spherical_albedo)), np.float32)
+    for view, own in zip(views, light, strict=True):
+        forward.light_of_view(arrays, view, forward.Conditions(6.3, 0.0, 1013.25, 0.0), first_nodes, 3, own)
+    return linearise.py_func(arrays, table.grid.scaled_depths, views, 6.3, light, first_nodes, aods, OPEN_WATER)
+
+
+def test_the_linear_model_is_the_forward_model_and_its_differences():
+    mixture = {"dust": 0.2, "smoke": 0.1, "sea_salt": 0.05}
+
+    def light(aods):
+        return simulate(GEOMETRY, sum(aods.values()), aods)["reflectance"].values
+
+    found = linearised(mixture)
+    np.testing.assert_allclose(found.reflectance, light(mixture), rtol=1e-5)
+    for name in ("dust", "0.06", "sea_salt_large"):
+        difference = (light(mixture | {name: mixture.get(name, 0) + 0.002}) - light(mixture)) / 0.002
+        derivative = found.per_aod[..., load_table().components.names.index(name)]
+        np.testing.assert_allclose(derivative, difference, rtol=0.01, atol=2e-4)
+
+
+def plain_posterior(grid, per_mode, seen, per_water):
+    """Every mixture and kind of water by itself, for channels whose errors are independent and 1."""
+    fine, coarse = per_mode[:, : grid.fine_count, None], per_mode[:, None, grid.fine_count :]
+    light = np.stack([(share * fine + (1 - share) * coarse).reshape(len(seen), -1) for share in grid.fractions], 1)
+    weights, aods, variances, waters = [], [], [], []
+    for kind, (probability, mean, root) in enumerate(zip(*water_prior(), strict=True)):
+        scale = OPEN_WATER if kind == 0 else np.ones(4)
+        spread = scale[:, None] * (root @ root.T) * scale
+        covariance = np.eye(len(seen)) + per_water @ spread @ per_water.T
+        precision = np.linalg.inv(covariance)
+        rest = seen - per_water @ (scale * mean)
+        variance = 1 / (light * np.tensordot(precision, light, 1)).sum(axis=0)
+        aod = np.maximum(np.tensordot(rest @ precision, light, 1) * variance, 0)
+        residual = rest[:, None, None] - aod * light
+        weighted = np.tensordot(precision, residual, 1)
+        likelihood = (1 + (residual * weighted).sum(axis=0) / (64 - len(seen))) ** -32
+        ratio = (aod + 0.01) / grid.median_aods
+        prior = probability * grid.probabilities * ratio / grid.median_aods / (1 + ratio**2) ** 2
+        weights.append(prior * likelihood * np.sqrt(variance / np.linalg.det(covariance)))
+        aods.append(aod)
+        variances.append(variance)
+        waters.append((scale * mean)[:, None, None] + np.tensordot(spread @ per_water.T, weighted, 1))
+    weights = np.array(weights) / np.sum(weights)
+    mean_aod = np.sum(weights * aods)
+    variance = np.sum(weights * ((np.array(aods) - mean_aod) ** 2 + variances))
+    return mean_aod, variance, np.einsum("kfp,kbfp->b", weights, waters)
+
+
+@pytest.mark.parametrize("water", [{}, {"sediment": 3.0}, {"depth": 3.0}])
+@pytest.mark.parametrize("mixture", [{"0.12": 0.02, "sea_salt": 0.03}, {"dust": 0.5, "smoke": 0.2}])
+def test_the_posterior_is_a_sum_over_all_mixtures_and_kinds_of_water(mixture, water):
+    table, found = load_table(), linearised(mixture)
+    sigma = 0.02 * found.reflectance.reshape(-1, 1)
+    per_aod = found.per_aod.reshape(len(sigma), -1) / sigma
+    per_water = (found.per_water[..., None] * np.eye(4)).reshape(-1, 4) / sigma
+    seen = per_aod @ [mixture.get(name, 0) for name in table.components.names]
+    seen += per_water @ water_reflectance(0.2, **water) + np.random.default_rng(0).normal(size=len(seen))
+    columns = np.column_stack([per_aod @ table.grid.modes, seen, per_water])
+    room = np.empty((3, *table.grid.probabilities.shape), np.float32)
+    ours = posterior(table.grid, water_prior(), OPEN_WATER, columns.T @ columns, len(seen), room)
+    aod, variance, reflectance = plain_posterior(table.grid, per_aod @ table.grid.modes, seen, per_water)
+    assert ours.aods.sum() == pytest.approx(aod, rel=1e-3)
+    assert ours.aod_variance == pytest.approx(variance, rel=0.01)
+    np.testing.assert_allclose(ours.water, reflectance, rtol=0.01, atol=1e-5)
+
+
+def test_light_darker_than_clean_air_gives_next_to_no_aod_with_an_uncertainty():
+    clean = observed(0.0)
+    result = invert(clean.assign(reflectance=clean["reflectance"] * xr.DataArray([1, 0.99, 0.98, 0.96], dims="band")))
+    assert 0 <= result["aod"][1] < 0.002
+    assert result["aod_uncertainty"] > 2e-4
