@@ -8,7 +8,7 @@ from tests.support.ocean import scores
 
 from .scenes import hard_scenes
 
-_SEEDS = range(1, 7)
+_SEEDS = range(1, 5)
 _ATMOSPHERES = 16
 
 

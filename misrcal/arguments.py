@@ -49,7 +49,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--pressure": {"type": number, "metavar": "HPA", "help": "default: from --ancillary, else 1013.25"},
     "--water-vapour": {"type": number, "metavar": "CM", "help": "default: from --ancillary, else 2"},
     "--no-plugins": {"action": "store_true", "help": "leave out the plugins of other installed packages"},
-    "--ancillary": _MANY | {"help": "CCMP, ERA5 or GlobColour netCDF files"},
+    "--ancillary": _MANY | {"help": "netCDF files of ERA5, MERRA-2, CCMP or chlorophyll, or folders of them"},
     "--algorithm": {"metavar": "NAME", "help": "dark_water (the default), dark_water_2015, or a plugin's"},
     "--table": {"type": Path, "metavar": "NC", "help": "a look-up table from `misrcal table`"},
     "--no-correction": {"action": "store_true", "help": "the paper's baseline: out-of-band correction only"},
@@ -97,6 +97,8 @@ def parser() -> argparse.ArgumentParser:
 
     export = command("export", "write screened observations for another retrieval", _MISR, "misr.sdat", *inputs)
     export.add_argument("--format", choices=("sdata",), default="sdata", help="sdata is GRASP's input")
+    about = "write a folder of files of 2 × 2 regions, which is what a stock GRASP reads"
+    export.add_argument("--segments", action="store_true", help=about)
 
     options: tuple[str, ...] = (
         "--photometers",

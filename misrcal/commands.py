@@ -94,7 +94,9 @@ def retrieve(arguments: Namespace) -> None:
 def export(arguments: Namespace) -> None:
     """Write observations for GRASP."""
     orbit = _orbit(arguments)
-    count = hooks.write_sdata(orbit, arguments.output, progress=_progress, **_inputs(arguments))
+    count = hooks.write_sdata(
+        orbit, arguments.output, segments=arguments.segments, progress=_progress, **_inputs(arguments)
+    )
     _done(arguments.output, orbit.simulated, f"{count} regions")
 
 

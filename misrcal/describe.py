@@ -59,6 +59,9 @@ def describe(files: list[Path]) -> Iterator[str]:
     named, found = misr.list_files(files)
     level1 = [path for path in named + found if (name := misr.parse_name(path)) and name.is_level1]
     lines = [line for group in misr.group_by_orbit(level1).values() for line in _orbit(group)]
+    if left_out := misr.netcdf_left_out(named + found):
+        lines.append(left_out)
+        named, found = ([path for path in own if not misr.netcdf_left_out([path])] for own in (named, found))
     lines += [line for path in named if path not in level1 for line in _other(path)]
     for path in found:
         with suppress(InputError):

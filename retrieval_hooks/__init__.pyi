@@ -1,6 +1,6 @@
-from .ancillary_files import AncillaryFiles as AncillaryFiles
 from .batch import retrieve_many as retrieve_many
 from .batch import write_retrieval as write_retrieval
+from .gridded.catalogue import AncillaryFiles as AncillaryFiles
 from .hooks import hookimpl as hookimpl
 from .method import Method as Method
 from .observations import load_observations as load_observations

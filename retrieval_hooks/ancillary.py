@@ -2,7 +2,8 @@
 
 import hashlib
 import math
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,12 @@ import xarray as xr
 
 from satpy_misrcal import InputError
 
+from .land import WATER
+
 DEFAULTS = {"wind_speed": 7.0, "ozone": 300.0, "pressure": 1013.25, "chlorophyll": 0.1, "water_vapour": 2.0}
 """Provisional: round values that are typical of the open ocean."""
 UNITS = {"wind_speed": "m s-1", "ozone": "DU", "pressure": "hPa", "chlorophyll": "mg m-3", "water_vapour": "cm"}
-_WRITTEN_UNITS = UNITS | {"wind_speed": "m/s", "chlorophyll": "mg/m3"}
+WRITTEN_UNITS = UNITS | {"wind_speed": "m/s", "chlorophyll": "mg/m3"}
 
 
 class _Candidate(NamedTuple):
@@ -31,7 +34,7 @@ def check_given(**given: float | None) -> dict[str, float]:
 
 
 def _constant(name: str, value: float, origin: str) -> str:
-    return f"{value:.10g} {_WRITTEN_UNITS[name]} ({origin})"
+    return f"{value:.10g} {WRITTEN_UNITS[name]} ({origin})"
 
 
 def _candidates(
@@ -80,7 +83,25 @@ def with_ancillary(
         observations.attrs[f"{name}_method"] = "; then ".join(dict.fromkeys(methods))
         if files := [candidate.values.attrs["file"] for candidate in used if "file" in candidate.values.attrs]:
             observations.attrs[f"{name}_files"] = " | ".join(files)
-    return observations
+    return observations.assign_attrs(default_shares([count_defaults(observations)]))
+
+
+def count_defaults(observations: xr.Dataset) -> Counter[str]:
+    """Return the number of "pixels" that a camera saw and that are not known as land, and of each default in them."""
+    counted = observations["reflectance"].notnull().any(["camera", "band"]).variable
+    if "surface_type" in observations:
+        counted = counted & observations["surface_type"].isin(WATER).variable
+    counts = Counter(pixels=int(counted.sum()))
+    for name, default in DEFAULTS.items():
+        if "default of" in observations[name].attrs.get("source", ""):
+            counts[name] = int((counted & (observations[name].variable == default)).sum())
+    return counts
+
+
+def default_shares(counts: Iterable[Counter[str]]) -> dict[str, float]:
+    """Return the attributes that say which share of the sea had each default, from the counts of its parts."""
+    total = sum(counts, Counter[str]())
+    return {f"{name}_default_share": total[name] / max(total["pixels"], 1) for name in DEFAULTS}
 
 
 def with_true_sources(observations: xr.Dataset) -> xr.Dataset:
@@ -96,5 +117,6 @@ def with_true_sources(observations: xr.Dataset) -> xr.Dataset:
             continue
         method = "set in the observations" if values.dims else _constant(name, float(values), "set in the observations")
         observations.attrs |= {f"{name}_source": method, f"{name}_method": method}
+        observations.attrs[f"{name}_default_share"] = 0.0
         observations.attrs.pop(f"{name}_files", None)
     return observations

@@ -16,6 +16,7 @@ import xarray as xr
 # The AGP's surface types. The others are land, coastline and ephemeral water.
 _DEEP_WATER = (5, 6)
 _SHALLOW_WATER = (0, 3)
+WATER = _DEEP_WATER + _SHALLOW_WATER
 
 _CELLS_PER_DEGREE = 48
 _ROWS = 180 * _CELLS_PER_DEGREE
@@ -54,7 +55,7 @@ def surface_of(observations: xr.Dataset) -> Surface:
     nowhere = np.zeros((observations.sizes["y"], observations.sizes["x"]), bool)
     if "surface_type" in observations:
         kind = observations["surface_type"].transpose("y", "x").values
-        return Surface(~np.isin(kind, _DEEP_WATER + _SHALLOW_WATER), np.isin(kind, _SHALLOW_WATER), "surface_type")
+        return Surface(~np.isin(kind, WATER), np.isin(kind, _SHALLOW_WATER), "surface_type")
     if {"longitude", "latitude"} <= set(observations.variables):
         image = {dim: observations.sizes[dim] for dim in ("y", "x")}
         place = (observations[name].variable.set_dims(image).values for name in ("longitude", "latitude"))

@@ -78,7 +78,8 @@ def _lazy_observations(orbit: Orbit, corrected: bool, chosen: Coefficients) -> x
     for key in _RECORDED:
         values = dict.fromkeys(channel.attrs[key] for channel in channels.values() if key in channel.attrs)
         words = key in ("corrections", "provisional")
-        attrs[key] = " ".join(dict.fromkeys(" ".join(values).split())) if words else "; ".join(values)
+        separator = " " if words else "; "
+        attrs[key] = separator.join(dict.fromkeys(part for value in values for part in value.split(separator) if part))
     coords = {"camera": list(CAMERAS), "band": list(BANDS), "time": ("y", orbit.times().astype("datetime64[ns]"))}
     attrs["coefficient_file"] = chosen.to_toml()
     return xr.Dataset(data, coords | grid_coordinates(orbit.grid, 1100), attrs)

@@ -14,8 +14,8 @@ import pluggy
 from satpy_misrcal import FileIndex, InputError
 
 from . import plugins
-from .ancillary_files import HEADERS, AncillaryFiles, Catalogue
 from .dark_water.plugin import DarkWater
+from .gridded.catalogue import HEADERS, AncillaryFiles, Catalogue
 from .identity import Identity, digest_of, identify, module_state
 
 LOADING = ("misrcal_observations", "misrcal_ancillary")

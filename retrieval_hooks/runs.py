@@ -1,5 +1,6 @@
 """Whole orbits, a few blocks at a time."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
@@ -8,7 +9,7 @@ import xarray as xr
 
 from satpy_misrcal import CoefficientsLike, Grid, Orbit, grid_coordinates, load_coefficients
 
-from .ancillary import check_given
+from .ancillary import check_given, count_defaults, default_shares
 from .method import Method
 from .observations import Reading, observations_of
 from .pipeline import retrieve_with, screen
@@ -92,14 +93,20 @@ def retrieve_each(
     """
     corrections = [(method.corrected, method.coefficients) for method in methods]
     parts: list[list[xr.Dataset]] = [[] for _ in methods]
+    counts: list[list[Counter[str]]] = [[] for _ in methods]
     for run, wider in _runs(orbit, progress):
         reading = Reading.of(wider, corrections)
-        for method, correction, own in zip(methods, corrections, parts, strict=True):
+        rows, _ = wider.grid.window(run.grid.blocks, 1100)
+        for method, correction, own, own_counts in zip(methods, corrections, parts, counts, strict=True):
             observations = observations_of(reading, correction, method._given, method._plugins)
+            own_counts.append(count_defaults(observations.isel(y=rows)))
             result = retrieve_with(observations, method.algorithm, method._plugins)
             own.append(_placed(result, run.grid.blocks, wider.grid, orbit.grid))
     coordinates = grid_coordinates(orbit.grid, 4400)
-    return [_joined(own).assign_coords(coordinates).assign_attrs(orbit.provenance()) for own in parts]
+    return [
+        _joined(own).assign_coords(coordinates).assign_attrs(orbit.provenance() | default_shares(own_counts))
+        for own, own_counts in zip(parts, counts, strict=True)
+    ]
 
 
 def retrieve_orbit(

@@ -9,10 +9,13 @@ from .fingerprints import FileIndex as FileIndex
 from .fingerprints import file_digest as file_digest
 from .fingerprints import file_stamp as file_stamp
 from .formats.arrays import read_hdf4_arrays as read_hdf4_arrays
+from .formats.helper import HelperProcess as HelperProcess
 from .formats.names import group_by_orbit as group_by_orbit
 from .formats.names import level1_files as level1_files
 from .formats.names import list_files as list_files
+from .formats.names import netcdf_left_out as netcdf_left_out
 from .formats.names import parse_name as parse_name
+from .formats.names import product_version as product_version
 from .geometry import nominal as nominal
 from .geometry.som import Grid as Grid
 from .geometry.som import lonlat_of as lonlat_of

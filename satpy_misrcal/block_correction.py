@@ -39,17 +39,25 @@ def to_cells(mixing: Mixing, *packed: np.ndarray | None) -> Cells:
         elif samples is not None:
             reported[band], complete[band] = unpack_cells(samples, scale)
     # Red is at 275 m in every camera, and is the band that the file's line transform describes.
-    finest = next(packed[band] for band in (2, 3, 1, 0) if packed[band] is not None)
-    assert finest is not None
-    edges = observed_edges(finest[:: len(finest) // ROWS] != OUTSIDE_SWATH)
+    by_band = (edges_of(samples) for band in (2, 3, 1, 0) if (samples := packed[band]) is not None)
+    edges = next((own for own in by_band if own.size), np.empty((0, 3)))
     return Cells(reported, remove_out_of_band(reported, mixing.matrix), complete, edges)
+
+
+def edges_of(packed: np.ndarray) -> np.ndarray:
+    """Return (row, left edge, right edge) of the swath in one block of one band."""
+    return observed_edges(packed[:: len(packed) // ROWS] != OUTSIDE_SWATH)
+
+
+def edges_around(edges: Sequence[np.ndarray], shifts: Sequence[int]) -> np.ndarray:
+    """Return the edges of three blocks in the pixels of the middle one."""
+    offsets = [(rows, shift, shift) for rows, shift in zip((-ROWS, 0, ROWS), shifts, strict=True)]
+    return np.concatenate([own + offset for own, offset in zip(edges, offsets, strict=True)])
 
 
 def find_lines(model: NominalLines, segments: np.ndarray | None, shifts: Sequence[int], *cells: Cells) -> DetectorLines:
     """Return the detector lines of the middle one of three blocks."""
-    offsets = [(rows, shift, shift) for rows, shift in zip((-ROWS, 0, ROWS), shifts, strict=True)]
-    edges = np.concatenate([block.edges + offset for block, offset in zip(cells, offsets, strict=True)])
-    return detector_lines(model, segments, edges)
+    return detector_lines(model, segments, edges_around([block.edges for block in cells], shifts))
 
 
 def stray_light(ghost: Ghost, band: int, shifts: Sequence[int], lines: DetectorLines, *cells: Cells) -> np.ndarray:

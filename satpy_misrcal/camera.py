@@ -1,6 +1,6 @@
 """One camera's lazy images: as stored, and corrected."""
 
-from datetime import datetime
+import warnings
 from functools import cached_property
 from typing import Any
 
@@ -12,18 +12,19 @@ from . import block_correction
 from .coefficients import Coefficients
 from .corrections.counts import unpack, unpack_cells
 from .corrections.ghost import gather
+from .edge_survey import blocks_by_edges_found
 from .errors import InputError
 from .formats.granule import Field, Granule
 from .geometry.lines import ROWS, DetectorLines, file_segments, nominal_lines, with_margin
-from .geometry.som import Grid
+from .geometry.som import Grid, spans_of
 from .instrument import BANDS
 from .mosaic import Stage, mosaic, neighbour_shifts, read_stage, stage, widened
 
 NAN = np.float32(np.nan)
 
-# Bruegge et al. (2004): red fell by 3% and NIR by 1% in all processed after November 2003, and none before it.
+# Bruegge et al. (2004): red fell by 3% and NIR by 1% from product version 22 on.
 _BAND_ADJUSTMENT = np.array([1, 1, 0.97, 0.99])
-_ADJUSTMENT_MONTH = (datetime(2003, 11, 1), datetime(2003, 12, 1))
+_FIRST_ADJUSTED_VERSION = 22
 
 
 def _scaled(packed: np.ndarray, scale: float, average: bool) -> np.ndarray:
@@ -73,11 +74,15 @@ class Camera:
         return {block: file_segments(transforms.get(block, ()), block) for block in self._grid.blocks}
 
     def line_source(self) -> str:
-        """Return where the detector lines come from."""
+        """Return where the detector lines come from, and in which blocks the swath's edges are not the file's."""
         lacking = [block for block, found in self._segments.items() if found is None and block in self._granule.held]
-        if not lacking:
-            return "the file's line transform"
-        return f"Eq. 1 with angles from the nominal orbit in {len(lacking)} blocks that have no line transform"
+        sources = ["the file's line transform"]
+        if lacking:
+            sources = [f"Eq. 1 with angles from the nominal orbit in {len(lacking)} blocks that have no line transform"]
+        for found, blocks in sorted(blocks_by_edges_found(self._granule, self._grid).items()):
+            what = "the swath's width" if found else "both edges of the swath"
+            sources.append(f"{what} from the nominal orbit for {self._name} in blocks {spans_of(blocks)}")
+        return "; ".join(sources)
 
     def needs_band_adjustment(self, choice: str) -> bool:
         """Return whether red and NIR are to be lowered. That must never be done twice."""
@@ -88,20 +93,21 @@ class Camera:
 
     @staticmethod
     def _part_needs_adjustment(granule: Granule, choice: str) -> bool:
-        produced, name = granule.production_time(), granule.name
-        if choice == "apply" and produced and produced >= _ADJUSTMENT_MONTH[1]:
+        version = granule.version()
+        if choice == "apply" and version and version >= _FIRST_ADJUSTED_VERSION:
             raise InputError(
-                f"{name} was processed on {produced:%Y-%m-%d} and has the band adjustment. "
+                f"{granule.name} is of version {version} and has the band adjustment. "
                 'Remove band_adjustment = "apply" from the coefficients.'
             )
-        if choice != "auto" or produced is None:
+        if choice != "auto":
             return choice == "apply"
-        if _ADJUSTMENT_MONTH[0] <= produced < _ADJUSTMENT_MONTH[1]:
-            raise InputError(
-                f"{name} was processed in November 2003, when the band adjustment began. "
-                'Set band_adjustment to "apply" or "skip" in the coefficients.'
+        if version is None:
+            warnings.warn(
+                f"{granule.name} does not give its version, and is taken to have the band adjustment. "
+                'Set band_adjustment to "apply" or "skip" in the coefficients.',
+                stacklevel=2,
             )
-        return produced < _ADJUSTMENT_MONTH[0]
+        return version is not None and version < _FIRST_ADJUSTED_VERSION
 
     def _mixing(self, coefficients: Coefficients) -> block_correction.Mixing:
         granule = self._granule

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from .errors import InputError
+from .formats.mistaken import HDF5, MARK_BYTES, kind_of_file
 from .geometry.som import Grid
 from .output import software_versions, whole_output
 
@@ -29,6 +30,9 @@ def open_netcdf(path: str | os.PathLike[str], **options: Any) -> Iterator[xr.Dat
         dataset = xr.open_dataset(path, engine="netcdf4", **options)
     except (OSError, ValueError, RuntimeError, OverflowError) as error:
         reason = getattr(error, "strerror", None) or str(error).splitlines()[0]
+        with suppress(OSError), Path(path).open("rb") as stream:
+            if (kind := kind_of_file(stream.read(MARK_BYTES))) not in (None, HDF5):
+                reason = f"it is {kind}. Download it again, as netCDF"
         raise InputError(f"{path} cannot be read as netCDF: {reason}.") from None
     with dataset:
         for name, variable in dataset.variables.items():

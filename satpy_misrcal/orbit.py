@@ -3,7 +3,7 @@
 import copy
 import operator
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, Literal, Self
 
 import dask.array as da
@@ -17,7 +17,7 @@ from .errors import InputError
 from .formats.granule import BLOCKS, Field, Granule
 from .formats.orbit_files import open_granules
 from .geometry.angles import direction_vectors, interpolate_direction
-from .geometry.som import STANDARD_STEPS, Grid
+from .geometry.som import STANDARD_STEPS, Grid, spans_of
 from .instrument import BANDS, CAMERAS
 from .mosaic import mosaic, neighbour_shifts, read_stage, stage, widened
 from .timing import observation_times
@@ -35,12 +35,6 @@ def _vectors(zenith: np.ndarray, azimuth: np.ndarray, turn: bool) -> np.ndarray:
     if turn:  # The file gives the direction in which sunlight travels.
         vectors[:2] *= -1
     return vectors
-
-
-def _spans(blocks: Sequence[int]) -> str:
-    """Rising blocks as text, such as "60-61, 80-81"."""
-    runs = np.split(blocks, np.flatnonzero(np.diff(blocks) > 1) + 1)
-    return ", ".join(f"{run[0]}-{run[-1]}" for run in runs)
 
 
 class Orbit:
@@ -72,7 +66,7 @@ class Orbit:
             raise InputError(f"Blocks {first}-{last} are not a range within 1-{BLOCKS}.")
         inside = [block for block in self._held if first <= block <= last]
         names = " with ".join(part.name for part in self._leading[0].parts)
-        held = f"{names} has data in blocks {_spans(self._held)}"
+        held = f"{names} has data in blocks {spans_of(self._held)}"
         if not inside:
             raise InputError(f"{held}, and none in {first}-{last}.")
         chosen = range(inside[0], inside[-1] + 1)
@@ -121,7 +115,7 @@ class Orbit:
         if granule.held.isdisjoint(self._held):
             raise InputError(f"{granule.name} has no data in blocks {blocks[0]}-{blocks[-1]}. Order those blocks.")
         if lacking := [block for block in self.stored_blocks if block not in granule.held]:
-            warnings.warn(f"{granule.name} has no data in blocks {_spans(lacking)}. Order those too.", stacklevel=3)
+            warnings.warn(f"{granule.name} has no data in blocks {spans_of(lacking)}. Order those too.", stacklevel=3)
         return granule.fields[name]
 
     def resolutions(self) -> dict[tuple[str, str], int]:
@@ -233,7 +227,7 @@ class Orbit:
         attrs = {
             "orbit": self.number or 0,
             "path": self.grid.path,
-            "blocks": _spans(self.stored_blocks or self.grid.blocks),
+            "blocks": spans_of(self.stored_blocks or self.grid.blocks),
             "input_files": " ".join(sorted(part.name for part in self._parts())),
         }
         if poor := [part.name for part in self._parts() if part.bad_orbit]:

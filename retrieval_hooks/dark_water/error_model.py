@@ -23,14 +23,14 @@ class ErrorModel(NamedTuple):
     # The instrument
     channel_gain: float = 0.008
     band_gain: float = 0.008
-    common_gain: float = 0.01
+    common_gain: float = 0.008
     noise: float = 0.0001  # In equivalent reflectance.
     # The aerosols that the table lacks, as errors in the light that aerosol scatters once
-    sphere_phase: float = 0.04
-    dust_phase: float = 0.08
+    sphere_phase: float = 0.03
+    dust_phase: float = 0.06
     phase_width: float = 25.0  # The difference in scattering angle, in degrees, over which those errors persist.
     phase_in_one_band: float = 0.1  # The part of their variance that bands do not share.
-    aerosol_scale: float = 0.06
+    aerosol_scale: float = 0.05
     aerosol_band: float = 0.015
     height: float = 0.15  # Of the air's light that the aerosol hides.
     fine_absorption: float = 1.0  # Of the AOD that the fine mode absorbs. It is added to the AOD's own error.

@@ -13,13 +13,15 @@ import numpy as np
 from ..errors import InputError
 from ..instrument import BANDS, CAMERAS
 from . import hdf4
-from .names import RADIANCE_PRODUCTS, level1_name
+from .names import RADIANCE_PRODUCTS, level1_name, product_version
 from .source import Source
 
 BLOCKS = 180
 OUTSIDE_SWATH = 65515
 _RESOLUTIONS = {(512, 2048): 275, (128, 512): 1100, (8, 32): 17600}
 _BAND_NAMES = dict(zip(BANDS, ("Blue", "Green", "Red", "NIR"), strict=True))
+_EARLY_NIR = "Infrared"
+_NOT_SET = -9999
 _MISSION = (datetime(1999, 12, 18), datetime(2100, 1, 1))
 
 
@@ -89,6 +91,8 @@ class Granule:
         self.identity = level1_name(file)
         self._contents = hdf4.read_contents(self.source)
         self._attributes = {key.lower().replace(" ", "_"): value for key, value in self._contents.attributes.items()}
+        is_early = f"{_EARLY_NIR} Radiance/RDQI" in self._contents.arrays
+        self._band_names = _BAND_NAMES | ({"nir": _EARLY_NIR} if is_early else {})
         self.simulated = "SIMULATED" in str(self._attributes.get("comment", "")).upper()
         with hdf4.naming_damage(self.source):
             self._check_identity()
@@ -97,7 +101,7 @@ class Granule:
                 raise InputError(f"{self.name} holds no blocks: it declares {first} to {last}.")
             self.blocks = range(first, last + 1)
             self.held = frozenset(self.blocks)  # Joined subsets can have gaps.
-            self.bad_orbit = bool(self._attributes.get("orbit_qa", 0) != 0)
+            self.bad_orbit = bool(self._attributes.get("orbit_qa", 0) not in (0, _NOT_SET))
         self.fields = {name: self._field(name, kind, fill) for name, (kind, fill) in self._wanted().items()}
         if self.bad_orbit:
             quality = self._attributes["orbit_qa"]
@@ -128,7 +132,7 @@ class Granule:
     def _wanted(self) -> dict[str, tuple[str, float]]:
         """The fields that are read, with the kind of number and the fill. A subset may lack some."""
         if self.identity.product in RADIANCE_PRODUCTS:
-            wanted = {f"{band} Radiance/RDQI": ("uint16", OUTSIDE_SWATH) for band in _BAND_NAMES.values()}
+            wanted = {f"{band} Radiance/RDQI": ("uint16", OUTSIDE_SWATH) for band in self._band_names.values()}
         elif self.identity.product == "GMP":
             wanted = {who + what: ("float", -555) for who in ("Solar", *CAMERAS) for what in ("Zenith", "Azimuth")}
         else:
@@ -162,11 +166,12 @@ class Granule:
 
     def band(self, band: str) -> Field | None:
         """Return the packed radiance and quality of a band, if the file has it."""
-        return self.fields.get(f"{_BAND_NAMES[band]} Radiance/RDQI")
+        return self.fields.get(f"{self._band_names[band]} Radiance/RDQI")
 
     def calibration(self, band: str) -> Calibration:
         """Return a count's radiance L in W m⁻² sr⁻¹ µm⁻¹, and its equivalent reflectance π·L·d²/E₀."""
-        grid = f"{_BAND_NAMES[band]}Band"
+        grids = [f"{names[band]}Band" for names in (_BAND_NAMES, self._band_names)]
+        grid = next((name for name in grids if name in self._contents.grids), grids[0])
         values = []
         for key, low, high in (
             ("Scale factor", 1e-4, 10),
@@ -226,6 +231,6 @@ class Granule:
         """Return when Terra crossed the equator southbound, if the file says."""
         return _time(f"{self._core('EQUATORCROSSINGDATE')}T{self._core('EQUATORCROSSINGTIME')}")
 
-    def production_time(self) -> datetime | None:
-        """Return when the file was processed, if it says."""
-        return _time(self._core("PRODUCTIONDATETIME"))
+    def version(self) -> int | None:
+        """Return the product's version, from the file's name or else from the name that it was made under."""
+        return product_version(self.name) or product_version(self._core("LOCALGRANULEID") or "")

@@ -16,14 +16,9 @@ from . import library
 from .contents import Contents
 from .direct import DirectFile
 from .elements import MAGIC, DamageError, UnsupportedError
+from .mistaken import MARK_BYTES, kind_of_file
 from .source import Source
 
-_OTHER_FORMATS = {
-    b"\x89HDF": "is HDF5 or netCDF-4, not HDF4",
-    b"<": "is a web page, perhaps a login form, not HDF4",
-    b"PK": "is a zip archive, not HDF4",
-    b"\x1f\x8b": "is gzip-compressed, not HDF4",
-}
 _index_lock, _copy_lock = threading.Lock(), threading.Lock()
 
 
@@ -43,10 +38,12 @@ def naming_damage(source: Source) -> Iterator[None]:
 @lru_cache(maxsize=64)
 def _index(source: Source) -> DirectFile | None:
     with source.open() as stream:
-        start = stream.read(len(MAGIC))
-        if start != MAGIC:
-            causes = (cause for mark, cause in _OTHER_FORMATS.items() if start.lstrip().startswith(mark))
-            raise DamageError(next(causes, "is not an HDF4 file" if start else "is empty"))
+        start = stream.read(MARK_BYTES)
+        if kind := kind_of_file(start):
+            raise DamageError(f"is {kind}, not HDF4")
+        if not start.startswith(MAGIC):
+            raise DamageError("is not an HDF4 file" if start else "is empty")
+        stream.seek(len(MAGIC))
         try:
             return DirectFile(stream, source.size)
         except UnsupportedError:

@@ -1,15 +1,6 @@
-"""The general path: whatever the HDF4 library reads, through pyhdf.
+"""The general path: whatever the HDF4 library reads, through pyhdf in a helper process."""
 
-The library runs in a helper process, because it is not thread-safe and a damaged file can crash or hang it.
-"""
-
-import atexit
-import faulthandler
-import os
-import pickle
-import subprocess
-import sys
-import threading
+from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any
@@ -18,74 +9,27 @@ import numpy as np
 
 from .contents import TABLE_PREFIX, Array, Contents, attribute_value
 from .elements import GROUP, TABLE, DamageError, dtype_of
+from .helper import HelperProcess
 
-TIME_LIMIT_SECONDS = 20
 _LITTLE_ENDIAN = 0x4000
+_helper = HelperProcess(time_limit=20)
 
 
-class _Helper:
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._process: subprocess.Popen | None = None
-
-    def call(self, request: str, *arguments: Any) -> Any:
-        with self._lock:
-            if self._process is not None:
-                # A helper that has seen other files may fail for their sake, so only a fresh one's failure counts.
-                with suppress(DamageError):
-                    return self._ask(request, arguments)
-            return self._ask(request, arguments)
-
-    def _ask(self, request: str, arguments: tuple[Any, ...]) -> Any:
-        if self._process is None:
-            command = [sys.executable, "-c", f"from {__name__} import _serve; _serve()"]
-            pipe = subprocess.PIPE
-            self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL)
-        assert self._process.stdin and self._process.stdout
-        try:
-            pickle.dump((request, arguments), self._process.stdin)
-            self._process.stdin.flush()
-            return pickle.load(self._process.stdout)
-        except BaseException as error:
-            # After a failure the library's memory, and after an interrupt the pipe, cannot be trusted.
-            self.stop()
-            if not isinstance(error, Exception):
-                raise
-            raise DamageError("is damaged: the HDF4 library cannot read it") from None
-
-    def stop(self) -> None:
-        if self._process is not None:
-            self._process.kill()
-            with suppress(OSError):
-                self._process.communicate()
-            self._process = None
-
-
-_helper = _Helper()
-atexit.register(_helper.stop)
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=lambda: _Helper.__init__(_helper))
+def _in_helper(function: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return _helper.call(function, *arguments)
+    except ChildProcessError:
+        raise DamageError("is damaged: the HDF4 library cannot read it") from None
 
 
 def read_contents(path: str) -> Contents:
     """Return what a file holds."""
-    return _helper.call("_contents", path)
+    return _in_helper(_contents, path)
 
 
 def read_part(path: str, modified: int, name: str, index: int | slice) -> np.ndarray:
     """Return ``array[index]``. ``modified`` tells a rewritten file from the one that is still open."""
-    return _helper.call("_part", path, modified, name, index)
-
-
-def _serve() -> None:
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # The library prints some errors.
-    while True:
-        request, arguments = pickle.load(sys.stdin.buffer)
-        faulthandler.dump_traceback_later(TIME_LIMIT_SECONDS, exit=True)
-        pickle.dump(_contents(*arguments) if request == "_contents" else _part(*arguments), replies)
-        replies.flush()
-        faulthandler.cancel_dump_traceback_later()
+    return _in_helper(_part, path, modified, name, index)
 
 
 _open_files: dict[str, tuple[int, Any]] = {}

@@ -2,8 +2,10 @@
 
 import os
 import re
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import filterfalse
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -19,6 +21,9 @@ _NAME = re.compile(
     rf"(?:_O(?P<orbit>\d{{6}}))?(?:_(?P<camera>{'|'.join(CAMERAS)})(?=[_.]))?[^/]*\.(?P<suffix>hdf|nc)$",
     re.IGNORECASE,
 )
+_VERSION = re.compile(r"_P\d{3}(?:_O\d{6})?(?:_[A-Z]{2})?(?:_SITE_\w+?)?_(?:F\d\d_)?(\d{2,4})(?=[._ ])", re.IGNORECASE)
+_COMPANION = re.compile(r"\.(xml|met|md5|sha256|cmr\.json)$", re.IGNORECASE)  # Archives send them beside each file.
+_FIRST_ORBIT_WITHOUT_HDF = 121388
 _SUBSET = re.compile(r"[._]b(\d{1,3})-(\d{1,3})(?=[._])")
 
 
@@ -42,7 +47,8 @@ class FileName:
 
 def parse_name(file: Any) -> FileName | None:
     """Return what a file's name says, or None if it is not a MISR name. Prefixes and subset marks are ignored."""
-    found = _NAME.search(PurePath(str(file)).name)
+    name = PurePath(str(file)).name
+    found = _NAME.search(re.sub("(?i)_FIRSTLOOK", "", name) if "RCCM" in name.upper() else name)
     if not found:
         return None
     return FileName(
@@ -51,6 +57,43 @@ def parse_name(file: Any) -> FileName | None:
         int(found["orbit"]) if found["orbit"] else None,
         found["camera"].capitalize() if found["camera"] else None,
         found["suffix"].lower() == "nc",
+    )
+
+
+def product_version(file: Any) -> int | None:
+    """Return the version in a MISR file's name: 24 for ``…_F03_0024.hdf``."""
+    found = _VERSION.search(PurePath(str(file)).name)
+    return int(found[1]) if found else None
+
+
+def is_firstlook(file: Any) -> bool:
+    """Return whether a file is a preliminary one, which the final product replaces."""
+    return "FIRSTLOOK" in PurePath(str(file)).name.upper()
+
+
+def _is_netcdf_level1(file: Any) -> bool:
+    name = parse_name(file)
+    return name is not None and name.is_netcdf and name.product in PRODUCTS
+
+
+def _netcdf_advice(files: list[Any]) -> str:
+    orbits = {name.orbit or 0 for name in map(parse_name, files) if name}
+    late = f"Orbits from {_FIRST_ORBIT_WITHOUT_HDF} (14 October 2022) exist in no other form, and cannot be used."
+    early = "NASA also has HDF-EOS files, such as version 3 of MI1B2E, for orbits up to 10 October 2022."
+    return " ".join(sorted({late if orbit >= _FIRST_ORBIT_WITHOUT_HDF else early for orbit in orbits}))
+
+
+def netcdf_left_out(files: Iterable[Any]) -> str | None:
+    """Return words that count and name the netCDF-4 Level 1 files among some, if there are any."""
+    left_out = list(filter(_is_netcdf_level1, files))
+    if not left_out:
+        return None
+    names = ", ".join(PurePath(str(file)).name for file in left_out[:3]) + (", …" if left_out[3:] else "")
+    orbits = sorted({name.orbit for name in map(parse_name, left_out) if name and name.orbit})
+    listed = ", ".join(map(str, orbits[:20])) + (f" and {len(orbits) - 20} more" if orbits[20:] else "")
+    return (
+        f"Files left out, as the netCDF-4 edition of MISR Level 1 is not supported: {len(left_out)} ({names})"
+        f"{listed and f', of orbits {listed}'}. {_netcdf_advice(left_out)}"
     )
 
 
@@ -65,15 +108,19 @@ def level1_name(file: Any) -> FileName:
     name, shown = parse_name(file), PurePath(str(file)).name
     if name is None:
         raise InputError(f"{shown} is not named like a MISR L1B2, GMP, AGP or RCCM file. {ADVICE}")
-    if name.is_netcdf and name.product in PRODUCTS:
-        raise InputError(f"{shown} is the netCDF-4 edition of MISR Level 1, which is not supported. {ADVICE}")
+    if _is_netcdf_level1(file):
+        advice = _netcdf_advice([file])
+        raise InputError(f"{shown} is the netCDF-4 edition of MISR Level 1, which is not supported. {advice}")
     if not name.is_level1:
         raise InputError(f"{shown} is MISR's {name.product} product, not L1B2, GMP, AGP or RCCM. {ADVICE}")
     return name
 
 
 def list_files(files: Any, suffixes: tuple[str, ...] | None = None) -> tuple[list[Any], list[Path]]:
-    """Return the files that one path or many name, and apart from them those found inside named folders."""
+    """Return the files that one path or many name, and apart from them those found inside named folders.
+
+    The metadata and checksums that come with downloads are left out, so that ``folder/*`` is like ``folder``.
+    """
     named: list[Any] = []
     found: list[Path] = []
     for file in [files] if isinstance(files, str | os.PathLike) else files:
@@ -87,16 +134,21 @@ def list_files(files: Any, suffixes: tuple[str, ...] | None = None) -> tuple[lis
             named.append(Path(file))
         else:
             raise InputError(f"{file} does not exist.")
-    return list(dict.fromkeys(named)), list(dict.fromkeys(found))
+    named, found = ([file for file in dict.fromkeys(own) if not _COMPANION.search(str(file))] for own in (named, found))
+    return named, found
 
 
 def level1_files(files: Any) -> list[Any]:
     """Return the named files, which must all be Level 1, and the Level 1 files inside named folders."""
     files = [files] if isinstance(files, str | os.PathLike) else list(files)
     named, found = list_files(files)
-    for file in named:
+    for file in filterfalse(_is_netcdf_level1, named):
         level1_name(file)
-    chosen = named + [file for file in found if (name := parse_name(file)) and name.is_level1]
+    chosen = [file for file in named + found if (name := parse_name(file)) and name.is_level1]
+    if left_out := netcdf_left_out(named + found):
+        if all(level1_name(file).product == "AGP" for file in chosen):
+            raise InputError(left_out)
+        warnings.warn(left_out, stacklevel=2)
     if not chosen:
         for file in filter(parse_name, found):
             level1_name(file)

@@ -5,7 +5,7 @@ from typing import Any
 from ..errors import InputError
 from .granule import Granule
 from .names import RADIANCE_PRODUCTS, level1_files, level1_name
-from .subsets import join_subsets, join_surface_types
+from .subsets import final_before_firstlook, join_subsets, join_surface_types
 
 
 def open_granules(files: Any) -> dict[tuple[str, str | None], Granule]:
@@ -23,7 +23,7 @@ def open_granules(files: Any) -> dict[tuple[str, str | None], Granule]:
         product = "L1B2" if name.product in RADIANCE_PRODUCTS else name.product
         products.setdefault((product, name.camera), []).append(Granule(file))
     surfaces = products.pop(("AGP", None), [])
-    granules = {key: join_subsets(parts) for key, parts in products.items()}
+    granules = {key: join_subsets(final_before_firstlook(parts)) for key, parts in products.items()}
     if surfaces:
         needed = {block for granule in granules.values() for block in granule.held}
         granules["AGP", None] = join_surface_types(surfaces, needed)

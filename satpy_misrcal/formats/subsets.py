@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..instrument import BANDS
 from .granule import Granule, Transform
-from .names import named_blocks
+from .names import is_firstlook, named_blocks
 
 
 class JoinedGranule(Granule):
@@ -65,15 +65,23 @@ def _check_pair(first: Granule, second: Granule) -> None:
     for what, value in _layout(first).items():
         if value != other_layout[what]:
             raise InputError(f"{both} are of one product and camera, but differ in their {what}. Give one of them.")
+    if is_firstlook(first.name) != is_firstlook(second.name):
+        return
     for block in shared[len(shared) // 2 :][:1]:
         for name, field in first.fields.items():
             if not np.array_equal(field.read(block), second.fields[name].read(block), equal_nan=True):
                 raise InputError(f"{both} both hold block {block}, with different values. Give one of them.")
 
 
+def final_before_firstlook(granules: Sequence[Granule]) -> list[Granule]:
+    """Return the files of one product and camera, less the FIRSTLOOK ones whose blocks the final product has."""
+    final = {block for one in granules if not is_firstlook(one.name) for block in _ordered_blocks(one)}
+    return [one for one in granules if not (is_firstlook(one.name) and final.issuperset(_ordered_blocks(one)))]
+
+
 def join_subsets(granules: Sequence[Granule]) -> Granule:
     """Return the files of one product and camera as one granule. Files that contradict each other are refused."""
-    parts = sorted(granules, key=lambda granule: (-len(_ordered_blocks(granule)), granule.name))
+    parts = sorted(granules, key=lambda one: (is_firstlook(one.name), -len(_ordered_blocks(one)), one.name))
     for first, second in combinations(parts, 2):
         _check_pair(first, second)
     return JoinedGranule(parts) if parts[1:] else parts[0]

@@ -3,12 +3,25 @@
 Positions are in 1.1 km pixels of one block, with pixel centres on whole numbers.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 # Provisional. The nominal width is good to a few percent; a row far from it has lost data or is all ocean fill.
 _WIDTH_TOLERANCE = 0.1
 _WIDTH_SCATTER = 1.5
 _ROWS_FOR_A_SLOPE = 64
+# Real swaths lie up to 21 pixels from the nominal one. An edge further off than these has lost data: if the block
+# cuts off the other edge, and if it does not.
+_MAX_SHIFT_BESIDE_CUT = 45
+_MAX_SHIFT = 25
+
+
+class EdgeFit(NamedTuple):
+    """The left and the right edge as quadratics in the row, highest power first."""
+
+    edges: np.ndarray
+    found: int  # How many of the two are from the data. With one, the width is nominal.
 
 
 def observed_edges(inside: np.ndarray) -> np.ndarray:
@@ -31,21 +44,32 @@ def _offset(rows: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     return np.array([0, slope, np.median(shifts - slope * rows)])
 
 
-def fit_edges(observed: np.ndarray, nominal: np.ndarray) -> np.ndarray:
-    """Return the left and right edge as quadratics in the row, highest power first.
+def _outermost(outward: np.ndarray) -> np.ndarray:
+    """The rows that reach about as far out as any do, but for three that may be wrong."""
+    furthest = np.sort(outward)[-min(4, len(outward))]
+    return np.abs(outward - furthest) < _WIDTH_SCATTER
 
-    Missing data can only narrow a row, so the widest rows move the ``nominal`` edges. Where no row is whole,
-    the side that is still near its nominal place moves both.
+
+def fit_edges(observed: np.ndarray, nominal: np.ndarray) -> EdgeFit:
+    """Return the ``nominal`` edges, moved to the ``observed`` ones.
+
+    Missing data can only narrow a row, so the widest rows count. Where no row is whole, the side that is nearer to its
+    nominal place moves both.
     """
     rows = observed[:, 0]
     shifts = observed[:, 1:].T - np.array([np.polyval(edge, rows) for edge in nominal])
-    tolerance = _WIDTH_TOLERANCE * (nominal[1, 2] - nominal[0, 2])
     excess = shifts[1] - shifts[0]
-    whole = np.abs(excess) < tolerance
-    if whole.any():
-        widest = np.sort(excess[whole])[-min(4, whole.sum())]
-        whole &= np.abs(excess - widest) < _WIDTH_SCATTER
-        return nominal + [_offset(rows[whole], side[whole]) for side in shifts]
-    nearer = np.where(np.abs(shifts[0]) < np.abs(shifts[1]), *shifts)
-    usable = ((excess < 0) | np.isinf(excess)) & (np.abs(nearer) < tolerance / 2)
-    return nominal + np.array([0, 0, np.median(nearer[usable]) if usable.any() else 0])
+    whole = np.flatnonzero(np.abs(excess) < _WIDTH_TOLERANCE * (nominal[1, 2] - nominal[0, 2]))
+    if whole.size:
+        widest = whole[_outermost(excess[whole])]
+        return EdgeFit(nominal + [_offset(rows[widest], side[widest]) for side in shifts], 2)
+
+    limit = np.select([np.isinf(excess), excess < 0], [_MAX_SHIFT_BESIDE_CUT, _MAX_SHIFT], 0)
+    offsets = []
+    for side, outward in zip(shifts, (-1, 1), strict=True):
+        if (near := np.flatnonzero(np.abs(side) < limit)).size:
+            widest = near[_outermost(outward * side[near])]
+            offsets.append(_offset(rows[widest], side[widest]))
+    if not offsets:
+        return EdgeFit(nominal, 0)
+    return EdgeFit(nominal + min(offsets, key=lambda offset: abs(offset[2])), 1)

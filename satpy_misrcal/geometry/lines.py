@@ -151,7 +151,7 @@ def _line_map(
 def detector_lines(model: NominalLines, segments: np.ndarray | None, observed_edges: np.ndarray) -> DetectorLines:
     """Return a block's lines, from the file's ``segments`` or, without them, the nominal orbit's."""
     segments = model.segments if segments is None else segments
-    edges = fit_edges(observed_edges, model.edges)
+    edges = fit_edges(observed_edges, model.edges).edges
     line, bins, first = _pixel_map(segments, edges, model.bin_of_fraction)
     rows, columns = _line_map(segments, edges, model.fraction_of_bin, first, int(line.max()) + 2)
     return DetectorLines(rows, columns, line, bins)

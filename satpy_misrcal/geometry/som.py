@@ -122,3 +122,9 @@ class Grid:
         name = f"misr_p{self.path:03d}_b{self.blocks[0]:03d}-{self.blocks[-1]:03d}_{resolution}m"
         extent = (left, -(top + rows * resolution), right, -top)
         return AreaDefinition(name, f"MISR path {self.path}", "misrsom", self.crs, columns, rows, extent)
+
+
+def spans_of(blocks: list[int] | range) -> str:
+    """Return rising blocks as text, such as "60-61, 80-81"."""
+    runs = np.split(blocks, np.flatnonzero(np.diff(blocks) > 1) + 1)
+    return ", ".join(f"{run[0]}-{run[-1]}" for run in runs)

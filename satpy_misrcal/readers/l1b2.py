@@ -1,5 +1,6 @@
 """Satpy's ``misr_l1b2`` reader. One file handler serves all of an orbit's files, as they share a grid."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from datetime import datetime
 from pathlib import PurePath
@@ -12,7 +13,7 @@ from satpy.dataset import DataID
 from satpy.readers.core.file_handlers import BaseFileHandler
 from satpy.readers.core.yaml_reader import FileYAMLReader
 
-from ..formats.names import group_by_orbit, level1_name, parse_name
+from ..formats.names import group_by_orbit, level1_name, netcdf_left_out, parse_name
 from ..orbit import Orbit
 from .datasets import datasets
 
@@ -94,6 +95,8 @@ class MisrReader(FileYAMLReader):
         selected = list(filter(_is_level1, filenames))
         for file in [] if selected else filter(parse_name, filenames):
             level1_name(file)
+        if left_out := netcdf_left_out(filenames):
+            warnings.warn(left_out, stacklevel=2)
         return selected
 
     def create_filehandlers(self, filenames: Iterable[Any], fh_kwargs: dict[str, Any] | None = None) -> dict:

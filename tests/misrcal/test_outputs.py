@@ -11,7 +11,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from misrcal.cli import main
-from retrieval_hooks import gridded, save_retrieval
+from retrieval_hooks import save_retrieval
+from retrieval_hooks.gridded import opening
 from satpy_misrcal import Orbit, load_coefficients
 from tests.support.ancillary import write_wind
 from validation.crosscal.results import Fit
@@ -70,8 +71,10 @@ def test_many_orbits_go_into_a_folder_and_resume(campaign, tmp_path, run, monkey
     for day in range(25, 30):
         write_wind(tmp_path / f"winds/{day}.nc", 4, f"2005-08-{day}")
     command = ("retrieve", campaign, "--ancillary", tmp_path / "winds", "-o", tmp_path / "out")
-    opened, open_netcdf = [], gridded.open_netcdf
-    monkeypatch.setattr(gridded, "open_netcdf", lambda path: opened.append(path.name) or open_netcdf(path))
+    opened, open_netcdf = [], opening.open_netcdf
+    monkeypatch.setattr(
+        opening, "open_netcdf", lambda path, **how: opened.append(path.name) or open_netcdf(path, **how)
+    )
     assert "3 orbits (" in run(*command)
     assert opened == [f"{day}.nc" for day in (25, 26, 27, 28, 29, 29, 29, 29)]
     run("retrieve", campaign / "1", "--ancillary", tmp_path / "winds", "-o", tmp_path / "one.nc")

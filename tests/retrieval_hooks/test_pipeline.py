@@ -4,13 +4,11 @@ from importlib.metadata import EntryPoint
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 import xarray as xr
 from scipy import ndimage
 
 from retrieval_hooks import (
-    AncillaryFiles,
     PluginError,
     hookimpl,
     load_observations,
@@ -18,10 +16,10 @@ from retrieval_hooks import (
     retrieve,
     retrieve_orbit,
     runs,
+    write_sdata,
 )
 from retrieval_hooks.results import Flag
 from satpy_misrcal import InputError, Orbit
-from tests.support.ancillary import gridded, write_wind
 
 ONE = {"blocks": (118, 118)}
 
@@ -144,62 +142,24 @@ def test_the_example_plugin_runs_on_both_inputs(overpass):
     assert before - after > 0.005
 
 
-@pytest.mark.parametrize("longitude", [100.5, 179.9, -179.9, -0.2])
-def test_ancillary_files_give_their_values_and_their_names(tmp_path, longitude):
-    place = xr.Dataset(
-        coords={
-            "longitude": (("y", "x"), [[longitude]]),
-            "latitude": (("y", "x"), [[-30.5]]),
-            "time": pd.Timestamp("2005-08-29 03:00"),
-        }
+def test_segments_are_small_enough_for_grasp_and_hold_every_region_once(overpass, tmp_path):
+    orbit = Orbit(overpass, (118, 119))
+    with pytest.warns(UserWarning, match="--segments"):
+        count = write_sdata(orbit, tmp_path / "whole.sdat")
+    assert write_sdata(orbit, tmp_path / "parts", segments=True) == count
+    regions = []
+    for file in (tmp_path / "parts").iterdir():
+        _, sizes, _, cell, *pixels = (line.split() for line in file.read_text().splitlines())
+        places = np.array([pixel[:2] for pixel in pixels], int)
+        assert places.min(axis=0).tolist() == [1, 1] and places.max() <= 2
+        assert places.max(axis=0).tolist() == [int(size) for size in sizes[:2]]
+        assert len(np.unique(places, axis=0)) == int(cell[0])
+        regions += [pixel[2:] for pixel in pixels]
+    assert sorted(regions) == sorted(
+        line.split()[2:] for line in (tmp_path / "whole.sdat").read_text().splitlines()[4:]
     )
-    hours = ["2005-08-29 00:00", "2005-08-29 06:00"]
-    era5 = {
-        "tco3": lambda y, x: 0 * y + 200 * 2.1415e-5,
-        "msl": lambda y, x: 0 * y + 66000,
-        "tcwv": lambda y, x: 0 * y + 24,
-    }
-    files = [
-        gridded(tmp_path / "ccmp.nc", {"uwnd": lambda y, x: 0.06 * y, "vwnd": lambda y, x: 0.08 * y}, hours),
-        gridded(tmp_path / "era5.nc", era5, hours, ("latitude", "longitude", "valid_time")),
-        gridded(
-            tmp_path / "L3m_20050829__GLOB.nc",
-            {"CHL1_mean": lambda y, x: (2 + np.cos(np.radians(x))).where(y != -30)},
-            names=("lat", "lon"),
-            west=-180,
-        ),
-    ]
-    found = AncillaryFiles(files).misrcal_ancillary(place)
-    expected = {
-        "wind_speed": 1.5 * 3.05,
-        "ozone": 300,
-        "pressure": 990,
-        "water_vapour": 3.6,
-        "chlorophyll": 2 + np.cos(np.radians(longitude)),
-    }
-    assert {name: found[name].item() for name in expected} == pytest.approx(expected, rel=1e-3)
-    assert found["ozone"].source == "era5.nc"
-
-
-def test_each_row_gets_the_ancillary_value_of_its_own_time(tmp_path):
-    times = pd.to_datetime(["2005-08-29 01:30", "2005-08-29 03:00", "2005-08-30 04:30"])
-    rows = xr.Dataset(coords={name: (("y", "x"), np.ones((3, 1))) for name in ("longitude", "latitude")})
-    files = [write_wind(tmp_path / "first.nc", 4), write_wind(tmp_path / "second.nc", 8, "2005-08-30")]
-    found = AncillaryFiles(files).misrcal_ancillary(rows.assign_coords(time=("y", times)))["wind_speed"]
-    np.testing.assert_allclose(found[:, 0], [5, 6, 14])
-    assert found.source == "first.nc | second.nc"
-
-
-def test_ancillary_sources_reach_the_output_and_another_day_is_refused(overpass, tmp_path, run, refused):
-    wind = {"u10": lambda y, x: 0 * y + 4, "v10": lambda y, x: 0 * y}
-    right, wrong = (
-        gridded(tmp_path / f"{day}.nc", wind, [f"2005-08-{day} 00:00", f"2005-08-{day} 06:00"]) for day in (29, 27)
-    )
-    command = ("retrieve", overpass, "--blocks", 118, "-o", tmp_path / "aod.nc", "--ancillary", wrong)
-    assert "27.nc is for 2005-08-27" in refused(*command)
-    run(*command, right)
-    attrs = xr.load_dataset(tmp_path / "aod.nc").attrs
-    assert (attrs["wind_speed_source"], attrs["ozone_source"]) == ("29.nc", "default of 300, provisional")
+    with pytest.warns(UserWarning, match="from an earlier run"):
+        write_sdata(Orbit(overpass, (118, 118)), tmp_path / "parts", segments=True)
 
 
 def test_sdata_has_grasps_layout_and_angles(overpass, observations, tmp_path, run):

@@ -112,31 +112,43 @@ def test_trend_and_gain_scale_the_corrected_channel_but_not_the_baseline(tmp_pat
     assert (corrected.corrections, baseline.corrections) == ("out_of_band stray_light trend gain", "out_of_band")
 
 
-def produced(folder, date):
-    core = {"coremetadata": f'OBJECT = PRODUCTIONDATETIME\nVALUE = "{date}T02:29:25.000Z"\n'} if date else {}
-    return Orbit(write_l1b2(folder, attributes=core))
+def of_version(folder, version, date="2002-01-05"):
+    core = {"coremetadata": f'OBJECT = PRODUCTIONDATETIME\nVALUE = "{date}T02:29:25.000Z"\n'}
+    return Orbit(write_l1b2(folder, name=f"MISR_AM1_GRP_ELLIPSOID_GM_P104_O030300_DF{version}.hdf", attributes=core))
 
 
 @pytest.mark.parametrize(
-    ("date", "choice", "lowered"),
+    ("version", "date", "choice", "lowered"),
     [
-        ("2002-01-05", "auto", True),
-        ("2002-01-05", "skip", False),
-        ("2008-01-05", "auto", False),
-        ("", "auto", False),
-        ("", "apply", True),
+        ("_F02_0021", "2008-01-05", "auto", True),
+        ("_05.b117-119", "2003-11-15", "auto", True),
+        ("_F02_0021", "2002-01-05", "skip", False),
+        ("_F03_0022", "2002-01-05", "auto", False),
+        ("", "2008-01-05", "apply", True),
     ],
 )
-def test_band_adjustment_follows_the_production_date_or_the_user(tmp_path, date, choice, lowered):
-    orbit, chosen = produced(tmp_path, date), load_coefficients().updated({"band_adjustment": choice})
+def test_band_adjustment_follows_the_product_version_or_the_user(tmp_path, version, date, choice, lowered):
+    orbit, chosen = of_version(tmp_path, version, date), load_coefficients().updated({"band_adjustment": choice})
     ratios = [float(orbit.corrected("Df", band, chosen).mean() / orbit.channel("Df", band).mean()) for band in BANDS]
     assert ratios == pytest.approx([1, 1, 0.97, 0.99] if lowered else [1] * 4, abs=1e-3)
     assert ("band_adjustment" in orbit.corrected("Df", "red", chosen).corrections) == lowered
 
 
-@pytest.mark.parametrize(
-    ("date", "choice", "message"), [("2008-01-05", "apply", "has the band adj"), ("2003-11-15", "auto", "November")]
-)
-def test_band_adjustment_is_never_applied_twice_or_on_a_guess(tmp_path, date, choice, message):
-    with pytest.raises(InputError, match=message):
-        produced(tmp_path, date).corrected("Df", "red", load_coefficients().updated({"band_adjustment": choice}))
+def test_band_adjustment_is_never_applied_twice_or_on_a_guess(tmp_path):
+    with pytest.raises(InputError, match="version 24 and has the band adj"):
+        of_version(tmp_path, "_F03_0024").corrected(
+            "Df", "red", load_coefficients().updated({"band_adjustment": "apply"})
+        )
+    with pytest.warns(UserWarning, match="does not give its version"):
+        assert "band_adjustment" not in of_version(tmp_path, "").corrected("Df", "red").corrections
+
+
+@pytest.mark.parametrize(("kept", "what"), [(slice(200, None), "the swath's width"), (slice(200, 300), "both edges")])
+def test_edges_that_are_not_the_files_are_named_in_the_attributes(tmp_path, kept, what):
+    def narrow(band, packed):
+        is_lost = np.ones(512, bool)
+        is_lost[kept] = False
+        packed[..., is_lost.repeat(packed.shape[-1] // 512)] = 65515
+
+    lines = Orbit(write_l1b2(tmp_path, edit=narrow)).corrected("Df", "nir").detector_lines
+    assert what in lines and lines.endswith("for Df in blocks 117-119")

@@ -82,14 +82,26 @@ def test_missing_data_does_not_move_the_edges(rows_lost, tolerance):
     model, rows = np.array([[0, -0.1, 70], [0, -0.1, 440]]), np.arange(-128, 256.0)
     observed = np.column_stack([rows, 73 - 0.1 * rows, 445 - 0.1 * rows])
     observed[:rows_lost, 1] += 120
-    assert fit_edges(observed, model)[:, 2] == pytest.approx([73, 445], abs=tolerance)
+    assert fit_edges(observed, model).edges[:, 2] == pytest.approx([73, 445], abs=tolerance)
 
 
 def test_an_edge_that_the_block_cuts_off_follows_the_other_edge():
     inside = (np.arange(512) < 352) & np.ones((128, 1), bool)
-    assert fit_edges(observed_edges(inside), np.array([[0, 0, -20.0], [0, 0, 350]]))[:, 2] == pytest.approx(
+    assert fit_edges(observed_edges(inside), np.array([[0, 0, -20.0], [0, 0, 350]])).edges[:, 2] == pytest.approx(
         [-18.5, 351.5]
     )
+
+
+@pytest.mark.parametrize("camera", ["Df", "An", "Da"])
+@pytest.mark.parametrize("shift", [-21, 21])
+def test_a_swath_beside_its_nominal_place_is_found_in_all_blocks(camera, shift):
+    grid, rows = Grid(104, range(1, 181)), np.arange(128)
+    for block in grid.blocks:
+        model = nominal_lines(camera, grid.corner(block)).edges
+        left, right = (np.polyval(edge, rows)[:, None] + shift for edge in model)
+        fit = fit_edges(observed_edges((np.arange(512) > left) & (np.arange(512) < right)), model)
+        assert fit.found > 0
+        assert np.abs([np.polyval(edge, rows) - shift for edge in fit.edges - model]).max() < 1
 
 
 def test_directions_are_interpolated_through_nadir_and_north():

@@ -152,7 +152,7 @@ def test_the_result_does_not_depend_on_where_the_file_is_cut_into_blocks(tmp_pat
 )
 def test_the_fast_scan_and_the_careful_reader_agree(values):
     layout = read_layout(
-        "a", "Date(dd:mm:yyyy),Time(hh:mm:ss),Latitude,Longitude,AOD_870nm,AOD_675nm,AOD_500nm,AOD_440nm", []
+        "a", "Date(dd:mm:yyyy),Time(hh:mm:ss),Latitude,Longitude,AOD_870nm,AOD_675nm,AOD_500nm,AOD_440nm", [], ""
     )
     line, columns = f"01:02:2003,04:05:06,1,2,{','.join(values)}\n".encode(), ([0, 1], [4, 5, 6, 7])
     (fast_words, fast), (slow_words, slow) = (
@@ -196,7 +196,7 @@ def test_a_cruises_archive_counts_each_reading_once(read):
         "MAN",
         [-20, -21, -22],
     )
-    assert len(read(files["Cruise_06_series.lev20"])) == 3
+    assert len(read(files["Cruise_06_series.lev20"], "Cruise_06_series (1).lev20")) == 3
 
 
 def test_a_folders_other_files_are_passed_over(tmp_path):

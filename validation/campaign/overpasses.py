@@ -8,7 +8,17 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from satpy_misrcal import FileIndex, InputError, Orbit, group_by_orbit, list_files, nominal, open_netcdf, parse_name
+from satpy_misrcal import (
+    FileIndex,
+    InputError,
+    Orbit,
+    group_by_orbit,
+    list_files,
+    netcdf_left_out,
+    nominal,
+    open_netcdf,
+    parse_name,
+)
 
 from ..readers.standard_product import standard_product_period, standard_product_record
 from ..records import Record, inputs_of, record_of
@@ -91,7 +101,7 @@ def _stored(path: Path, index: FileIndex) -> Stored | None:
     name = parse_name(path)
     if name and name.product.startswith("AS_AEROSOL") and name.orbit is not None:
         return Stored(path, name.orbit, standard_product_record(path), {}, is_standard=True)
-    if path.suffix.lower() != ".nc" or (name and name.product in ("ELLIPSOID", "TERRAIN")):
+    if path.suffix.lower() != ".nc" or netcdf_left_out([path]):
         return None
     header = index.look_up(_retrieval_header, path)
     return header and Stored(path, header["orbit"], header["record"], header["inputs"])
@@ -102,7 +112,11 @@ def find_misr_files(files: Iterable[Path], index: FileIndex, *, level1_too: bool
     files = list(files)
     named, found = ([path.absolute() for path in paths] for paths in list_files(files, (".hdf", ".nc")))
     result, level1, is_named = MisrFiles(), [], set(named)
+    in_netcdf: dict[int | None, list[Path]] = {}
     for path in dict.fromkeys(named + found):
+        if level1_too and (name := parse_name(path)) and netcdf_left_out([path]):
+            in_netcdf.setdefault(name.orbit, []).append(path)
+            continue
         try:
             stored = _stored(path, index)
         except InputError as error:
@@ -117,9 +131,14 @@ def find_misr_files(files: Iterable[Path], index: FileIndex, *, level1_too: bool
     for (_, orbit), paths in group_by_orbit(level1).items():
         if orbit is not None:
             result.level1.setdefault(orbit, []).extend(paths)
+    lost = [orbit for orbit in in_netcdf if orbit is not None and orbit not in result.level1]
+    result.unreadable += [str(netcdf_left_out(in_netcdf.pop(orbit))) for orbit in lost]
+    if left_out := netcdf_left_out(path for paths in in_netcdf.values() for path in paths):
+        warnings.warn(left_out, stacklevel=2)
     if files and not (result.level1 or result.stored):
+        if result.unreadable:
+            raise InputError(result.unreadable[0])
         group_by_orbit(filter(parse_name, found))  # Refuses MISR products of other kinds by name.
         kinds = "MISR L1B2 file, retrieval" if level1_too else "retrieval"
-        nothing = f"{', '.join(map(str, files[:3]))} holds no {kinds} or Level 2 aerosol file."
-        raise InputError(result.unreadable[0] if result.unreadable else nothing)
+        raise InputError(f"{', '.join(map(str, files[:3]))} holds no {kinds} or Level 2 aerosol file.")
     return result

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from satpy_misrcal import InputError
+from satpy_misrcal import HelperProcess, InputError
 
 from ..matching import EARTH_RADIUS_KM, chord, positions
 
@@ -21,6 +21,8 @@ _GRANULE = pd.Timedelta(minutes=5)
 SLACK = pd.Timedelta(minutes=1)
 """How far from a coincidence's time a granule may still hold pixels around it."""
 _CLOUDY = (0, 1)  # "Cloudy" and "uncertain"; 2 and 3 are probably and confidently clear.
+_MASK = "cloud_mask"
+_helper = HelperProcess(time_limit=120)
 
 
 def product_of(path: Path) -> str | None:
@@ -48,39 +50,59 @@ class Granules:
         return self._files[bisect_left(self._starts, start - _GRANULE) : bisect_right(self._starts, end)]
 
 
-def _load(files: Sequence[Path], reader: str, names: list[str]) -> list[np.ndarray]:
+def _is_determined(path: str) -> np.ndarray:
+    """The first bit of MOD35's mask, which Satpy leaves out. Without it, a missing pixel reads as cloudy."""
+    from pyhdf.SD import SD
+
+    file = SD(path)
+    try:
+        return file.select("Cloud_Mask")[0] & 1 == 1
+    finally:
+        file.end()
+
+
+def _arrays(files: list[str], reader: str, names: list[str]) -> list[np.ndarray]:
     from satpy import Scene
 
-    scene = Scene(filenames=[str(file) for file in files], reader=reader)
+    scene = Scene(filenames=files, reader=reader)
     scene.load(names, resolution=1000)
     area = scene[names[0]].attrs["area"]
-    arrays = (area.lons, area.lats, *(scene[name] for name in names))
-    return [array.compute(scheduler="synchronous").values for array in arrays]
+    datasets = [scene[name].where(_is_determined(files[0])) if name == _MASK else scene[name] for name in names]
+    return [array.compute(scheduler="synchronous").values for array in (area.lons, area.lats, *datasets)]
+
+
+def _arrays_or_error(files: list[str], reader: str, names: list[str]) -> list[np.ndarray] | str:
+    try:
+        return _arrays(files, reader, names)
+    except Exception as error:  # Satpy's readers and pyhdf raise many kinds.
+        return f"{error!r:.100}"
+    finally:
+        # Satpy closes the file only when its reader is collected. Until then, the HDF4 library would take a new file
+        # of the same name for the old one.
+        gc.collect()
 
 
 def read_granule(
     files: Sequence[Path], reader: str, names: list[str]
 ) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
-    """Return a granule's longitudes, latitudes and datasets at 1 km."""
+    """Return a granule's longitudes, latitudes and datasets at 1 km. A cloud mask is NaN where it is not determined."""
     try:
-        longitude, latitude, *values = _load(files, reader, names)
-    except Exception as error:  # Satpy's readers and pyhdf raise many kinds.
-        raise InputError(
-            f"{files[0]} cannot be read by Satpy's {reader} reader ({error!r:.100}). Download it again."
-        ) from None
-    finally:
-        # Satpy closes the file only when its reader is collected. Until then, the HDF4 library would take a new file
-        # of the same name for the old one.
-        gc.collect()
+        found = _helper.call(_arrays_or_error, [str(file.absolute()) for file in files], reader, names)
+    except ChildProcessError:
+        found = "the HDF4 library crashed or hung"
+    if isinstance(found, str):
+        named = " with ".join(map(str, files))
+        raise InputError(f"{named} cannot be read by Satpy's {reader} reader ({found}). Download it again.")
+    longitude, latitude, *values = found
     return longitude, latitude, values
 
 
 def fraction_not_clear(files: Iterable[Path], pairs: pd.DataFrame, radius_km: float) -> np.ndarray:
-    """Return the share of MOD35's pixels around each coincidence that are cloudy; NaN where it has none."""
+    """Return the share of MOD35's determined pixels around each coincidence that are cloudy; NaN where it has none."""
     cloudy, total = np.zeros((2, len(pairs)))
     reach = np.degrees(radius_km / EARTH_RADIUS_KM)
     for granule in Granules(files, "MOD35_L2").during(pairs["time"].min() - SLACK, pairs["time"].max() + SLACK):
-        longitude, latitude, (mask,) = read_granule(granule, "modis_l2", ["cloud_mask"])
+        longitude, latitude, (mask,) = read_granule(granule, "modis_l2", [_MASK])
         in_reach = (latitude >= pairs["latitude"].min() - reach) & (latitude <= pairs["latitude"].max() + reach)
         pixels = pd.DataFrame(
             {"longitude": longitude[in_reach], "latitude": latitude[in_reach], "mask": mask[in_reach]}

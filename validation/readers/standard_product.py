@@ -1,6 +1,5 @@
 """MISR's standard Level 2 aerosol product, version 23."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,8 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from satpy_misrcal import BANDS, WAVELENGTHS, InputError, open_netcdf
+from satpy_misrcal import BANDS, WAVELENGTHS, InputError, open_netcdf, product_version
 
+_VERSION = 23
 _GROUP = "4.4_KM_PRODUCTS"
 _NEEDED = (
     "Latitude",
@@ -30,10 +30,17 @@ def _dark_water(kind: xr.DataArray) -> xr.DataArray:
     return kind.isin([value for value, meaning in zip(values, meanings, strict=False) if "water" in meaning] or [0])
 
 
+def _check_version(path: Path) -> None:
+    """Other versions may have the same fields with other meanings."""
+    version = product_version(path)
+    if version not in (_VERSION, None) or path.suffix.lower() != ".nc":
+        which = "a version before 23" if path.suffix.lower() != ".nc" else f"version {version}"
+        raise InputError(f"{path.name} is the Level 2 aerosol product in {which}. {_ADVICE}")
+
+
 @contextmanager
 def _opened(path: Path) -> Iterator[xr.Dataset]:
-    if path.suffix.lower() != ".nc":
-        raise InputError(f"{path.name} is the Level 2 aerosol product in a version before 23. {_ADVICE}")
+    _check_version(path)
     with open_netcdf(path, group=_GROUP) as file:
         for name in _NEEDED:
             if name not in file.variables:
@@ -52,8 +59,8 @@ def standard_product_period(path: Path) -> list[str]:
 
 def standard_product_record(path: Path) -> dict[str, str]:
     """Return how a Level 2 file's numbers were made, as far as its name says."""
-    version = re.search(r"F\d\d_\d{4}", path.name)
-    return {"algorithm": f"MISR standard product {version[0] if version else 'of unknown version'}"}
+    _check_version(path)
+    return {"algorithm": f"MISR standard product {'F13_0023' if product_version(path) else 'of unknown version'}"}
 
 
 def read_standard_product(path: Path) -> xr.Dataset:

@@ -42,12 +42,3 @@ def read_cells(name: str, text: bytes, layout: Layout, words: list[int], numbers
     texts, values = _quickly(text, layout, words, numbers) or _carefully(name, text, layout, words, numbers)
     values[values == _FILL] = np.nan
     return texts, values
-
-
-def distinct(texts: np.ndarray) -> tuple[list[str], np.ndarray]:
-    """Return the different texts in an array of bytes, and which each one is. It is quick where they come in runs."""
-    starts = np.r_[True, texts[1:] != texts[:-1]][: len(texts)]
-    unique, codes = np.unique(texts[starts], return_inverse=True)
-    return [(text.decode() if text.isascii() else decode_text(text)).strip() for text in unique], codes[
-        starts.cumsum() - 1
-    ]

@@ -10,7 +10,7 @@ from dateutil import parser
 
 from satpy_misrcal import InputError
 
-from .cells import distinct
+from .texts import distinct
 
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
 _FIRST_YEAR = 1990  # Before the first AERONET reading.
@@ -50,6 +50,20 @@ def _readings_of(text: str, native: str) -> tuple[np.datetime64, np.datetime64]:
     return day, day
 
 
+def _day_of_year(days: np.ndarray) -> np.ndarray:
+    return (days - days.astype("datetime64[Y]")).astype(float) + 1
+
+
+def _unswapped(days: np.ndarray, day_of_year: np.ndarray) -> np.ndarray:
+    """Days with their day and month changed back, where the day of the year shows that a program swapped them."""
+    rows = np.flatnonzero(abs(_day_of_year(days) - np.floor(day_of_year)) > 0)
+    wrong, codes = np.unique(days[rows], return_inverse=True)
+    swapped = np.array([_day(day.year, day.day, day.month) for day in wrong.tolist()], "datetime64[D]")[codes]
+    is_right = _day_of_year(swapped) == np.floor(day_of_year[rows])
+    days[rows[is_right]] = swapped[is_right]
+    return days
+
+
 class Dates:
     """Reads one table's dates, and remembers what its earlier lines proved about the order of day and month."""
 
@@ -65,9 +79,7 @@ class Dates:
         options = options[codes].T
         possible = ~np.isnat(options)
         if day_of_year is not None and (options[0] != options[1]).any():
-            possible &= ~(
-                np.abs((options - options.astype("datetime64[Y]")).astype(float) + 1 - np.floor(day_of_year)) > 0
-            )
+            possible &= ~(np.abs(_day_of_year(options) - np.floor(day_of_year)) > 0)
         self._orders = [order for order in self._orders if possible[order].all()]
         if not self._orders:
             raise InputError(f"{self._name} mixes day-first and month-first dates. Save them as yyyy-mm-dd.")
@@ -77,7 +89,8 @@ class Dates:
                 f'{self._name} has ambiguous dates: in "{example}", day or month may come first. '
                 "Save them as yyyy-mm-dd."
             )
-        return options[self._orders[0]]
+        days = options[self._orders[0]]
+        return days if day_of_year is None else _unswapped(days, day_of_year)
 
 
 def read_times(name: str, texts: np.ndarray) -> np.ndarray:
@@ -89,6 +102,7 @@ def read_times(name: str, texts: np.ndarray) -> np.ndarray:
             return plain.astype("timedelta64[s]")
     unique, codes = distinct(texts)
     known = pd.Series(unique, dtype=str).str.strip("'\" ").str.upper()
+    known = known.str.replace(r"^(0 DAYS|(1899|1900|1970)-\d\d-\d\d)[ T]", "", regex=True)  # From pandas and R.
     parts = known.str.extract(r"^(\d{1,2})[:.]([0-5]\d)(?:[:.]([0-5]\d)(?:[.,]\d+)?)?\s*(?:([AP])\.?M\.?|Z|UTC)?$")
     hours, minutes, seconds = (pd.to_numeric(parts[i], errors="coerce") for i in range(3))
     hours = hours.where(parts[3].isna(), hours % 12 + 12 * (parts[3] == "P"))

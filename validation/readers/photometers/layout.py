@@ -7,17 +7,24 @@ from pathlib import PurePath
 
 from satpy_misrcal import InputError
 
+from .stamps import is_stamp
+
 _SEPARATORS = ",;\t|"
 _COLUMNS = {
     "date": r"date(?:ddmm\w*)?",
     "time": r"time(?:hhmm\w*)?",
     "day_of_year": r"dayofyear|julianday",
-    "site": r"aeronetsite(?:name)?",
+    "day_fraction": r"dayofyearfraction",
+    "site": r"(?:aeronet)?sitename|cruise(?:name)?",
+    "short_site": r"aeronetsite|site(?:id)?",
+    "point": r"coordinates|geometry",
+    "instrument": r"aeronetnumber",
     "latitude": r"(?:site)?latitude(?:degrees)?",
     "longitude": r"(?:site)?longitude(?:degrees)?",
     "elevation": r"(?:site)?elevationm?",
-    "level": r"dataqualitylevel",
+    "level": r"(?:dataquality)?level",
 }
+_DEPTH = r"ao[dt]([1-9]\d{2,3})(?:nm)?"
 _ADVICE = 'Download the "Aerosol Optical Depth" product with "All Points", at Level 1.5 or 2.0.'
 
 
@@ -37,6 +44,8 @@ class Layout:
     constants: dict[str, str]
     is_ship: bool
     is_series: bool
+    names_site: bool  # In a column or a title, and not only by the file's name.
+    names_readings: bool  # Its titles or its name say that it has all points or series, and so no daily means.
     native_date: str
     simulated: bool
 
@@ -57,12 +66,21 @@ def _names(line: str) -> tuple[str, list[str]]:
 def is_header(line: str) -> bool:
     """Return whether a line names the columns of an AERONET or MAN table."""
     names = _names(line)[1]
-    return len(names) > 2 and any(re.fullmatch(rf"{_COLUMNS['date']}|month", name) for name in names)
+    return len(names) > 2 and any(re.fullmatch(rf"{_COLUMNS['date']}|month|{_DEPTH}", name) for name in names)
+
+
+def daily_means(name: str) -> OtherProductError:
+    """Return the error for a table that has one row a day, and does not say that those are readings."""
+    return OtherProductError(
+        f"{name} holds daily or monthly means, not single readings: it has one row for each day. {_ADVICE} "
+        "If these are a cruise's series, keep _series in the file's name."
+    )
 
 
 def _refuse_other_products(name: str, names: list[str], title: str, has_depths: bool) -> None:
     columns, stem = " ".join(names), PurePath(name).name.lower()
-    means = re.search(r"(daily|monthly) averages", title) or re.search(r"_(daily|monthly)\.\w*lev\d", stem)
+    named_means = r"daily|monthly" if "numberofobservations" in names else r"_(daily|monthly)\.\w*lev\d"
+    means = re.search(r"(daily|monthly) averages", title) or re.search(named_means, stem)
     for found, what in (
         (not has_depths and "finemode" in columns, "SDA retrievals, not spectral AOD"),
         (not has_depths and re.search(r"aod\d+nmtotal", columns), "total optical depth, not aerosol optical depth"),
@@ -94,41 +112,70 @@ def _constants(name: str, titles: list[str], separator: str, is_ship: bool) -> d
     if found := re.search(rf'locations?\s*=\s*([^,"\n{re.escape(separator)}]+)', text, re.IGNORECASE):
         constants["site"] = found[1].strip()
     elif after_version and (cells := split(titles[after_version[0]], separator)):
-        constants["site"] = separator.join(filter(None, cells))
-    else:
-        constants["site"] = re.sub(r"_(all_points|series)$", "", PurePath(name).stem)
+        line = separator.join(filter(None, cells))
+        remark = rf"\s*(?:[,*#]|\s[(\[]|\s-+\s|{re.escape(separator)}).*" if is_ship else r"\W*\*\*.*"
+        constants["site"] = re.sub(remark, "", line)
     return constants | ({"elevation": "0"} if is_ship else {})
 
 
-def read_layout(name: str, header: str, titles: list[str]) -> Layout:
+def _with_stamp(name: str, columns: dict[str, int], names: list[str], example: list[str]) -> dict[str, int]:
+    """The columns, with ``stamp`` in place of ``date`` and ``time`` if the two are merged, under whatever name."""
+    stamps = [i for i, cell in enumerate(example[: len(names)]) if is_stamp(cell) and "process" not in names[i]]
+    is_apart = {"date", "time"} <= columns.keys()
+    if is_apart and columns["time"] in stamps and example[columns["time"]] > "1990":
+        stamps = [columns["time"]]  # pandas has put both there.
+    elif is_apart or not stamps:
+        return columns
+    in_utc = [i for i in stamps if re.search("utc|gmt", names[i])] or [i for i in stamps if "local" not in names[i]]
+    if len({example[i] for i in in_utc}) != 1:
+        raise InputError(f'{name} does not say which column has the time in UTC. Name that column "time_utc".')
+    return {key: column for key, column in columns.items() if key not in ("date", "time")} | {"stamp": in_utc[0]}
+
+
+def read_layout(name: str, header: str, titles: list[str], first_reading: str) -> Layout:
     """Return the layout of the table under a header, or say which other product it is."""
     separator, names = _names(header)
+    example = split(first_reading, separator)
+    if len(example) == len(names) + 1 and example[0].isdigit() and example[-1]:
+        names = ["", *names]  # R's write.table does not name the column of row names.
     titles = [line for line in titles if re.search(r"\w", line)]
 
     def channels(pattern: str) -> dict[int, int]:
         return {int(found[1]): i for i, column in enumerate(names) if (found := re.fullmatch(pattern, column))}
 
-    depths = channels(r"ao[dt]([1-9]\d{2,3})(?:nm)?")
+    depths = channels(_DEPTH)
     _refuse_other_products(name, names, " ".join(titles).lower(), bool(depths))
     columns = {
         key: i for key, pattern in _COLUMNS.items() for i, column in enumerate(names) if re.fullmatch(pattern, column)
     }
-    is_ship = "microtopsnumber" in names or "maritime aerosol" in " ".join(titles).lower()
+    columns = _with_stamp(name, columns, names, example)
+    title = " ".join(titles).lower()
+    is_ship = bool({"microtopsnumber", "cruise"} & set(names)) or "maritime aerosol" in title
     constants = _constants(name, titles, separator, is_ship)
-    for key in ("date", "time", "latitude", "longitude"):
-        if key not in columns and key not in constants:
+    names_site = bool({"site", "short_site"} & columns.keys()) or "site" in constants
+    constants.setdefault("site", re.sub(r"_(all_points|series)$", "", PurePath(name).stem))
+    for key, merged in (("date", "stamp"), ("time", "stamp"), ("latitude", "point"), ("longitude", "point")):
+        if not {key, merged} & columns.keys() and key not in constants:
             raise InputError(f"{name} gives no {key}. Keep the columns and title lines that it was downloaded with.")
+    if "latitude" in columns:
+        columns.pop("point", None)
+    is_named_series = "series" in PurePath(name).name.lower() or any(
+        re.match(r"\W*series\b", own, re.I) for own in titles
+    )
+    has_counts = "numberofobservations" in names or any(column.startswith("std") for column in names)
     return Layout(
-        separator,
-        max(i for i, column in enumerate(names) if column) + 1,
-        columns,
-        depths,
-        channels(r"exactwavelengthsofaodum(\d{3,4})nm"),
-        constants,
-        is_ship,
-        is_ship and ("_series" in PurePath(name).name.lower() or "numberofobservations" in names),
-        "-" if "dd-mm" in header.lower() else ":",
-        "simulated" in " ".join(titles).lower(),
+        separator=separator,
+        width=max(i for i, column in enumerate(names) if column) + 1,
+        columns=columns,
+        depths=depths,
+        exact_wavelengths=channels(r"exactwavelengthsofaodum(\d{3,4})nm"),
+        constants=constants,
+        is_ship=is_ship,
+        is_series=is_ship and (has_counts or "_series" in PurePath(name).name.lower()),
+        names_site=names_site,
+        names_readings=(is_named_series or not has_counts) if is_ship else bool(titles),
+        native_date="-" if "dd-mm" in header.lower() else ":",
+        simulated="simulated" in title,
     )
 
 

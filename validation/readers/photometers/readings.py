@@ -15,25 +15,53 @@ from retrieval_hooks import angstrom_exponent
 from satpy_misrcal import BANDS, WAVELENGTHS, InputError, list_files
 
 from .archives import members
-from .cells import distinct, read_cells
+from .cells import read_cells
 from .dates import Dates, read_times
 from .layout import Layout, OtherProductError
 from .sections import sections
 from .spectra import to_wavelengths
+from .stamps import refuse_local_times, split_stamps
+from .tables import Part, checked_table
+from .texts import distinct
 
 _AODS = [f"aod_{band}" for band in BANDS]
 COLUMNS = [
     *("site", "network", "level", "time", "latitude", "longitude", "elevation"),
     *(*_AODS, "angstrom_exponent", "aod_550"),
 ]
-_WORDS = ("date", "time", "site", "level")
+_WORDS = ("date", "time", "stamp", "site", "short_site", "level", "point")
+_NO_NAME = re.compile(r"(-999\.?0*|NA|N/A|nan)?")
+_POINT = re.compile(r"(?:SRID=4326;)?POINT ?\((-?\d+\.?\d*(?:e-\d+)?) (-?\d+\.?\d*(?:e-\d+)?)\)", re.IGNORECASE)
 _THREADS = 2
-Part = dict[str, Any]
 
 
 def _level(text: str) -> float:
     found = re.search(r"([12])[.,]?([05])?", text)
     return int(found[1]) + int(found[2] or 0) / 10 if found else np.nan
+
+
+def _sites(layout: Layout, part: Part, count: int) -> np.ndarray:
+    """Each reading's site, from the fullest column that names one, which it takes out of the part."""
+    sites = np.empty(count, object)
+    sites[:] = layout.constants["site"]
+    for key in ("short_site", "site"):
+        if key in part:
+            known, codes = distinct(part.pop(key))
+            is_named = np.array([not _NO_NAME.fullmatch(text) for text in known], bool)[codes]
+            sites[is_named] = np.array(known, object)[codes[is_named]]
+    return sites
+
+
+def _points(name: str, texts: np.ndarray) -> np.ndarray:
+    """Longitudes and latitudes from well-known text."""
+    known, codes = distinct(texts)
+    places = np.full((len(known), 2), np.nan)
+    for place, text in zip(places, known, strict=True):
+        if found := _POINT.fullmatch(text):
+            place[:] = float(found[1]), float(found[2])
+        elif not _NO_NAME.fullmatch(text):
+            raise InputError(f'{name} has "{text:.40}" where POINT (longitude latitude) belongs.')
+    return places[codes].T.copy()
 
 
 def _part(name: str, layout: Layout, text: bytes) -> Part:
@@ -47,9 +75,13 @@ def _part(name: str, layout: Layout, text: bytes) -> Part:
     scalars, depths, micrometres = np.split(values, [len(numbers), len(numbers) + len(channels)], axis=1)
     count, part = len(values), dict(zip([*words, *numbers], [*texts, *scalars.T.copy()], strict=True))
 
-    for key, convert, kind in (("site", str, object), ("level", _level, float)):
-        known, codes = distinct(part[key]) if key in part else ([""], np.zeros(count, int))
-        part[key] = np.array([convert(text or layout.constants.get(key, "")) for text in known], kind)[codes]
+    part["site"] = _sites(layout, part, count)
+    known, codes = distinct(part["level"]) if "level" in part else ([""], np.zeros(count, int))
+    part["level"] = np.array([_level(text or layout.constants.get("level", "")) for text in known], float)[codes]
+    if "point" in part:
+        part["longitude"], part["latitude"] = _points(name, part.pop("point"))
+    if "stamp" in part:
+        part["date"], part["time"], part["utc_offset"] = split_stamps(name, part.pop("stamp"))
     for key, limit in (("latitude", 90), ("longitude", 360), ("elevation", 9999)):
         part.setdefault(key, np.full(count, float(layout.constants.get(key, "nan"))))
         if (wrong := np.abs(part[key]) > limit).any():
@@ -64,24 +96,55 @@ def _part(name: str, layout: Layout, text: bytes) -> Part:
     return part | flags | spectral | {"time": read_times(name, part["time"])}
 
 
-def _read_member(name: str, stream: IO[bytes]) -> Iterator[Part]:
-    """Parts are parsed in threads, a few ahead; their dates are read in order, as earlier ones explain later."""
-    waiting: deque[tuple[Dates, Future[Part]]] = deque()
+def _dated(name: str, part: Part, dates: Dates) -> Part:
+    """A part with its whole time in UTC."""
+    day_of_year = part.pop("day_of_year", None)
+    day_fraction = part.pop("day_fraction", day_of_year)  # Version 2 has one column for both.
+    offsets = part.pop("utc_offset", None)
+    if offsets is not None and offsets.any():
+        day_of_year = None  # It is that of UTC, and the dates are local.
+    time = dates.read(part.pop("date"), day_of_year) + part["time"]
+    if offsets is not None:
+        time = time - offsets
+        if day_fraction is not None:
+            refuse_local_times(name, time, day_fraction)
+    return part | {"time": time.astype("datetime64[ns]")}
 
-    def finished(keep: int) -> Iterator[Part]:
+
+def _parsed(name: str, stream: IO[bytes]) -> Iterator[tuple[Layout, Part]]:
+    """Parts in order. They are parsed in threads, a few ahead."""
+    waiting: deque[tuple[Layout, Future[Part]]] = deque()
+
+    def finished(keep: int) -> Iterator[tuple[Layout, Part]]:
         while len(waiting) > keep:
-            dates, part = waiting[0][0], waiting.popleft()[1].result()
-            time = dates.read(part.pop("date"), part.pop("day_of_year", None)) + part["time"]
-            yield part | {"time": time.astype("datetime64[ns]")}
+            layout, future = waiting.popleft()
+            yield layout, future.result()
 
-    current = None
     with ThreadPoolExecutor(_THREADS) as pool:
         for layout, text in sections(name, stream):
-            if layout is not current:
-                current, dates = layout, Dates(name, layout.native_date)
-            waiting.append((dates, pool.submit(_part, name, layout, text)))
+            waiting.append((layout, pool.submit(_part, name, layout, text)))
             yield from finished(2 * _THREADS)
         yield from finished(0)
+
+
+def _read_member(name: str, stream: IO[bytes]) -> list[Part]:
+    """The parts of a file's tables. Daily means among them are passed over, unless there is nothing else."""
+    tables: list[tuple[Layout, list[Part]]] = []
+    for layout, part in _parsed(name, stream):
+        if not tables or layout is not tables[-1][0]:
+            tables.append((layout, []))
+            dates = Dates(name, layout.native_date)  # Earlier dates of a table explain later ones.
+        tables[-1][1].append(_dated(name, part, dates))
+    kept: list[Part] = []
+    refusal = None
+    for layout, parts in tables:
+        try:
+            kept += checked_table(name, layout, parts)
+        except OtherProductError as error:
+            refusal = error
+    if refusal and not kept:
+        raise refusal
+    return kept
 
 
 def _read_file(path: Path) -> list[Part]:

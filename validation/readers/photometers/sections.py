@@ -11,6 +11,7 @@ from .layout import Layout, OtherProductError, is_header, not_a_photometer_file,
 
 MAX_LINE_BYTES = 2**16
 _MAX_TITLE_LINES = 1000
+_HEADER_MARKS = (b"(", b"0nm", b"AOT_")
 _TAG = re.compile(rb"</?(?:br|html|head|body|p|pre|title|meta|!doctype)\b[^<>\n]{0,200}>", re.IGNORECASE)
 _NUMBER_CELL = re.compile(rb"""[,;\t|][ "']*-?\d""")
 # Version 2's titles have numbers, and so has a spreadsheet's row of totals.
@@ -37,7 +38,7 @@ def _whole_lines(name: str, stream: IO[bytes]) -> Iterator[tuple[bytes, bool]]:
         end = block.rfind(b"\n") + 1
         lines, rest = (b"".join((rest, memoryview(block)[:end])), block[end:]) if end else (b"", rest + block)
         if len(rest) > MAX_LINE_BYTES or _has_long_line(lines):
-            is_table = number > 0 or any(header for _, header in _parts(block[:MAX_LINE_BYTES] + b"\n"))
+            is_table = number > 0 or any(header for _, header, _ in _parts(block[:MAX_LINE_BYTES] + b"\n"))
             error = InputError if is_table else OtherProductError
             raise error(f"{name} has a line longer than the limit of {MAX_LINE_BYTES} bytes.")
         yield lines, False
@@ -58,16 +59,28 @@ def _trailing_titles(text: bytes) -> tuple[bytes, list[bytes]]:
     return text[:end], titles[::-1]
 
 
-def _parts(text: bytes) -> Iterator[tuple[bytes, str | None]]:
-    """The text before each header, with that header; then the rest. Headers have a "(", and readings seldom do."""
-    done = position = 0
-    while (position := text.find(b"(", position)) >= 0:
-        start, position = text.rfind(b"\n", 0, position) + 1, text.find(b"\n", position) + 1
-        line = text[start : position - 1]
-        if re.search(rb"(?i)date|month", line) and is_header(header := decode_text(line)):
-            yield text[done:start], header
-            done = position
-    yield text[done:], None
+def _marked_lines(text: bytes) -> list[int]:
+    """Where the lines start that have a mark of a header, which readings seldom do."""
+    starts = set()
+    for mark in _HEADER_MARKS:
+        position = 0
+        while (position := text.find(mark, position)) >= 0:
+            starts.add(text.rfind(b"\n", 0, position) + 1)
+            position = text.find(b"\n", position) + 1
+    return sorted(starts)
+
+
+def _parts(text: bytes) -> Iterator[tuple[bytes, str | None, str]]:
+    """The text before each header, with that header and the first reading under it; then the rest."""
+    done = 0
+    for start in _marked_lines(text):
+        end = text.find(b"\n", start) + 1
+        line = text[start : end - 1]
+        if re.search(rb"(?i)date|month|ao[dt]", line) and is_header(header := decode_text(line)):
+            following = text[end : end + 2 * MAX_LINE_BYTES].split(b"\n")
+            yield text[done:start], header, decode_text(next(filter(is_reading, following), b""))
+            done = end
+    yield text[done:], None, ""
 
 
 def _is_cut_off(line: bytes, previous: bytes, layout: Layout, unended: bool) -> bool:
@@ -102,7 +115,7 @@ def sections(name: str, stream: IO[bytes]) -> Iterator[tuple[Layout, bytes]]:
     titles: list[bytes] = []
     held, any_table, unended = b"", False, False  # Readings are held until it is known whether they are the last.
     for text, unended in _whole_lines(name, stream):  # noqa: B007  The last value is used after the loop.
-        for part, header in _parts(_TAG.sub(b"", text) if b"<" in text else text):
+        for part, header, first_reading in _parts(_TAG.sub(b"", text) if b"<" in text else text):
             readings, after = _trailing_titles(part)
             if readings and layout:
                 if held and len(readings) > 2 * MAX_LINE_BYTES:
@@ -114,7 +127,8 @@ def sections(name: str, stream: IO[bytes]) -> Iterator[tuple[Layout, bytes]]:
                 if layout and held:
                     yield layout, _without_cut_line(name, layout, held, titles, False)
                 try:
-                    layout, any_table = read_layout(name, header, [decode_text(line) for line in titles]), True
+                    layout = read_layout(name, header, [decode_text(line) for line in titles], first_reading)
+                    any_table = True
                 except OtherProductError as error:
                     layout, refusal = None, error
                 titles, held = [], b""
