@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from satpy_misrcal import Grid
+from satpy_misrcal import CAMERAS, Grid
 
 from .clouds import is_cloud
 from .land import surface_of
@@ -40,6 +40,12 @@ def _by_block(observations: xr.Dataset, function: Callable[[np.ndarray], np.ndar
     return np.concatenate([function(part) for part in np.split(image, starts, axis=-2)], axis=-2)
 
 
+def _fore_to_aft(observations: xr.Dataset) -> np.ndarray:
+    """The order in which each camera is beside its neighbours."""
+    names = observations["camera"].values.tolist()
+    return np.argsort([CAMERAS.index(name) for name in names] if set(names) <= set(CAMERAS) else range(len(names)))
+
+
 def classify(observations: xr.Dataset, over_shallow_water: bool = False) -> xr.Dataset:
     """Return the mask ``shore`` and, for each camera, ``seen``, ``glint``, ``judged``, ``cloud`` and ``usable``.
 
@@ -58,7 +64,9 @@ def classify(observations: xr.Dataset, over_shallow_water: bool = False) -> xr.D
 
     judged = seen & ~glint & ~surface.land
     mu0, mu = np.cos(np.radians(sun)), np.cos(np.radians(view))
-    cloud = _by_block(observations, is_cloud, np.where(judged, nir * mu / (mu0 + mu), np.nan))
+    brightness = np.where(judged, nir * mu / (mu0 + mu), np.nan)
+    order = _fore_to_aft(observations)
+    cloud = _by_block(observations, is_cloud, brightness[order])[np.argsort(order)]
     if "cloud_mask" in observations:
         rccm = observations["cloud_mask"].transpose(*dims).values
         known = np.isin(rccm, _RCCM_CLOUD + _RCCM_CLEAR) & seen

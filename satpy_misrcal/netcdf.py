@@ -21,6 +21,16 @@ LONGITUDE = {"standard_name": "longitude", "units": "degrees_east"}
 LATITUDE = {"standard_name": "latitude", "units": "degrees_north"}
 
 
+def _refuse_cut_classic_file(path: Path, dataset: xr.Dataset) -> None:
+    """The library reads the missing end of a netCDF-3 file as zeros, which can unpack to plausible values."""
+    with path.open("rb") as stream:
+        if stream.read(3) != b"CDF":
+            return
+    stored = (own.size * np.dtype(own.encoding.get("dtype", "i1")).itemsize for own in dataset.variables.values())
+    if path.stat().st_size < sum(stored):
+        raise InputError(f"{path} is cut off. Download it again.")
+
+
 @contextmanager
 def open_netcdf(path: str | os.PathLike[str], **options: Any) -> Iterator[xr.Dataset]:
     """Open a netCDF file lazily. A file that is missing, foreign, damaged or absurdly large is refused by name."""
@@ -40,6 +50,7 @@ def open_netcdf(path: str | os.PathLike[str], **options: Any) -> Iterator[xr.Dat
                 raise InputError(
                     f'{path} declares "{name}" as {variable.shape}, past the limit of {MAX_VALUES} values.'
                 )
+        _refuse_cut_classic_file(Path(path), dataset)
         try:
             yield dataset
         except RuntimeError as error:

@@ -76,7 +76,7 @@ def test_examples_run(page, folder, monkeypatch):
             assert (main(arguments) if program == "misrcal" else subprocess.call([sys.executable, *arguments])) == 0
 
 
-@pytest.mark.parametrize("module", ["retrieval_hooks.angstrom", "validation.statistics"])
+@pytest.mark.parametrize("module", ["retrieval_hooks.spectrum", "validation.statistics"])
 def test_docstring_examples_run(module):
     failed, attempted = doctest.testmod(importlib.import_module(module))
     assert attempted and not failed

@@ -30,10 +30,11 @@ class ErrorModel(NamedTuple):
     dust_phase: float = 0.06
     phase_width: float = 25.0  # The difference in scattering angle, in degrees, over which those errors persist.
     phase_in_one_band: float = 0.1  # The part of their variance that bands do not share.
-    aerosol_scale: float = 0.05
     aerosol_band: float = 0.015
     height: float = 0.15  # Of the air's light that the aerosol hides.
-    fine_absorption: float = 1.0  # Of the AOD that the fine mode absorbs. It is added to the AOD's own error.
+    # What the fit cannot show, and so is added to the AOD's own error
+    aerosol_scale: float = 0.025  # Of the AOD.
+    fine_absorption: float = 1.1  # Of the AOD that the fine mode absorbs.
     # The sea
     glint: float = 0.15
     foam: float = 0.3
@@ -44,11 +45,11 @@ class ErrorModel(NamedTuple):
 
 
 GIVEN_ERRORS = Conditions(wind_speed=1.2, ozone=10.0, pressure=2.0, water_vapour=0.3)
-DEFAULT_ERRORS = Conditions(wind_speed=3.0, ozone=40.0, pressure=10.0, water_vapour=1.5)
+DEFAULT_ERRORS = Conditions(wind_speed=3.5, ozone=40.0, pressure=10.0, water_vapour=1.5)
 """Of ancillary values, in their units: when they are for the place and time, and when they are the defaults."""
 
-_WIND, _OZONE, _PRESSURE, _VAPOUR, _FOAM, _HEIGHT, _SCALE, _GAIN, _BOTTOM = range(9)
-_SHARED = 9
+_WIND, _OZONE, _PRESSURE, _VAPOUR, _FOAM, _HEIGHT, _GAIN, _BOTTOM = range(8)
+_SHARED = 8
 
 
 @fast_kernel
@@ -79,7 +80,7 @@ def _shared_errors(
     calmer = max(conditions.wind_speed - errors.wind_speed, 0.0)
     rougher = conditions.wind_speed + errors.wind_speed
     foam = sea.whitecap_reflectance(conditions.wind_speed)
-    more_foam = (sea.whitecap_reflectance(rougher) - sea.whitecap_reflectance(calmer)) / 2
+    more_foam = sea.whitecap_reflectance(rougher) - foam  # It rises steeply, so the rougher side counts.
     for camera, view in enumerate(views):
         more_glint = (forward.glint_reflectance(view, rougher) - forward.glint_reflectance(view, calmer)) / 2
         for band in range(bands):
@@ -99,7 +100,6 @@ def _shared_errors(
             shifts[channel, _VAPOUR] = vapour_depth * reflectance
             shifts[channel, _FOAM] = model.foam * foam * per_albedo
             shifts[channel, _HEIGHT] = model.height * by_air * hidden / (1 + hidden)
-            shifts[channel, _SCALE] = model.aerosol_scale * found.parts[camera, band, forward.SCATTERED_ONCE]
             shifts[channel, _GAIN] = model.common_gain * reflectance
             beyond_lambertian = water[band] * (found.per_water[camera, band] - view.escape * per_albedo)
             shifts[channel, _BOTTOM] = model.bottom * (1 - molecular_share(water, band)) * beyond_lambertian

@@ -161,6 +161,7 @@ def estimate(
         chi_square[region] = result.chi_square / np.isfinite(seen).sum()
         # Residuals larger than the error model expects show that it is too small here.
         variance = result.aod_variance * max(chi_square[region], 1.0)
-        unseen = model.fine_absorption * (result.aods * grid.fine_coalbedos).sum()
-        uncertainty[region] = np.sqrt(variance + unseen**2)
+        variance += (model.aerosol_scale * result.aods.sum()) ** 2
+        variance += (model.fine_absorption * (result.aods * grid.fine_coalbedos).sum()) ** 2
+        uncertainty[region] = np.sqrt(variance)
     return Estimates(aods, water, uncertainty, chi_square)

@@ -1,5 +1,6 @@
 """Observations of any shape as the flat arrays that the kernels take."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,8 @@ import xarray as xr
 
 from satpy_misrcal import InputError
 
-from ..ancillary import DEFAULTS
+from ..ancillary import DEFAULTS, UNITS
+from ..gridded.variables import factor_of
 from .error_model import DEFAULT_ERRORS, GIVEN_ERRORS
 from .forward import Conditions
 from .optics.water import water_reflectance
@@ -17,6 +19,7 @@ _ANGLES = ("solar_zenith", "view_zenith", "relative_azimuth")
 _WHERE_LACKING = DEFAULTS | {"water_vapour": 0.0}
 # The bounds of pressure are those within which its scaling is tested, and the others those of any real sea.
 _RANGES = {"ozone": (0, 1000), "pressure": (900, 1100), "water_vapour": (0, 10), "chlorophyll": (0.001, 100)}
+_LEAST_OZONE = 50  # Less is in another unit, unless it is none at all.
 
 
 class Inputs(NamedTuple):
@@ -60,6 +63,9 @@ def flatten(observations: xr.Dataset, table: Table, *also: xr.DataArray) -> Inpu
     if "camera" not in observations.dims:
         raise InputError('The observations have no "camera" dimension.')
     ancillary = {name: xr.DataArray(observations.get(name, value)) for name, value in _WHERE_LACKING.items()}
+    for name, array in ancillary.items():
+        if factor_of(name, str(array.attrs.get("units", ""))) not in (None, 1):
+            warnings.warn(f"{name} is taken to be in {UNITS[name]}, though its units say {array.units}.", stacklevel=3)
     template = _template(observations, [*also, *(observations[name] for name in _ANGLES), *ancillary.values()])
 
     cameras = xr.DataArray(np.zeros(observations.sizes["camera"]), dims="camera")
@@ -67,10 +73,12 @@ def flatten(observations: xr.Dataset, table: Table, *also: xr.DataArray) -> Inpu
     values = {name: flat(template, array).astype(float) for name, array in ancillary.items()}
     missing = np.isnan(list(values.values())).any(axis=0) | np.isnan(angles[..., 0]).all(axis=1)
     with np.errstate(invalid="ignore"):
-        angles[..., 2] = np.abs((angles[..., 2] + 180) % 360 - 180)
+        folded = np.abs((angles[..., 2] + 180) % 360 - 180)
+    angles[..., 2] = np.where(np.abs(angles[..., 2]) <= 720, folded, np.nan)  # More is a fill value.
     angles[~((angles[..., :2] >= 0) & (angles[..., :2] <= ZENITHS[-1])).all(axis=-1)] = np.nan
     ranges = _RANGES | {"wind_speed": (0, table.max_wind_speed)}
     is_inside = np.all([(values[name] >= low) & (values[name] <= high) for name, (low, high) in ranges.items()], axis=0)
+    is_inside &= (values["ozone"] == 0) | (values["ozone"] >= _LEAST_OZONE)
     values = {name: np.where(is_inside, own, np.nan) for name, own in values.items()}
     return Inputs(
         template=template,

@@ -1,6 +1,7 @@
 """Reflectance to aerosol, on xarray datasets."""
 
 import os
+import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Literal, NamedTuple
@@ -25,6 +26,8 @@ from .water_prior import water_prior
 
 _RED_AND_NIR = [2, 3]
 _BATCH = 512
+_THICK_AOD = 1.5
+_CEILING = 0.98 * MAX_AOD  # A mean of mixtures of which most have reached the end of the table lies just below it.
 _PROVISIONAL = "max_chi_square min_cameras glint_angle mixtures components scale_heights"
 ERROR_MODEL = ErrorModel()
 
@@ -57,6 +60,11 @@ def _as_in_the_paper(table: Table, inputs: Inputs, reflectance: np.ndarray, regi
         inputs.conditions[regions],
         water,
     )
+    # Thick dust can match an even cloud or bare land in red and NIR, but not in all four bands.
+    thick = np.flatnonzero(aods.sum(axis=1) > _THICK_AOD)
+    if thick.size:
+        check = _with_the_water(table, inputs, reflectance, regions[thick])
+        chi_square[thick[~(check.chi_square <= _METHODS["retrieved"].max_chi_square)]] = np.inf
     return Estimates(aods, water, uncertainty, chi_square)
 
 
@@ -82,6 +90,8 @@ def _four_bands(observations: xr.Dataset) -> xr.DataArray:
         reflectance = reflectance.assign_coords(band=list(BANDS))
     if not {"red", "nir"} <= set(reflectance["band"].values.tolist()):
         raise InputError('The observations need the bands "red" and "nir".')
+    if others := set(reflectance["band"].values.tolist()) - set(BANDS):
+        warnings.warn(f"The bands {sorted(others)} are not used: they are not among {BANDS}.", stacklevel=3)
     return reflectance.reindex(band=list(BANDS))
 
 
@@ -162,6 +172,11 @@ def invert(
         raise InputError(f'water should be "retrieved" or "prescribed", not {water!r}.')
     method = _METHODS[water]
     chosen = load_table(table)
+    if water == "retrieved" and chosen.components.is_spherical.all():
+        warnings.warn(
+            f"The table {chosen.name} has no dust. aod_uncertainty holds only for aerosols that a table spans.",
+            stacklevel=2,
+        )
     seen = _four_bands(observations)
     inputs = flatten(observations, chosen, seen)
     reflectance = np.array(flat(inputs.template, seen, "camera", "band"), float, order="C")
@@ -178,8 +193,10 @@ def invert(
         Flag.GLINT: usable.sum(axis=1) < MIN_CAMERAS,
     }
     found = _in_batches(method, chosen, inputs, reflectance, np.flatnonzero(~np.any(list(before.values()), axis=0)))
+    if water == "retrieved":
+        found.water[np.isnan(reflectance).all(axis=1)] = np.nan  # There it is the prior's, and no measurement.
     reasons = before | {
-        Flag.AOD_OUTSIDE_TABLE: found.aods.sum(axis=1) > MAX_AOD - 1e-6,
+        Flag.AOD_OUTSIDE_TABLE: found.aods.sum(axis=1) > _CEILING,
         Flag.NO_FIT: ~(found.chi_square <= method.max_chi_square),
     }
     flag = np.select(list(reasons.values()), list(reasons), Flag.RETRIEVED).astype(np.uint8)

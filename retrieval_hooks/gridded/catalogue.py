@@ -14,10 +14,10 @@ import xarray as xr
 from satpy_misrcal import FileIndex, InputError, file_digest, file_stamp, list_files
 
 from ..hooks import hookimpl
-from .headers import DAY_SECONDS, Series, ancillary_header, series_of
+from .headers import DAY_SECONDS, Series, ancillary_header, series_of, with_joint_periods
 from .in_time import COLOUR_REACH_DAYS, WEATHER_REACH, Places, colour_fields, has_weather, weather
 from .mosaic import OpenFiles, Sample, sample
-from .opening import SUFFIXES
+from .opening import is_gridded
 from .variables import RECIPE_OF, RECIPES, Recipe
 
 _ADVICE = "Give ERA5, MERRA-2, CCMP or mapped chlorophyll, as netCDF."
@@ -68,7 +68,7 @@ class Catalogue:
         self._by_day: dict[int, list[tuple[int, Series]]] = {}
         self._example_of: dict[str, str] = {}
         by_file = {path: series_of(path, index.look_up(ancillary_header, path)) for path in files}
-        everything = [series for own in by_file.values() for series in own]
+        everything = with_joint_periods([series for own in by_file.values() for series in own])
         for order, series in enumerate(everything):
             self._example_of[RECIPE_OF[series.variable].quantity] = _in_words(series)
             for day in _days_in_reach(series):
@@ -105,8 +105,9 @@ class Catalogue:
 
     def key(self) -> list[str]:
         """Return what changes when the values that it gives can."""
-        paths = dict.fromkeys(series.path for entries in self._by_day.values() for _, series in entries)
-        return [*sorted(self._example_of), *map(file_stamp, paths)]
+        serving = [series for entries in self._by_day.values() for _, series in entries]
+        stamps = dict.fromkeys(f"{file_stamp(series.path)} {series.lengths[:1]}" for series in serving)
+        return [*sorted(self._example_of), *stamps]
 
     def _refuse_unserved(self, quantity: str, series: list[Series], times: np.ndarray) -> None:
         if quantity == "chlorophyll":
@@ -194,6 +195,13 @@ def _quantity(
             f"longitude {places.longitude[middle]:.0f}, nor does another file of {quantity}. "
             "Download that region, or choose other blocks."
         )
+    used = {own.path for own in series if RECIPE_OF[own.variable] in recipes}
+    others = [own for own in series if own.path not in used and not RECIPE_OF[own.variable].is_last_resort]
+    if paths and others and quantity != "chlorophyll":
+        message = (
+            f"Two products have {quantity}. {next(iter(paths))} comes first, and {others[0].path} is not used for it."
+        )
+        warnings.warn(message, stacklevel=2)
     if not paths:
         warnings.warn(f"{series[0].path} has no {quantity} for part of an overpass on {day}.", stacklevel=2)
         paths, recipes = {series[0].path: None}, {RECIPE_OF[series[0].variable]: None}
@@ -212,8 +220,8 @@ class AncillaryFiles:
     """
 
     def __init__(self, files: str | os.PathLike[str] | list) -> None:
-        named, found = list_files(files, (*SUFFIXES, ".zip", ".grib", ".grb"))
-        self.files = [Path(file).absolute() for file in named + found]
+        named, found = list_files(files)
+        self.files = [Path(file).absolute() for file in (*named, *filter(is_gridded, found))]
         if not self.files:
             raise InputError(f"No netCDF file is in {files}. {_ADVICE}")
 

@@ -9,7 +9,7 @@ import pandas as pd
 from satpy_misrcal import InputError
 
 from .opening import Opened, open_variables
-from .periods import DAY, is_monthly_mean, period_without_times, periods
+from .periods import DAY, by_spacing, is_monthly_mean, middles, period_without_times, periods
 from .variables import RECIPE_OF, unit_factor
 
 DAY_SECONDS = 86400
@@ -112,7 +112,7 @@ def _timing(opened: Opened, variable: str) -> tuple[list[list[int]], list[int]]:
         if not is_colour and is_monthly_mean(opened, stamps):
             raise monthly
         if not is_colour:
-            return _runs(stamps), []
+            return _runs(middles(opened, stamps)), []
         found = periods(opened, stamps)
     elif is_colour:
         found = [period_without_times(opened)]
@@ -138,3 +138,14 @@ def ancillary_header(path: Path) -> list[list[Any]]:
 def series_of(path: Path, header: list[list[Any]]) -> list[Series]:
     """Return a file's series from its header."""
     return [Series(path, member, variable, Area(*area), *timing) for member, variable, area, *timing in header]
+
+
+def with_joint_periods(everything: list[Series]) -> list[Series]:
+    """Return series whose periods follow from the spacing of all files, where each has one field of ocean colour."""
+    singles = [number for number, series in enumerate(everything) if series.lengths == [1]]
+    stamps = pd.to_datetime([everything[number].spans[0][0] for number in singles], unit="s")
+    found = list(everything)
+    for number, (first, last) in zip(singles, (singles and by_spacing(stamps)) or [], strict=False):
+        runs = [[0, int(first.timestamp()), 1, 1]]
+        found[number] = everything[number]._replace(runs=runs, lengths=[(last - first).days + 1])
+    return found

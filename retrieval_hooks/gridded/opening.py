@@ -5,7 +5,7 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -17,11 +17,13 @@ from satpy_misrcal import InputError, file_stamp, open_netcdf
 
 from .variables import known_variable
 
-SUFFIXES = (".nc", ".nc4")
+_SUFFIXES = (".nc", ".nc4")
 MAX_UNZIPPED_BYTES = 16 * 2**30
 _MAX_EXPANSION, _FREE_BYTES, _MAX_MEMBERS = 300, 64 * 2**20, 1000
 _AXES = {"lat": "latitude", "lon": "longitude", "latitude": "latitude", "longitude": "longitude"}
 _LEVELS = {"level", "lev", "plev", "pressure_level", "isobaricInhPa", "model_level"}
+_FAR_OUT = 900  # A range may be stale after a change of units. Fill values such as −999 lie further out still.
+_MARKS = (b"CDF", b"\x89HDF", b"PK\x03\x04", b"GRIB")
 _GRID = ("latitude", "longitude")
 
 
@@ -56,10 +58,23 @@ class Opened(NamedTuple):
         # ERA5 has final data in its first experiment, and preliminary data for later times in its second.
         part = part.sortby("expver") if "expver" in part.dims and "expver" in part.coords else part
         values = part.transpose(..., *_GRID).values
+        if "scale_factor" not in self.array.encoding:  # Otherwise the range may be in packed units.
+            low, high = (self.array.attrs.get(*limit) for limit in (("valid_min", -np.inf), ("valid_max", np.inf)))
+            is_fill = (values < min(low, 0) - _FAR_OUT) | (values > _FAR_OUT * max(high, 1))
+            values = np.where(is_fill, np.nan, values)
         first, *later = values.reshape(-1, *values.shape[-2:])
         for experiment in later:
             first = np.where(np.isnan(first), experiment, first)
         return first
+
+
+def is_gridded(path: Path) -> bool:
+    """Return whether a file in a folder is meant as ancillary data, by its name or else by its first bytes."""
+    if ".nc" in path.name.lower():
+        return True
+    with suppress(OSError), path.open("rb") as stream:
+        return stream.read(4).startswith(_MARKS)
+    return False
 
 
 @lru_cache(maxsize=4)
@@ -68,7 +83,7 @@ def _unzipped(path: Path, stamp: str) -> tempfile.TemporaryDirectory:
     folder = tempfile.TemporaryDirectory(prefix="misrcal-")
     try:
         with zipfile.ZipFile(path) as archive:
-            members = [own for own in archive.infolist() if own.filename.lower().endswith(SUFFIXES)]
+            members = [own for own in archive.infolist() if own.filename.lower().endswith(_SUFFIXES)]
             members = [own for own in members if not Path(own.filename).name.startswith(".")]
             limit = min(_FREE_BYTES + _MAX_EXPANSION * path.stat().st_size, MAX_UNZIPPED_BYTES)
             if sum(own.file_size for own in members) > limit or len(members) > _MAX_MEMBERS:

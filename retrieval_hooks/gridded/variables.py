@@ -54,10 +54,26 @@ RECIPE_OF = {variable: recipe for recipe in RECIPES for variable in recipe.varia
 
 # Patterns of units, as _spelling gives them, and what each is worth in ours.
 _FACTORS = {
-    "wind_speed": {"m(et(er|re)s?)?s(ec(ond)?)?-1|mps": 1, "kmhr?-1|kph": 1 / 3.6, "knots?|kts?|kn": 1852 / 3600},
-    "ozone": {"du|dobsons?(units?)?": 1, "kgm-2": 1 / _DOBSON, "molm-2": _OZONE_MOLAR_MASS / _DOBSON, "atm-?cm": 1000},
-    "pressure": {"pa|pascals?": 0.01, "hpa|hectopascals?|mb|mbar|millibars?": 1, "kpa": 10, "bar": 1000},
-    "water_vapour": {"kgm-2|mm": 0.1, "cm|gcm-2": 1},
+    "wind_speed": {
+        "m(et(er|re)s?)?s(ec(ond)?)?-1|mps": 1,
+        "kmhr?-1|kph": 1 / 3.6,
+        "knots?|kts?|kn": 1852 / 3600,
+        "mph": 0.44704,
+    },
+    "ozone": {
+        "du|dobsons?(units?)?|m-?atm-?cm": 1,
+        "kgm-2": 1 / _DOBSON,
+        "molm-2": _OZONE_MOLAR_MASS / _DOBSON,
+        "atm-?cm|cm-?atm": 1000,
+    },
+    "pressure": {
+        "pa|pascals?": 0.01,
+        "hpa|hectopascals?|mb|mbar|millibars?": 1,
+        "kpa": 10,
+        "bar": 1000,
+        "atm": 1013.25,
+    },
+    "water_vapour": {"kgm-2|mm": 0.1, "cm|gcm-2": 1, "m": 100},
     "chlorophyll": {"(mg|milligrams?)m-3|[uµμ]gl-1": 1, "kgm-3": 1e6},
 }
 
@@ -74,12 +90,17 @@ def _spelling(unit: str) -> str:
     return re.sub(r"/([a-z]+)(\d?)$", lambda found: f"{found[1]}-{found[2] or 1}", plain)
 
 
+def factor_of(quantity: str, unit: str) -> float | None:
+    """Return what a unit is worth in ours, if it is a known one of a quantity."""
+    known = _FACTORS[quantity].items()
+    return next((factor for pattern, factor in known if re.fullmatch(pattern, _spelling(unit))), None)
+
+
 def unit_factor(where: str, variable: str, unit: str) -> float:
     """Return what turns a variable's values into our unit. ``unit`` is its attribute, or empty."""
     recipe = RECIPE_OF[variable]
-    for pattern, factor in _FACTORS[recipe.quantity].items():
-        if re.fullmatch(pattern, _spelling(unit or recipe.usual_unit)):
-            return factor
+    if factor := factor_of(recipe.quantity, unit or recipe.usual_unit):
+        return factor
     raise InputError(
         f'{where} has "{variable}" in "{unit:.40}", which is not a known unit of {recipe.quantity}. '
         f"Convert it to {WRITTEN_UNITS[recipe.quantity]}, and say so in its attribute units."

@@ -128,6 +128,29 @@ def test_a_zip_named_nc_is_read_and_its_other_fields_are_passed_over(tmp_path):
     assert found["ozone"].source == "download.nc"
 
 
+def test_a_folders_files_count_under_any_name(tmp_path):
+    for name, variable in zip(["download", "w.netcdf", "w.nc.1", "w.nc4?msl", "w.cdf"], RANGES, strict=True):
+        WEATHER[[variable]].to_netcdf(tmp_path / "part.nc")
+        (tmp_path / "part.nc").rename(tmp_path / name)
+    (tmp_path / "notes.txt").write_text("Downloaded on Monday.")
+    assert_is_the_weather(found_in(tmp_path))
+
+
+def test_a_netcdf_3_file_that_is_cut_off_is_refused(tmp_path):
+    WEATHER.to_netcdf(path := tmp_path / "old.nc", format="NETCDF3_64BIT")
+    assert_is_the_weather(found_in(path))
+    path.write_bytes(path.read_bytes()[:-3000])
+    with pytest.raises(InputError, match="cut off"):
+        found_in(path)
+
+
+def test_a_mean_of_the_weather_holds_in_the_middle_of_its_bounds(tmp_path):
+    edges = np.column_stack([GRID["time"] - pd.Timedelta(minutes=30), GRID["time"] + pd.Timedelta(minutes=30)])
+    file = WEATHER.assign_coords(time=("time", edges[:, 0], {"bounds": "ends"})).assign(ends=(("time", "end"), edges))
+    file["time"].encoding["units"] = "minutes since 2005-01-01"
+    assert_is_the_weather(found_in(saved(tmp_path, [file])))
+
+
 def test_the_gap_between_two_regions_is_not_bridged(tmp_path):
     found = found_in(saved(tmp_path, [WEATHER.sel(longitude=slice(175)), WEATHER.sel(longitude=slice(185, None))]))
     np.testing.assert_array_equal(found["ozone"].isnull(), abs(PLACES["longitude"]) > 175)
@@ -174,6 +197,7 @@ def test_a_download_that_is_not_netcdf_is_called_what_it_is(tmp_path, start, mes
 @pytest.mark.parametrize(
     ("parts", "message"),
     [
+        ([WEATHER, WEATHER[["tcwv"]].rename(tcwv="ws")], "1.nc is not used"),
         ([WEATHER, WEATHER * 1.05], "1.nc differs from an earlier file"),
         ([WEATHER, WEATHER[["u10"]].rename(u10="t2m")], "1.nc has none of"),
         (
@@ -205,6 +229,8 @@ BOUNDS = xr.DataArray(pd.to_datetime(["2005-08-03", "2005-09-02"]).values[None],
             "subset.nc",
             colour(["2005-08-01"], [0.4]).assign_attrs(period_start_day="20050801", period_end_day="20050831"),
         ),
+        ("ends.nc", colour(pd.date_range("2005-07-31", periods=3, freq="ME"), [0.3, 0.4, 0.5])),
+        ("A20052412005248.L3m_8D_CHL.nc", colour(["2005-08-29"], [0.4], "chlor_a").isel(time=0, drop=True)),
         ("eight.nc", colour(pd.date_range("2005-08-14", periods=4, freq="8D"), [0.3, 0.4, 0.5, 0.6])),
         ("daily_P1D.nc", colour(pd.date_range("2005-08-28", periods=3), [0.3, 0.4, 0.5], "chlor_a")),
         (
@@ -225,6 +251,21 @@ def test_the_bounds_of_a_mean_go_before_its_stamp(tmp_path):
     file["time"].attrs["bounds"] = "time_bnds"
     file["time"].encoding["units"] = "days since 2005-01-01"
     np.testing.assert_allclose(found_in(saved(tmp_path, [file]), NOON)["chlorophyll"], 0.4)
+
+
+def test_the_spacing_of_files_shows_their_periods_and_eight_days_may_be_centred(tmp_path):
+    months = [colour([month], [value]) for month, value in zip(MONTHS, [0.3, 0.4, 0.5], strict=True)]
+    np.testing.assert_allclose(found_in(saved(tmp_path, months), NOON)["chlorophyll"], 0.4)
+    centred = colour(pd.date_range("2005-08-25", periods=3, freq="8D"), [0.3, 0.4, 0.5])
+    centred["time"].attrs["long_name"] = "Centered Time"
+    centred.to_netcdf(tmp_path / "erddap.nc")
+    np.testing.assert_allclose(found_in(tmp_path / "erddap.nc", NOON)["chlorophyll"], 0.4)
+
+
+def test_a_climatology_is_refused(tmp_path):
+    colour(["2005-08-01"], [0.4]).isel(time=0, drop=True).to_netcdf(tmp_path / "AQUA.20020101_20220131.L3m.MC.nc")
+    with pytest.raises(InputError, match="several years"):
+        found_in(tmp_path, NOON)
 
 
 def test_another_months_chlorophyll_is_refused(tmp_path):

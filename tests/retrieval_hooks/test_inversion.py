@@ -67,6 +67,22 @@ def test_a_default_wind_is_less_certain_than_a_given_one():
     assert invert(given.drop_vars("wind_speed"))["aod_uncertainty"] > 1.05 * invert(given)["aod_uncertainty"]
 
 
+def test_what_is_not_used_as_it_is_labelled_is_warned_of_and_unseen_water_is_not_reported():
+    with pytest.warns(UserWarning, match="Blue"):
+        result = invert(observed().assign_coords(band=["Blue", "green", "red", "nir"]))
+    assert result["water_reflectance"].isnull().values.tolist() == [True, False, False, False]
+    with pytest.warns(UserWarning, match="water_vapour is taken to be in cm"):
+        invert(observed().assign(water_vapour=((), 8.0, {"units": "mm"})))
+
+
+@pytest.mark.parametrize("water", METHODS)
+@pytest.mark.parametrize("albedo", [0.2, 0.25, 0.3, 0.35])
+def test_an_even_grey_deck_is_not_thick_dust(albedo, water):
+    geometry = GEOMETRY.assign(solar_zenith=xr.DataArray(np.arange(20.0, 75, 5), dims="sun"))
+    deck = xr.ones_like(observed()["reflectance"]) * albedo * np.cos(np.radians(geometry["solar_zenith"]))
+    assert invert(geometry.assign(reflectance=deck), water=water)["aod"].isnull().all()
+
+
 def test_an_unknown_method_is_refused():
     with pytest.raises(InputError, match="prescribed"):
         invert(observed(), water="fixed")
@@ -88,6 +104,8 @@ def test_any_dimensions_in_any_order_give_the_same():
         (lambda o: o.assign(view_zenith=o["view_zenith"] + 75), Flag.GEOMETRY_OUTSIDE_TABLE),
         (lambda o: o.assign(wind_speed=25.1), Flag.ANCILLARY_OUTSIDE_TABLE),
         (lambda o: o.assign(water_vapour=24), Flag.ANCILLARY_OUTSIDE_TABLE),
+        (lambda o: o.assign(ozone=0.3), Flag.ANCILLARY_OUTSIDE_TABLE),
+        (lambda o: o.assign(relative_azimuth=-9999.0), Flag.GEOMETRY_OUTSIDE_TABLE),
         (lambda o: o.assign(pressure=101325), Flag.ANCILLARY_OUTSIDE_TABLE),
         (lambda o: o.assign(wind_speed=np.nan), Flag.NO_DATA),
         (lambda o: o.assign(reflectance=np.nan * o["reflectance"]), Flag.NO_DATA),

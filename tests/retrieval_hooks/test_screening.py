@@ -26,6 +26,9 @@ def test_a_cloud_in_one_camera_is_found_by_its_neighbours(observations):
     flat = clear.assign(reflectance=0 * clear["reflectance"] + 0.01)
     flat["reflectance"].loc[{"camera": "Bf"}] *= 3
     assert classify(flat)["cloud"].all(["y", "x"]).values.tolist() == [False, False, True] + [False] * 6
+    flat["reflectance"].loc[{"camera": "Bf"}] /= 3
+    flat["reflectance"].loc[{"camera": ["Af", "An"]}] *= 3
+    assert not classify(flat.isel(camera=[0, 3, 1, 4, 2, 5, 6, 7, 8]))["cloud"].any()
 
 
 @pytest.mark.parametrize("centre", [0, 48, 110])

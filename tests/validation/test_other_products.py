@@ -26,13 +26,23 @@ def write_mod35(folder, by_row):
 
 
 @pytest.mark.parametrize(
-    ("by_row", "expected"), [([CLEAR, CLOUDY, NOT_DETERMINED], 0.5), ([NOT_DETERMINED, 6], np.nan)]
+    ("by_row", "expected"), [([CLEAR, CLOUDY, NOT_DETERMINED], 0.5), ([NOT_DETERMINED, 6] * 10 + [CLOUDY], np.nan)]
 )
 def test_mod35_pixels_that_are_not_determined_are_neither_cloudy_nor_clear(tmp_path, retrieval, by_row, expected):
     place = retrieval.isel(y=48, x=64)
     pairs = pd.DataFrame({name: [place[name].values[()]] for name in ("longitude", "latitude", "time")})
     found = modis.fraction_not_clear([write_mod35(tmp_path, by_row)], pairs, 25)
     np.testing.assert_allclose(found, expected, atol=0.02)
+
+
+def test_a_coincidence_without_a_granule_is_warned_of_and_a_renamed_granule_is_refused(campaign, tmp_path):
+    granule = write_modis(tmp_path, "MOD35_L2", lambda _: {}, days=1)
+    study = Study(misr=campaign / "0", photometers=campaign / "0", modis=tmp_path, output=tmp_path / "report")
+    with pytest.warns(UserWarning, match="MOD35 does not cover"):
+        validate(study)
+    shutil.copy(granule, tmp_path / f"x_{granule.name}")
+    with pytest.raises(InputError, match="keep its name"):
+        validate(study)
 
 
 def test_a_crash_or_a_hang_in_the_helper_is_an_error_and_the_next_call_works():

@@ -77,6 +77,25 @@ def test_times_that_may_not_be_those_of_readings_in_utc_are_refused(read, table,
         read(table)
 
 
+def test_a_copy_that_has_lost_its_name_or_its_seconds_counts_once(tmp_path, read):
+    original = read(download(), "original.lev20")
+    SITE.drop(columns="AERONET_Site_Name").to_csv(tmp_path / "a.csv")
+    SITE.assign(**{TIME: SITE[TIME].str[:5]}).to_csv(tmp_path / "b.csv")
+    pd.testing.assert_frame_equal(read_photometers(tmp_path), original)
+
+
+def test_sites_without_names_are_told_apart_by_their_places(read):
+    both = pd.concat([SITE, SITE.assign(**{"Site_Latitude(Degrees)": 10})]).drop(columns="AERONET_Site_Name")
+    assert read(both)["site"].value_counts().to_dict() == {"saved -20.50 57.25": 3, "saved 10.00 57.25": 3}
+
+
+def test_a_table_with_spaces_is_not_passed_over_in_a_folder(tmp_path, read):
+    read(download())
+    (tmp_path / "r.txt").write_text(through_r(SITE).replace(",", " "))
+    with pytest.raises(InputError, match="spaces between"):
+        read_photometers(tmp_path)
+
+
 FIRST = pd.read_csv(io.StringIO(ship()), skiprows=3).assign(AERONET_Number=701)
 SECOND = FIRST.assign(Longitude=60.0, AERONET_Number=702)
 BOTH = pd.concat([FIRST, SECOND])
@@ -117,7 +136,7 @@ def test_a_remark_is_not_part_of_a_cruises_name(read, remark):
     assert set(read(ship().replace("Cruise_06", f"Cruise_06{remark}"))["site"]) == {"Cruise_06"}
 
 
-@pytest.mark.parametrize("name", ["Cruise_06_daily (1).lev20", "cruise.csv"])
+@pytest.mark.parametrize("name", ["Cruise_06_daily (1).lev20", "cruise.csv", "man_timeseries.csv"])
 def test_a_cruises_daily_means_are_told_from_its_series_under_any_name(read, name):
     means = ship(extra="Number_of_Observations")
     with pytest.raises(InputError, match="daily or monthly means"):

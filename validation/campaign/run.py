@@ -155,9 +155,8 @@ def validate(
         warnings.warn(message, stacklevel=2)
 
     orbits, ledger = design.orbits, Ledger(study, design.sources)
-    campaign = _Campaign(
-        Tasks(study, design, readings, store.index), store, ledger, progress(orbits, desc="Overpasses")
-    )
+    tasks = Tasks(study, design, readings, store.index)
+    campaign = _Campaign(tasks, store, ledger, progress(orbits, desc="Overpasses"))
     pending = campaign.pending(orbits)
     finished = run_on_cluster(pending, workers, scheduler) if workers or scheduler else run_serially(pending)
     try:
@@ -171,6 +170,12 @@ def validate(
     if comparison.pairs.empty:
         raise _no_coincidences(study, failures, ledger.candidates, too_high, lacking)
     facts = ledger.facts
+    lacks_pixels = "our screening" in facts.get("fraction_not_clear", "")
+    if study.modis and (lacks_pixels or not all(map(tasks.has_cloud_mask, comparison.pairs["time"].drop_duplicates()))):
+        design.warnings.append(
+            "MOD35 does not cover every coincidence. There the fraction not clear is the retrieval's."
+        )
+        warnings.warn(design.warnings[-1], stacklevel=2)
     simulated = bool(facts.pop("simulated", False) or reference.attrs["simulated"])
     left_out = [
         f"Sites above {study.max_elevation:g} m, too high to speak for the sea: {len(too_high)}"

@@ -21,7 +21,7 @@ _ANCILLARY_SLACK = pd.Timedelta(minutes=20)
 
 def _cloud_masks(files: tuple[Path, ...]) -> modis.Granules:
     named, found = list_files(files)
-    for path in named:
+    for path in named + [path for path in found if "MOD35" in path.name and path.suffix == ".hdf"]:
         if modis.product_of(path) not in ("MOD35_L2", "MOD03"):
             raise InputError(f"{path.name} is not a Terra MODIS cloud mask. Download MOD35_L2, and keep its name.")
     if files and not any(modis.product_of(path) == "MOD35_L2" for path in named + found):
@@ -48,6 +48,10 @@ class Tasks:
     def _masks_during(self, period: Period) -> tuple[Path, ...]:
         slack = modis.SLACK + _TIME_ERROR
         return tuple(path for granule in self._masks.during(period[0] - slack, period[1] + slack) for path in granule)
+
+    def has_cloud_mask(self, time: pd.Timestamp) -> bool:
+        """Return whether a MOD35 granule is at hand for a time."""
+        return bool(self._masks.during(time - modis.SLACK, time + modis.SLACK))
 
     def _under_the_swath(self, files: list[Path]) -> tuple[pd.DataFrame, Period]:
         """The readings near an orbit's swath, and the period in which it passed them."""

@@ -21,6 +21,7 @@ _GRANULE = pd.Timedelta(minutes=5)
 SLACK = pd.Timedelta(minutes=1)
 """How far from a coincidence's time a granule may still hold pixels around it."""
 _CLOUDY = (0, 1)  # "Cloudy" and "uncertain"; 2 and 3 are probably and confidently clear.
+_LEAST_DETERMINED = 0.1  # Provisional.
 _MASK = "cloud_mask"
 _helper = HelperProcess(time_limit=120)
 
@@ -98,18 +99,23 @@ def read_granule(
 
 
 def fraction_not_clear(files: Iterable[Path], pairs: pd.DataFrame, radius_km: float) -> np.ndarray:
-    """Return the share of MOD35's determined pixels around each coincidence that are cloudy; NaN where it has none."""
-    cloudy, total = np.zeros((2, len(pairs)))
+    """Return the share of MOD35's determined pixels around each coincidence that are cloudy.
+
+    It is NaN where there are none, or too few to speak for the rest.
+    """
+    cloudy, determined, total = np.zeros((3, len(pairs)))
     reach = np.degrees(radius_km / EARTH_RADIUS_KM)
     for granule in Granules(files, "MOD35_L2").during(pairs["time"].min() - SLACK, pairs["time"].max() + SLACK):
         longitude, latitude, (mask,) = read_granule(granule, "modis_l2", [_MASK])
         in_reach = (latitude >= pairs["latitude"].min() - reach) & (latitude <= pairs["latitude"].max() + reach)
         pixels = pd.DataFrame(
             {"longitude": longitude[in_reach], "latitude": latitude[in_reach], "mask": mask[in_reach]}
-        ).dropna()
+        ).dropna(subset=["longitude", "latitude"])
+        is_determined = pixels["mask"].notna().to_numpy()
         is_cloudy = pixels["mask"].isin(_CLOUDY).to_numpy()
         tree = KDTree(positions(pixels), balanced_tree=False)
         for index, near in enumerate(tree.query_ball_point(positions(pairs), chord(radius_km))):
             cloudy[index] += is_cloudy[near].sum()
+            determined[index] += is_determined[near].sum()
             total[index] += len(near)
-    return cloudy / np.where(total > 0, total, np.nan)
+    return cloudy / np.where(determined > _LEAST_DETERMINED * total, determined, np.nan)

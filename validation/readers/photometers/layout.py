@@ -25,6 +25,7 @@ _COLUMNS = {
     "level": r"(?:dataquality)?level",
 }
 _DEPTH = r"ao[dt]([1-9]\d{2,3})(?:nm)?"
+_SPACED = re.compile(r'AO[DT]_\d+(nm)?"? +"?AO[DT]_\d')
 _ADVICE = 'Download the "Aerosol Optical Depth" product with "All Points", at Level 1.5 or 2.0.'
 
 
@@ -66,7 +67,9 @@ def _names(line: str) -> tuple[str, list[str]]:
 def is_header(line: str) -> bool:
     """Return whether a line names the columns of an AERONET or MAN table."""
     names = _names(line)[1]
-    return len(names) > 2 and any(re.fullmatch(rf"{_COLUMNS['date']}|month|{_DEPTH}", name) for name in names)
+    return bool(_SPACED.search(line)) or (
+        len(names) > 2 and any(re.fullmatch(rf"{_COLUMNS['date']}|month|{_DEPTH}", name) for name in names)
+    )
 
 
 def daily_means(name: str) -> OtherProductError:
@@ -134,6 +137,8 @@ def _with_stamp(name: str, columns: dict[str, int], names: list[str], example: l
 
 def read_layout(name: str, header: str, titles: list[str], first_reading: str) -> Layout:
     """Return the layout of the table under a header, or say which other product it is."""
+    if _SPACED.search(header):
+        raise InputError(f"{name} has spaces between its columns. Save it with commas, as R's write.csv does.")
     separator, names = _names(header)
     example = split(first_reading, separator)
     if len(example) == len(names) + 1 and example[0].isdigit() and example[-1]:
@@ -150,7 +155,7 @@ def read_layout(name: str, header: str, titles: list[str], first_reading: str) -
     }
     columns = _with_stamp(name, columns, names, example)
     title = " ".join(titles).lower()
-    is_ship = bool({"microtopsnumber", "cruise"} & set(names)) or "maritime aerosol" in title
+    is_ship = bool({"microtopsnumber", "cruise", "airmass"} & set(names)) or "maritime aerosol" in title
     constants = _constants(name, titles, separator, is_ship)
     names_site = bool({"site", "short_site"} & columns.keys()) or "site" in constants
     constants.setdefault("site", re.sub(r"_(all_points|series)$", "", PurePath(name).stem))
@@ -159,9 +164,11 @@ def read_layout(name: str, header: str, titles: list[str], first_reading: str) -
             raise InputError(f"{name} gives no {key}. Keep the columns and title lines that it was downloaded with.")
     if "latitude" in columns:
         columns.pop("point", None)
-    is_named_series = "series" in PurePath(name).name.lower() or any(
+    stem = PurePath(name).name.lower()
+    is_named_series = bool(re.search(r"(?<!time)(?<!time.)series", stem)) or any(
         re.match(r"\W*series\b", own, re.I) for own in titles
     )
+    may_be_daily = bool(re.search("daily|monthly", stem))
     has_counts = "numberofobservations" in names or any(column.startswith("std") for column in names)
     return Layout(
         separator=separator,
@@ -171,9 +178,9 @@ def read_layout(name: str, header: str, titles: list[str], first_reading: str) -
         exact_wavelengths=channels(r"exactwavelengthsofaodum(\d{3,4})nm"),
         constants=constants,
         is_ship=is_ship,
-        is_series=is_ship and (has_counts or "_series" in PurePath(name).name.lower()),
+        is_series=is_ship and (has_counts or "_series" in stem),
         names_site=names_site,
-        names_readings=(is_named_series or not has_counts) if is_ship else bool(titles),
+        names_readings=(is_named_series or not (has_counts or may_be_daily)) if is_ship else bool(titles),
         native_date="-" if "dd-mm" in header.lower() else ":",
         simulated="simulated" in title,
     )

@@ -90,7 +90,7 @@ def _part(name: str, layout: Layout, text: bytes) -> Part:
     nanometres = np.full(depths.shape, np.nan)
     nanometres[:, : len(exact)] = 1000 * micrometres
     aod = to_wavelengths(depths.copy(), np.array(channels, float), nanometres, np.array([*WAVELENGTHS, 550.0]))
-    flags = {key: np.full(count, getattr(layout, key)) for key in ("is_ship", "is_series", "simulated")}
+    flags = {key: np.full(count, getattr(layout, key)) for key in ("is_ship", "is_series", "simulated", "names_site")}
     spectral = dict(zip([*_AODS, "aod_550"], aod.T.copy(), strict=True))
     spectral["angstrom_exponent"] = angstrom_exponent(aod[:, : len(BANDS)])
     return part | flags | spectral | {"time": read_times(name, part["time"])}
@@ -108,7 +108,8 @@ def _dated(name: str, part: Part, dates: Dates) -> Part:
         time = time - offsets
         if day_fraction is not None:
             refuse_local_times(name, time, day_fraction)
-    return part | {"time": time.astype("datetime64[ns]")}
+    lacks_seconds = np.full(len(time), (time == time.astype("datetime64[m]")).all())
+    return part | {"time": time.astype("datetime64[ns]"), "lacks_seconds": lacks_seconds}
 
 
 def _parsed(name: str, stream: IO[bytes]) -> Iterator[tuple[Layout, Part]]:
@@ -163,6 +164,20 @@ def _read_file(path: Path) -> list[Part]:
     return tables
 
 
+def _is_copy(site: np.ndarray, columns: Part, rows: np.ndarray) -> np.ndarray:
+    """Whether each row repeats a reading of another table, but has lost its site's name or its seconds."""
+    is_unnamed, lacks_seconds = ~columns["names_site"][rows], columns["lacks_seconds"][rows]
+    if not (is_unnamed | lacks_seconds).any():
+        return np.zeros(len(rows), bool)
+    table = pd.DataFrame({key: columns[key][rows].round(3) for key in ("latitude", "longitude", *_AODS)})
+    table["minute"] = columns["time"][rows].astype("datetime64[m]")
+    same = list(table.columns)
+    table = table.assign(loss=2 * is_unnamed + lacks_seconds, site=site[rows]).sort_values(["loss", "site"])
+    best = table.groupby(same, dropna=False, sort=False)[["loss", "site"]].transform("first").sort_index()
+    table = table.sort_index()
+    return ((table["loss"] > best["loss"]) | (is_unnamed & (table["site"] != best["site"]))).to_numpy()
+
+
 def _once_each(site: np.ndarray, columns: Part, min_level: float) -> np.ndarray:
     """The rows to keep, in order of site and time."""
     time, level, series = columns["time"], columns["level"], columns["is_series"]
@@ -170,7 +185,8 @@ def _once_each(site: np.ndarray, columns: Part, min_level: float) -> np.ndarray:
     order = order[~(level < min_level)[order]]
     # A cruise's series are means of its single readings, and so count only where those are not at hand.
     order = order[~(series[order] & np.isin(site[order], site[order][~series[order]]))]
-    return order[np.r_[True, (np.diff(site[order]) != 0) | (np.diff(time[order].view(np.int64)) != 0)][: len(order)]]
+    order = order[np.r_[True, (np.diff(site[order]) != 0) | (np.diff(time[order].view(np.int64)) != 0)][: len(order)]]
+    return order[~_is_copy(site, columns, order)]
 
 
 def read_photometers(paths: Any, *, min_level: float = 1.5) -> pd.DataFrame:
