@@ -39,23 +39,15 @@ def folder(tmp_path_factory):
     return folder
 
 
-def test_the_demo_says_that_it_is_simulated_and_gives_the_readmes_table(folder):
+def test_the_demo_says_that_it_is_simulated_and_shows_the_correction(folder):
     printed = (folder / "printed.txt").read_text(encoding="utf-8")
     assert printed.startswith("This demo runs on a SIMULATED") and "RA + Ghost + 0.5 FNC" in printed
     assert all(
         (folder / "demo" / name).stat().st_size > 10_000 for name in ("before_and_after.png", "aod.png", "corrected.nc")
     )
-    green = (
-        pd.read_csv(folder / "demo/report/statistics.csv")
-        .query("subset == 'all' and quantity == 'green'")
-        .set_index("variant")
-    )
-    rows = re.findall(r"\(`(RA.*?)`\) \|(.*)\|", PAGES[0].read_text(encoding="utf-8").replace("−", "-"))
-    assert len(rows) == 2
-    for variant, cells in rows:
-        assert green.loc[variant, ["n", "p68", "rmse", "bias"]].tolist() == pytest.approx(
-            [float(cell) for cell in cells.split("|")], abs=0.001
-        )
+    statistics = pd.read_csv(folder / "demo/report/statistics.csv")
+    errors = statistics.query("subset == 'all' and quantity == 'green'").set_index("variant")["p68"]
+    assert errors["RA + Ghost"] < errors["RA"] / 2
 
 
 def test_the_example_study_runs_in_the_demos_folder(folder, run):

@@ -17,6 +17,7 @@ from .table import Arrays
 
 STANDARD_PRESSURE = 1013.25
 _DIPOLE = (1 - DEPOLARISATION) / (1 + DEPOLARISATION / 2)
+_AIR_OVER_AEROSOL = 0.6  # Fitted to the solver: the share of any added air that dims the aerosol's light.
 _BY_AIR, _BY_AEROSOL, _DIRECT = range(3)  # The table's sharp parts.
 
 # The parts of the light of one view, each an equivalent reflectance.
@@ -227,7 +228,7 @@ def light_of_view(
         ozone_depth = conditions.ozone * table.ozone_depths[band] * view.air_mass
         gases = np.float32(np.exp(-ozone_depth - vapour_depth(table, band, view.air_mass, conditions.water_vapour)))
 
-        # Another pressure scales the light of clean air, as far as the aerosol lets that through, and dims the sea.
+        # Another pressure scales the light of clean air, as far as the aerosol lets that through, and dims the rest.
         n = np.uint64(band * nodes * components)
         clean_weight = m0 * sharp[m, _BY_AIR, n] + m1 * sharp[m + 1, _BY_AIR, n] + m2 * sharp[m + 2, _BY_AIR, n]
         all_by_air = np.float32(once * air_phase + clean_remainder[band] / clean_weight)
@@ -235,6 +236,7 @@ def light_of_view(
         air = np.float32(once * air_phase + added_air * all_by_air)
         added_depth = (conditions.pressure / STANDARD_PRESSURE - 1) * table.air_depths[band] * view.air_mass
         mirror = np.float32(gases * view.mu0 * np.exp(-added_depth))
+        dimmed = np.float32(gases * np.exp(-_AIR_OVER_AEROSOL * added_depth))
         diffuse = np.float32(gases * view.mu0 * np.exp(-added_depth / 2))
         for step in range(length):
             n = np.uint64(start + step)
@@ -245,7 +247,7 @@ def light_of_view(
             direct = m0 * sharp[m, _DIRECT, n] + m1 * sharp[m + 1, _DIRECT, n] + m2 * sharp[m + 2, _DIRECT, n]
             down = s0 * through[s, n] + s1 * through[s + 1, n] + s2 * through[s + 2, n]
             up = v0 * through[v, n] + v1 * through[v + 1, n] + v2 * through[v + 2, n]
-            scattered_once = gases * phase[step] * by_aerosol
+            scattered_once = dimmed * phase[step] * by_aerosol
             light[PATH, n] = gases * (light[PATH, n] + air * by_air) + scattered_once + glint * mirror * direct
             light[TRANSMITTED, n] = diffuse * down * up
             light[SCATTERED_ONCE, n] = scattered_once

@@ -63,7 +63,7 @@ def simulate(
     *,
     table: str | os.PathLike[str] | None = None,
 ) -> xr.Dataset:
-    """Return the ``reflectance`` and spectral ``aod`` that a green AOD gives over the open ocean.
+    """Return the ``reflectance`` over the open ocean, spectral ``aod`` and ``nonspherical_fraction`` of an aerosol.
 
     Parameters
     ----------
@@ -85,8 +85,10 @@ def simulate(
     depth = flat(template, green.where((green >= 0) & (green <= MAX_AOD))).astype(float)
     values = _reflectances(chosen.arrays((0, 1, 2, 3)), mixtures, inputs.angles, inputs.conditions, inputs.water, depth)
     spectra = (mixtures.shares[..., None] * chosen.components.depths[mixtures.members]).sum(axis=1)
+    dust_shares = (mixtures.shares * ~chosen.components.is_spherical[mixtures.members]).sum(axis=1)
     result = xr.Dataset(
         {
+            "nonspherical_fraction": ("mixture", dust_shares),
             "reflectance": (
                 (*template.dims, "mixture", "camera", "band"),
                 values.reshape(template.shape + values.shape[1:]),

@@ -63,7 +63,7 @@ def test_gales_calms_and_damp_air_are_allowed_for(conditions, water):
 
 
 def test_a_default_wind_is_less_certain_than_a_given_one():
-    given = observed(0.05, GEOMETRY.assign(wind_speed=7.0, solar_zenith=25.0))
+    given = observed(0.05, GEOMETRY.assign(wind_speed=7.0)).isel(camera=[2, 3, 4])
     assert invert(given.drop_vars("wind_speed"))["aod_uncertainty"] > 1.05 * invert(given)["aod_uncertainty"]
 
 

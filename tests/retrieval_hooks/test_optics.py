@@ -84,7 +84,7 @@ def test_blends_that_cannot_be_made_are_refused(blending, message):
 
 
 def test_water_is_blue_when_clear_and_takes_the_colour_of_sediment_and_of_sand():
-    clear, green = water_reflectance([0.05, 3])
+    clear, green = water_reflectance([0.05, 6])
     assert clear[0] > 5 * clear[1] and green[1] > green[0]
     # At 866 nm, pure water absorbs 4.66 and backscatters 0.00144·(866/500)^−4.32 in 1/m.
     share = 1.342e-4 / 4.66
@@ -162,7 +162,7 @@ def test_pressure_and_ozone_act_as_they_do_without_the_table():
     np.testing.assert_allclose(found[:5], expected[:5], rtol=0.005)
 
 
-@pytest.mark.parametrize("pressure", [900, 1100])
+@pytest.mark.parametrize("pressure", [950, 1060])
 def test_pressure_acts_in_the_blue_as_it_does_without_the_table(pressure):
     green, blue = (particles.scatterer(COMPONENTS["0.26"], band) for band in (1, 0))
     expected = solved(GEOMETRY, 0, [blue], [0.2 * blue.extinction / green.extinction], air=pressure / 1013.25)

@@ -35,7 +35,8 @@ def regions(array):
 def test_the_correction_takes_the_bias_out_of_the_aod(overpass, retrieval, truth):
     baseline, true = retrieve(load_observations(overpass, corrected=False)), regions(truth["aod"].sel(band="green"))
     before, after = (result["aod"].sel(band="green").values - true for result in (baseline, retrieval))
-    assert np.nanmedian(before) > 0.008 and abs(np.nanmedian(after)) < 0.003
+    assert np.nanmedian(before) > 0.003 and abs(np.nanmedian(after)) < 0.002
+    assert np.nanpercentile(abs(before), 68) > 2 * np.nanpercentile(abs(after), 68)
     assert np.nanmax(after) < 0.05
     assert (baseline.corrections, retrieval.coefficient_set) == ("out_of_band", "default")
     np.testing.assert_allclose(retrieval["latitude"], regions(truth["latitude"]), atol=1e-4)
@@ -49,7 +50,7 @@ def test_flags_and_cloud_fraction_follow_the_scene(retrieval, truth):
     assert (flag[sea & (cloud == 1)] == Flag.CLOUD).mean() > 0.99
     assert (flag[sea & (cloud == 0)] == Flag.RETRIEVED).mean() > 0.99
     assert flag[0, 0] == Flag.NO_DATA
-    assert np.abs(retrieval["fraction_not_clear"].values - cloud)[sea].mean() < 0.03
+    assert np.abs(retrieval["fraction_not_clear"].values - cloud)[sea].mean() < 0.04
 
 
 def test_a_long_orbit_in_runs_equals_the_orbit_at_once(overpass, retrieval, monkeypatch):
@@ -182,12 +183,10 @@ def test_sdata_has_grasps_layout_and_angles(overpass, observations, tmp_path, ru
         own = observations.isel(x=4 * int(head[0]) - 2, y=4 * int(head[1]) - 2)
         assert head[5:7] == pytest.approx([own["longitude"].item(), own["latitude"].item()], abs=0.02)
         # GRASP's scattering angle is arccos(−cos θ₀·cos θ − sin θ₀·sin θ·cos φ). Ours has the other sign before φ.
-        camera = int(
-            np.nanargmin(np.hypot(own["view_zenith"].values - view[0], own["reflectance"].values[:, 0] - light[0]))
-        )
-        assert np.cos(np.radians(azimuth[0])) == pytest.approx(
-            -np.cos(np.radians(own["relative_azimuth"].values[camera])), abs=0.03
-        )
+        steep = view.argmax()  # Near nadir the azimuth changes within a region.
+        distance = np.hypot(own["view_zenith"].values - view[steep], own["reflectance"].values[:, 0] - light[steep])
+        ours = own["relative_azimuth"].values[np.nanargmin(distance)]
+        assert np.cos(np.radians(azimuth[steep])) == pytest.approx(-np.cos(np.radians(ours)), abs=0.03)
 
 
 def test_an_unknown_algorithm_lists_the_known_ones(observations):

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -40,17 +41,23 @@ def serial(campaign, tmp_path_factory):
     return validate(study_of(campaign, tmp_path_factory.mktemp("serial")))
 
 
-def test_the_outside_overpass_gives_the_papers_tables(shared, tmp_path, run):
+@pytest.mark.parametrize(("algorithm", "effect"), [("dark_water", 0.003), ("dark_water_2015", 0.008)])
+def test_the_outside_overpass_gives_the_papers_tables(shared, tmp_path, run, algorithm, effect):
     folder = shared / "overpass"
-    printed = run(
-        "validate", "--misr", folder, "--photometers", *folder.glob("*.lev20"), "--wind-speed", 7, "-o", tmp_path
-    )
+    options = ("--wind-speed", 7, "--pressure", 987.5, "--water-vapour", 0, "--algorithm", algorithm)
+    printed = run("validate", "--misr", folder, "--photometers", *folder.glob("*.lev20"), *options, "-o", tmp_path)
     green = (
         pd.read_csv(tmp_path / "statistics.csv").query("subset == 'all' and quantity == 'green'").set_index("variant")
     )
     assert list(green.index) == ["RA", "RA + 0.5 FNC", "RA + Ghost", "RA + Ghost + 0.5 FNC"]
     assert green["n"]["RA"] >= 20 and "Sim_Cruise" in set(pd.read_csv(tmp_path / "matchups.csv")["site"])
-    assert green["bias"]["RA"] - green["bias"]["RA + Ghost"] >= 0.008 and abs(green["bias"]["RA + Ghost"]) < 0.015
+    assert green["bias"]["RA"] - green["bias"]["RA + Ghost"] >= effect and abs(green["bias"]["RA + Ghost"]) < 0.003
+    # The README's table has these figures.
+    readme = (Path(__file__).parents[2] / "README.md").read_text(encoding="utf-8").replace("−", "-")
+    for variant in ("RA", "RA + Ghost"):
+        (cells,) = re.findall(rf"`{algorithm}` \|[^|]*`{re.escape(variant)}`\) \|(.*)\|", readme)
+        stated = [float(cell) for cell in cells.split("|")]
+        assert green.loc[variant, ["n", "p68", "rmse", "bias"]].tolist() == pytest.approx(stated, abs=0.001)
     assert "SIMULATED" in printed and "Table 2" in printed
 
 

@@ -30,6 +30,7 @@ _BANDS = ["red", "nir"]
 _CHANNELS = [f"{camera}_{band}" for camera in CAMERAS for band in _BANDS]
 # Provisional errors: of the model in one channel, of a photometer's AOD, and of its AOD in one band against another.
 _MODEL_ERROR, _AOD_ERROR, _SPECTRAL_ERROR = 0.005, 0.01, 0.002
+_LEAST_DUST, _DUST_TOLERANCE = 0.4, 0.25  # Provisional. Errors in the gains can pass for a little dust.
 _GAIN_SPREAD, _MAX_GAIN_ERROR = 0.05, 0.015
 _MIN_COINCIDENCES, _MIN_CHANNELS, _NEAREST_REGIONS, _FOLDS = 6, 6, 16, 5
 _COST = "RMS of the log(model / observation) that no aerosol explains, in coincidences left out of the fit"
@@ -51,6 +52,12 @@ class _Coincidence(NamedTuple):
         return precision
 
 
+def _has_the_shape(regions: xr.Dataset, dust_shares: np.ndarray) -> np.ndarray:
+    """Which mixtures are about as dusty as the retrieval finds. A photometer's spectrum cannot tell dust from salt."""
+    found = float(invert(regions)["nonspherical_fraction"].mean())
+    return abs(dust_shares - found) < _DUST_TOLERANCE if found > _LEAST_DUST else dust_shares == 0
+
+
 def _coincidence(site: str, regions: xr.Dataset, spectrum: np.ndarray) -> _Coincidence | None:
     seen, green = regions["reflectance"].sel(band=_BANDS), float(spectrum[1])
     model = simulate(regions, xr.DataArray([green, green + _AOD_ERROR], dims="step"))
@@ -59,7 +66,9 @@ def _coincidence(site: str, regions: xr.Dataset, spectrum: np.ndarray) -> _Coinc
     if (used := np.isfinite(logs).all(axis=(0, 1))).sum() < _MIN_CHANNELS:
         return None
     spectra = model["aod"].isel(step=0).transpose("mixture", "band").values
-    weights = softmax(-0.5 * np.nansum(((spectra - spectrum) / np.hypot(_SPECTRAL_ERROR, 0.02 * green)) ** 2, axis=1))
+    spectral_misfit = np.nansum(((spectra - spectrum) / np.hypot(_SPECTRAL_ERROR, 0.02 * green)) ** 2, axis=1)
+    is_possible = _has_the_shape(regions, model["nonspherical_fraction"].values)
+    weights = softmax(np.where(is_possible, -spectral_misfit / 2, -np.inf))
     misfits, raised = np.where(used, logs, 0)
     mean, together = weights @ misfits, weights @ (raised - misfits)
     spread = (misfits - mean).T * weights @ (misfits - mean) + _MODEL_ERROR**2 * np.eye(len(used))
