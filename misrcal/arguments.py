@@ -50,7 +50,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--water-vapour": {"type": number, "metavar": "CM", "help": "default: from --ancillary, else 2"},
     "--no-plugins": {"action": "store_true", "help": "leave out the plugins of other installed packages"},
     "--ancillary": _MANY | {"help": "netCDF files of ERA5, MERRA-2, CCMP or chlorophyll, or folders of them"},
-    "--algorithm": {"metavar": "NAME", "help": "dark_water (the default), dark_water_2015, or a plugin's"},
+    "--algorithm": {
+        "metavar": "NAME",
+        "help": "dark_water (the default), dark_water_2015, a plugin's, or module:function",
+    },
     "--table": {"type": Path, "metavar": "NC", "help": "a look-up table from `misrcal table`"},
     "--no-correction": {"action": "store_true", "help": "the paper's baseline: out-of-band correction only"},
     "--photometers": _MANY | {"help": "AERONET or MAN files, archives or folders"},

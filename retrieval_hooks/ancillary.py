@@ -2,6 +2,8 @@
 
 import hashlib
 import math
+import re
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
@@ -59,14 +61,18 @@ def _fingerprint(values: xr.DataArray) -> str:
 
 
 def with_ancillary(
-    observations: xr.Dataset, given: Mapping[str, float], offered: list[tuple[str, xr.Dataset]]
+    observations: xr.Dataset,
+    given: Mapping[str, float],
+    offered: list[tuple[str, xr.Dataset]],
+    names: Iterable[str] = tuple(DEFAULTS),
 ) -> xr.Dataset:
-    """Return observations with all five values, and the attributes that say where each is from.
+    """Return observations with some values, by default all five, and the attributes that say where each is from.
 
     A given value goes first, then what plugins ``offered``, then what the observations had, then the default.
     """
     observations = observations.copy()
-    for name, default in DEFAULTS.items():
+    for name in names:
+        default = DEFAULTS[name]
         candidates = list(_candidates(name, observations, given, offered))
         methods = [candidate.method for candidate in candidates] or [_constant(name, default, "default, provisional")]
         candidates.append(_Candidate(f"default of {default:g}, provisional", "", xr.DataArray(default)))
@@ -86,6 +92,20 @@ def with_ancillary(
     return observations.assign_attrs(default_shares([count_defaults(observations)]))
 
 
+def with_late_ancillary(observations: xr.Dataset, offered: list[tuple[str, xr.Dataset]]) -> xr.Dataset:
+    """Return observations with what plugins offer after they were loaded. What the user has chosen stays."""
+    names = []
+    for name in (name for name in DEFAULTS if any(name in some for _, some in offered)):
+        method = str(observations.attrs.get(f"{name}_method", ""))
+        if re.search(r"\(given\)|set in the observations", method):
+            warnings.warn(f"A plugin's {name} is not used, as the observations have yours: {method}.", stacklevel=4)
+            continue
+        names.append(name)
+        if method.endswith("(default, provisional)"):
+            observations = observations.drop_vars(name)
+    return with_ancillary(observations, {}, offered, names)
+
+
 def count_defaults(observations: xr.Dataset) -> Counter[str]:
     """Return the number of "pixels" that a camera saw and that are not known as land, and of each default in them."""
     counted = observations["reflectance"].notnull().any(["camera", "band"]).variable
@@ -93,7 +113,7 @@ def count_defaults(observations: xr.Dataset) -> Counter[str]:
         counted = counted & observations["surface_type"].isin(WATER).variable
     counts = Counter(pixels=int(counted.sum()))
     for name, default in DEFAULTS.items():
-        if "default of" in observations[name].attrs.get("source", ""):
+        if name in observations and "default of" in observations[name].attrs.get("source", ""):
             counts[name] = int((counted & (observations[name].variable == default)).sum())
     return counts
 

@@ -36,8 +36,8 @@ def _stored_key(path: Path) -> str | None:
         raise InputError(f"{path} is in the way: it is damaged, or not from `misrcal retrieve`. Move it.") from None
 
 
-def _key(orbit: Orbit, method: Method) -> str:
-    """Empty if the method cannot tell whether it has changed."""
+def orbit_key(orbit: Orbit, method: Method) -> str:
+    """Return a text that changes with all that an orbit's retrieval depends on. It is empty if that cannot be told."""
     times = orbit.times()
     own = method.during(times[0], times[-1]).key()
     return digest_of([own, orbit.grid.blocks, *sorted(map(file_stamp, orbit.files))]) if own else ""
@@ -47,7 +47,7 @@ def write_retrieval(
     orbit: Orbit, path: str | os.PathLike[str], method: Method, progress: Progress = lambda items, **_: items
 ) -> int:
     """Retrieve an orbit into a file, and return how many regions have an AOD. ``progress`` is like tqdm."""
-    key = _key(orbit, method)
+    key = orbit_key(orbit, method)
     (result,) = retrieve_each(orbit, [method], progress)
     count = int(result["aod"].notnull().any("band").sum())
     if not count and (result["flag"] == Flag.NO_DATA).all():
@@ -93,7 +93,7 @@ def retrieve_many(
         try:
             orbit = Orbit(own, blocks)
             stored = _stored_key(path)
-            is_done = bool(stored) and stored == _key(orbit, method)
+            is_done = bool(stored) and stored == orbit_key(orbit, method)
             if not is_done:
                 write_retrieval(orbit, path, method)
         except PluginError:

@@ -1,5 +1,6 @@
 """What each hook must return. Every check returns the answer in its standard form, or raises ValueError."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,9 @@ from satpy_misrcal import BANDS
 
 from .ancillary import DEFAULTS
 from .regions import REGION, average_result
+from .resolution import FACTOR, is_fine
 
+_OURS = ("longitude", "latitude", "time", "crs", "wavelength")
 _REQUIRED = {
     "reflectance": {"camera", "band", "y", "x"},
     "solar_zenith": {"y", "x"},
@@ -35,6 +38,8 @@ def check_observations(answer: Any) -> xr.Dataset:
     for name, dims in _REQUIRED.items():
         if name not in _dataset(answer).variables or set(answer[name].dims) != dims:
             raise ValueError(f'the observations have no "{name}" with the dimensions {", ".join(sorted(dims))}')
+    if is_fine(answer) and (answer.sizes["y"] % FACTOR or answer.sizes["x"] % FACTOR):
+        raise ValueError(f"observations at 275 m should be cropped to a multiple of {FACTOR} pixels")
     return answer
 
 
@@ -59,6 +64,10 @@ def check_mask(observations: xr.Dataset, answer: Any) -> xr.DataArray:
     return answer
 
 
+def _not_on_axes(observations: xr.Dataset) -> set[Hashable]:
+    return {*_OURS, *observations.coords} - set(observations.dims)
+
+
 def check_result(observations: xr.Dataset, answer: Any) -> xr.Dataset:
     """Check what an algorithm returned, and bring it to 4.4 km and four bands."""
     if "aod" not in _dataset(answer):
@@ -69,10 +78,18 @@ def check_result(observations: xr.Dataset, answer: Any) -> xr.Dataset:
         answer = answer.assign_coords(band=list(BANDS))
     if not set(answer["band"].values.tolist()) <= set(BANDS):
         raise ValueError(f"its bands are {answer['band'].values.tolist()}, not among {list(BANDS)}")
-    answer = answer.drop_vars([name for name in answer.coords if name not in answer.dims or name in ("y", "x")])
-    shape, pixels = ((one.sizes["y"], one.sizes["x"]) for one in (answer, observations))
-    regions = tuple(-(-size // REGION) for size in pixels)
-    if shape not in (pixels, regions):
-        raise ValueError(f'"aod" covers {shape}, which is neither {pixels} pixels nor {regions} regions')
-    answer = answer if shape == regions else average_result(answer)
+    # Coordinates of the algorithm's own are outputs too.
+    answer = answer.drop_vars(
+        [name for name in answer.coords if name in ("y", "x") or name in _not_on_axes(observations)]
+    )
+    answer = answer.reset_coords()
+    shape = (answer.sizes["y"], answer.sizes["x"])
+    grids = [(observations.sizes["y"], observations.sizes["x"])]
+    for _ in range(2 if is_fine(observations) else 1):
+        rows, columns = (-(-size // REGION) for size in grids[-1])
+        grids.append((rows, columns))
+    if shape not in grids:
+        raise ValueError(f'"aod" covers {shape}, which is neither {grids[0]} pixels nor {grids[-1]} regions')
+    while (answer.sizes["y"], answer.sizes["x"]) != grids[-1]:
+        answer = average_result(answer)
     return answer.reindex(band=list(BANDS)).transpose("band", ..., "y", "x")

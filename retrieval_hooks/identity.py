@@ -270,13 +270,15 @@ def identify(name: str, plugin: Any, installed_version: str | None = None) -> Id
     constants and variables that its functions read. A file named in the state counts with its content, unless it
     ends in ``.log``.
     """
-    home = inspect.getmodule(plugin if inspect.ismodule(plugin) else type(plugin))
+    author = plugin.func if isinstance(plugin, partial) else plugin
+    home = inspect.getmodule(author if inspect.ismodule(author) or inspect.isroutine(author) else type(author))
     inspection = _Inspection(home)
     inspection.visit(plugin)
     modules = inspection.modules | ({home.__name__: home} if home else {})
     files = {module: _own_files(module) for _, module in sorted(modules.items()) if module.__name__ != "__main__"}
     sources = sorted({source_digest(module) for module, own in files.items() if own})
-    code = digest_of(sources if home and files.get(home) else [*sources, *inspection.bytecode])
+    is_named = "<" not in getattr(author, "__qualname__", "")  # A module may hold many lambdas.
+    code = digest_of(sources if home and files.get(home) and is_named else [*sources, *inspection.bytecode])
     recorded = name, installed_version or _version_of(home), code, digest_of(inspection.state)
     stamps = [file_stamp(path) for own in files.values() for path in own if path.suffix not in _CODE_SUFFIXES]
     key = digest_of([*recorded, *inspection.bytecode, *inspection.stamps, *stamps, *sorted(inspection.libraries)])

@@ -11,9 +11,11 @@ import satpy_misrcal
 from satpy_misrcal import CoefficientsLike, FileIndex, load_coefficients, software_versions
 
 from . import hooks
-from .ancillary import check_given
+from .ancillary import DEFAULTS, WRITTEN_UNITS, check_given
+from .functions import Algorithm
 from .identity import digest_of, source_digest
 from .plugin_set import ALL_STAGES, PluginSet
+from .screening import Screening, chosen_masks
 
 
 class Method:
@@ -28,7 +30,7 @@ class Method:
     def __init__(
         self,
         corrected: bool = True,
-        algorithm: str = "dark_water",
+        algorithm: Algorithm = "dark_water",
         plugins: Iterable[Any] = (),
         *,
         wind_speed: float | None = None,
@@ -38,13 +40,15 @@ class Method:
         coefficients: CoefficientsLike = None,
         installed_plugins: bool = True,
         index: FileIndex | None = None,
+        screening: Screening | None = None,
     ) -> None:
         self.corrected = corrected
-        self.algorithm = algorithm
+        self.screening = None if screening is None else chosen_masks(screening)
         self.coefficients = load_coefficients(coefficients)
         self._given = check_given(wind_speed=wind_speed, ozone=ozone, pressure=pressure, water_vapour=water_vapour)
         self._plugins = PluginSet(plugins, installed_plugins, index)
-        self._taking_part = self._plugins.taking_part(ALL_STAGES, algorithm)
+        self.algorithm = self._plugins.name_of(algorithm)
+        self._taking_part = self._plugins.taking_part(ALL_STAGES, self.algorithm)
         # Now, before any plugin has run and perhaps changed its own state.
         for name in self._taking_part:
             self._plugins.identity(name)
@@ -58,6 +62,23 @@ class Method:
         part._plugins = self._plugins.during(pd.Timestamp(start), pd.Timestamp(end))
         return part
 
+    def description(self) -> dict[str, str]:
+        """Return what is known of a result before it is computed, as attributes."""
+        can_be_offered = bool(self._plugins.taking_part(["misrcal_ancillary"]))
+        attrs = {
+            "algorithm": self.algorithm,
+            "stray_light": "removed" if self.corrected else "left in",
+            "coefficient_set": self.coefficients.name,
+            "coefficient_digest": self.coefficients.digest,
+            "plugins": self._plugins.record(self._taking_part),
+            "provisional": "constants of the correction, screening and retrieval, which `misrcal retrieve` lists",
+        }
+        for name, default in DEFAULTS.items():
+            value = f"{self._given.get(name, default):g} {WRITTEN_UNITS[name]}"
+            fallback = f"{'plugins or files; then ' if can_be_offered else ''}{value} (default, provisional)"
+            attrs[f"{name}_method"] = f"{value} (given)" if name in self._given else fallback
+        return attrs
+
     def key(self) -> str | None:
         """Return a text that changes with anything here that can change a result, or None if that cannot be told."""
         plugins = [self._plugins.key(name) for name in self._taking_part]
@@ -65,4 +86,4 @@ class Method:
             return None
         software = [software_versions(), source_digest(satpy_misrcal), source_digest(hooks)]
         choices = [self.corrected, self.algorithm, self._given, self.coefficients.to_toml(), self.coefficients.digest]
-        return digest_of([*software, *choices, *plugins])
+        return digest_of([*software, *choices, self.screening, *plugins])

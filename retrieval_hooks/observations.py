@@ -1,88 +1,56 @@
 """The observations that retrievals take."""
 
 import os
-import warnings
-from collections.abc import Iterable, Mapping, Sequence
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from typing import Any, Self
 
 import dask
-import dask.array as da
-import numpy as np
 import xarray as xr
 
 from satpy_misrcal import (
-    BANDS,
-    CAMERAS,
     Coefficients,
     CoefficientsLike,
     InputError,
     Orbit,
-    grid_coordinates,
     load_coefficients,
+    netcdf_left_out,
+    orbit_of,
 )
 
 from .ancillary import check_given, with_ancillary
 from .contracts import check_ancillary, check_observations
 from .hooks import hookimpl
-from .plugin_set import LOADING, PluginSet
+from .images import from_corrected_file, from_orbit, held_by_scene
+from .plugin_set import LOADING, SCREENING, PluginSet
 from .plugins import answers
+from .resolution import COARSE
+from .screening import with_view_angles
 
-_RECORDED = ("corrections", "coefficient_set", "coefficient_digest", "detector_lines", "provisional")
 Correction = tuple[bool, Coefficients]
 """Whether stray light is removed, and with which coefficients."""
+NOT_YET_RUN = "plugins_not_yet_run"
 
 
-def _relative_azimuth(sun: da.Array, camera: da.Array) -> da.Array:
-    """0° when the camera stands opposite the Sun, and so sees forward scattering."""
-    return abs((camera - sun) % 360 - 180)
+def is_scene(source: Any) -> bool:
+    """Return whether something is a Satpy scene. Satpy is slow to import, and has been if there is one."""
+    return "satpy.scene" in sys.modules and isinstance(source, sys.modules["satpy.scene"].Scene)
 
 
-def _lazy_observations(orbit: Orbit, corrected: bool, chosen: Coefficients) -> xr.Dataset:
-    """A channel that the files lack is NaN."""
-    if not orbit.cameras:
-        raise InputError(f"No L1B2 radiance file came with {orbit.files[0]}. Add the nine cameras' files (MI1B2E).")
-    solar_zenith, solar_azimuth = (angle.data for angle in orbit.angles("sun"))
-    if lacking := [camera for camera in CAMERAS if camera not in orbit.cameras]:
-        warnings.warn(f"Orbit {orbit.number} has no L1B2 file for {', '.join(lacking)}.", stacklevel=2)
-    empty = da.full_like(solar_zenith, np.nan)
-    channels = {
-        key: orbit.corrected(*key, chosen, resolution=1100, baseline=not corrected) for key in orbit.resolutions()
-    }
-    reflectance = [[channels[c, b].data if (c, b) in channels else empty for b in BANDS] for c in CAMERAS]
-    views = [
-        [a.data for a in orbit.angles(camera)] if camera in orbit.cameras else [empty, empty] for camera in CAMERAS
-    ]
-    each, degrees = ("camera", "y", "x"), {"units": "degrees"}
-    data: dict[str, Any] = {
-        "reflectance": (("camera", "band", "y", "x"), da.stack([da.stack(row) for row in reflectance]), {"units": "1"}),
-        "solar_zenith": (("y", "x"), solar_zenith, degrees),
-        "view_zenith": (each, da.stack([zenith for zenith, _ in views]), degrees),
-        "relative_azimuth": (
-            each,
-            _relative_azimuth(solar_azimuth, da.stack([azimuth for _, azimuth in views])),
-            degrees,
-        ),
-    }
-    if orbit.has("AGP"):
-        data["surface_type"] = orbit.surface_type()
-    else:
-        warnings.warn(
-            f"Orbit {orbit.number} has no AGP file, so land is from a coarser mask, without lakes or depths.",
-            stacklevel=2,
-        )
-    if masks := {camera: orbit.cloud_mask(camera).data for camera in CAMERAS if orbit.has("RCCM", camera)}:
-        data["cloud_mask"] = (each, da.stack([masks.get(c, da.full_like(empty, 255, dtype=np.uint8)) for c in CAMERAS]))
-    attrs = orbit.provenance()
-    for key in _RECORDED:
-        values = dict.fromkeys(channel.attrs[key] for channel in channels.values() if key in channel.attrs)
-        words = key in ("corrections", "provisional")
-        separator = " " if words else "; "
-        attrs[key] = separator.join(dict.fromkeys(part for value in values for part in value.split(separator) if part))
-    coords = {"camera": list(CAMERAS), "band": list(BANDS), "time": ("y", orbit.times().astype("datetime64[ns]"))}
-    attrs["coefficient_file"] = chosen.to_toml()
-    return xr.Dataset(data, coords | grid_coordinates(orbit.grid, 1100), attrs)
+def as_orbit(source: Any, blocks: tuple[int, int] | None = None) -> Orbit:
+    """Return the orbit of files, a folder, a Satpy scene or an orbit, on some of its blocks."""
+    orbit = orbit_of(source) if is_scene(source) else source
+    if not isinstance(orbit, Orbit):
+        return Orbit(source, blocks)
+    if blocks is None:
+        return orbit
+    chosen, held = Orbit(orbit.files, blocks), orbit.grid.blocks
+    if not set(chosen.grid.blocks) <= set(held):
+        raise InputError(f"Blocks {blocks[0]}-{blocks[1]} are not within the {held[0]}-{held[-1]} that were opened.")
+    return chosen
 
 
 @dataclass
@@ -92,24 +60,55 @@ class Reading:
     files: list[Any]
     blocks: tuple[int, int] | None
     corrections: Sequence[Correction]
-    orbit: Orbit | None = None
+    make: Callable[[bool, Coefficients], xr.Dataset]  # The observations with one correction, perhaps lazily.
     _read: dict[tuple[bool, str], xr.Dataset] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, orbit: Orbit, corrections: Sequence[Correction]) -> Self:
+    def of(cls, orbit: Orbit, corrections: Sequence[Correction], with_uncertainty: bool) -> Self:
         """Return the reading of an open orbit's blocks."""
-        return cls(orbit.files, (orbit.grid.blocks[0], orbit.grid.blocks[-1]), corrections, orbit)
+        make = partial(from_orbit, orbit, with_uncertainty=with_uncertainty)
+        return cls(orbit.files, (orbit.grid.blocks[0], orbit.grid.blocks[-1]), corrections, make)
 
     def observations(self, corrected: bool, coefficients: Coefficients) -> xr.Dataset:
         """Return the observations with one of the corrections, in memory."""
         if not self._read:
-            orbit = self.orbit or Orbit(self.files, self.blocks)
             wanted = {(removed, chosen.to_toml()): (removed, chosen) for removed, chosen in self.corrections}
-            lazy = [_lazy_observations(orbit, *correction) for correction in wanted.values()]
+            lazy = [self.make(*correction) for correction in wanted.values()]
             # Threads are named because, inside a task of a cluster, the default would wait on that same cluster.
             self._read = dict(zip(wanted, dask.compute(*lazy, scheduler="threads"), strict=True))
         # What one method's plugins write into the arrays must not reach another's.
         return self._read[corrected, coefficients.to_toml()].copy(deep=len(self.corrections) > 1)
+
+
+def _reading_of_corrected_file(
+    path: Any, blocks: tuple[int, int] | None, correction: Correction, must_match: bool
+) -> Reading:
+    def make(corrected: bool, chosen: Coefficients) -> xr.Dataset:
+        observations = from_corrected_file(path, blocks)
+        if not corrected or (must_match and chosen.digest != observations.attrs["coefficient_digest"]):
+            raise InputError(f"{path} is corrected already. For another correction or none, give the Level 1 files.")
+        return observations
+
+    return Reading([path], blocks, [correction], make)
+
+
+def _reading(source: Any, blocks: tuple[int, int] | None, correction: Correction, resolution: int) -> Reading:
+    """The files are opened only if no plugin supplies the observations."""
+
+    def make(corrected: bool, chosen: Coefficients) -> xr.Dataset:
+        orbit = as_orbit(source, blocks)
+        held = held_by_scene(source, orbit, chosen) if corrected and is_scene(source) else {}
+        return from_orbit(orbit, corrected, chosen, resolution, replacements=held)
+
+    if isinstance(source, list):
+        return Reading(source, blocks, [correction], make)
+    orbit = as_orbit(source, blocks)
+    return Reading(orbit.files, (orbit.grid.blocks[0], orbit.grid.blocks[-1]), [correction], make)
+
+
+def _is_corrected_file(files: Any) -> bool:
+    is_one_path = isinstance(files, list) and len(files) == 1 and isinstance(files[0], str | os.PathLike)
+    return is_one_path and Path(files[0]).suffix.lower() in (".nc", ".nc4") and not netcdf_left_out(files)
 
 
 class _MisrFiles:
@@ -148,13 +147,15 @@ def load_observations(
     pressure: float | None = None,
     water_vapour: float | None = None,
     installed_plugins: bool = True,
+    resolution: int = COARSE,
 ) -> xr.Dataset:
-    """Return one orbit's reflectances, angles and ancillary values at 1.1 km, in memory: about 20 MB a block.
+    """Return one orbit's reflectances, angles and ancillary values in memory: about 40 MB a block at 1.1 km.
 
     Parameters
     ----------
     files
-        The L1B2, GMP, AGP and RCCM files, or a folder of them.
+        The L1B2, GMP, AGP and RCCM files, or a folder of them; an Orbit; a Satpy scene, whose corrected channels are
+        used where it has loaded them; or a file from ``misrcal correct --resolution 1100``.
     corrected
         False gives the paper's baseline, with the out-of-band correction only.
     blocks
@@ -167,9 +168,20 @@ def load_observations(
         A coefficient set, or its TOML file.
     installed_plugins
         False leaves out the plugins of other installed packages.
+    resolution
+        1100 or 275. At 275 m, a channel that the files have at 1.1 km repeats each value: see ``native_resolution``.
     """
-    files = [files] if isinstance(files, str | os.PathLike) else list(files)
+    if not (is_scene(files) or isinstance(files, Orbit)):
+        files = [files] if isinstance(files, str | os.PathLike) else list(files)
     given = check_given(wind_speed=wind_speed, ozone=ozone, pressure=pressure, water_vapour=water_vapour)
     correction = corrected, load_coefficients(coefficients)
-    reading = Reading(files, blocks, [correction])
-    return observations_of(reading, correction, given, PluginSet(plugins, installed_plugins))
+    if not _is_corrected_file(files):
+        reading = _reading(files, blocks, correction, resolution)
+    elif resolution == COARSE:
+        reading = _reading_of_corrected_file(files[0], blocks, correction, must_match=coefficients is not None)
+    else:
+        raise InputError(f"{files[0]} can give observations only at {COARSE} m. Give the Level 1 files.")
+    chosen = PluginSet(plugins, installed_plugins)
+    observations = with_view_angles(observations_of(reading, correction, given, chosen))
+    later = chosen.given_with(SCREENING)
+    return observations.assign_attrs({NOT_YET_RUN: "; ".join(later)} if later else {})

@@ -1,5 +1,6 @@
 """Screening and retrieval through the hooks."""
 
+import warnings
 from collections.abc import Iterable
 from functools import partial
 from typing import Any
@@ -9,26 +10,29 @@ import xarray as xr
 
 from satpy_misrcal import InputError
 
-from . import screening
-from .ancillary import with_true_sources
-from .contracts import check_mask, check_observations, check_result
+from .ancillary import with_late_ancillary, with_true_sources
+from .contracts import check_ancillary, check_mask, check_observations, check_result
+from .functions import Algorithm
 from .hooks import hookimpl
+from .observations import NOT_YET_RUN
 from .plugin_set import SCREENING, PluginSet
 from .plugins import PluginError, algorithms, answers, blaming
 from .regions import region_coordinates, region_sum
+from .resolution import coarsened, is_fine, like
 from .results import ATTRIBUTES, Flag
+from .screening import MASKS, Screening, chosen_masks, classify, with_view_angles
 from .spectrum import angstrom_exponent, aod_550
 
 _LACKING = (Flag.NO_DATA, Flag.TOO_FEW_CAMERAS, Flag.GLINT)
 
 
 class _BuiltInScreening:
-    def __init__(self, classes: xr.Dataset) -> None:
-        self._classes = classes
+    def __init__(self, usable: xr.DataArray) -> None:
+        self._usable = usable
 
     @hookimpl
     def misrcal_screen(self) -> xr.DataArray:
-        return self._classes["usable"]
+        return self._usable
 
 
 def _checked(observations: xr.Dataset) -> xr.Dataset:
@@ -39,23 +43,27 @@ def _checked(observations: xr.Dataset) -> xr.Dataset:
 
 
 def screen(
-    observations: xr.Dataset, plugins: PluginSet, over_shallow_water: bool = False
+    observations: xr.Dataset, plugins: PluginSet, applied: tuple[str, ...] = MASKS
 ) -> tuple[xr.Dataset, xr.Dataset]:
-    """Return the observations with the mask ``usable``, and the classes that the built-in screening found."""
-    classes = screening.classify(observations, over_shallow_water)
-    manager = plugins.manager(_BuiltInScreening(classes))
-    usable = xr.ones_like(classes["usable"]).variable
+    """Return the observations with all masks and ``usable``, and the classes that our screening found at 1.1 km."""
+    classes = classify(coarsened(observations), applied)
+    if "cloud" in applied and (classes["usable"] & ~classes["judged"]).any():
+        warnings.warn("Over land and in the glint only an RCCM file tells cloud. Elsewhere it stays in.", stacklevel=2)
+    pixels = like(observations, classes)
+    observations = observations.assign({name: pixels[name].variable for name in MASKS if name not in observations})
+    manager = plugins.manager(_BuiltInScreening(pixels["usable"]))
+    usable = xr.ones_like(pixels["usable"]).variable
     for _, mask in answers(manager.hook.misrcal_screen, partial(check_mask, observations), observations=observations):
         usable = usable & mask.variable
     if "usable" in observations:
         usable = usable & observations["usable"].variable
-    screened = observations.assign(usable=usable).assign_attrs(classes.attrs)
-    return screened, classes
+    return observations.assign(usable=usable).assign_attrs(classes.attrs), classes
 
 
 def _screening_flag(classes: xr.Dataset, usable: xr.DataArray) -> np.ndarray:
     """For each region, the step of the screening that took the most from it."""
-    seen, glint, ours = (classes[name] for name in ("seen", "glint", "usable"))
+    seen, ours = classes["seen"], classes["usable"]
+    glint = classes["glint"] & ("glint" in classes.attrs["screening"])
     water = ~classes["shore"]
 
     def count(mask: xr.DataArray) -> np.ndarray:
@@ -76,12 +84,14 @@ def _complete(result: xr.Dataset, classes: xr.Dataset, usable: xr.DataArray) -> 
     """Add what an algorithm may leave out."""
     retrieved = result["aod"].notnull().any("band")
     reason = xr.DataArray(_screening_flag(classes, usable), dims=("y", "x"))
+    has_own_flag = "flag" in result and result["flag"].attrs.get("flag_meanings") != ATTRIBUTES["flag"]["flag_meanings"]
     if "flag" not in result:
         result["flag"] = xr.where(retrieved, Flag.RETRIEVED, reason.where(reason != Flag.TOO_FEW_CAMERAS, Flag.NO_FIT))
-    elif result["flag"].attrs.get("flag_meanings") == ATTRIBUTES["flag"]["flag_meanings"]:
+    elif not has_own_flag:
         # The algorithm saw only that cameras were lacking; the screening knows why.
         result["flag"] = result["flag"].where(~result["flag"].isin(_LACKING), reason)
-    result["flag"] = result["flag"].astype(np.uint8)
+    if not has_own_flag or result["flag"].isin(range(256)).all():
+        result["flag"] = result["flag"].astype(np.uint8)
     cloudy = region_sum(classes["cloud"]).sum("camera") / region_sum(classes["judged"]).sum("camera").where(
         lambda n: n > 0
     )
@@ -92,35 +102,75 @@ def _complete(result: xr.Dataset, classes: xr.Dataset, usable: xr.DataArray) -> 
         "fraction_not_clear": cloudy,
     }
     result = result.assign({name: value for name, value in defaults.items() if name not in result})
-    for name in ATTRIBUTES.keys() & set(result):
-        result[name].attrs = ATTRIBUTES[name] | (result[name].attrs if name == "flag" else {})
+    for name in ATTRIBUTES.keys() & set(result) - ({"flag"} if has_own_flag else set()):
+        result[name].attrs = result[name].attrs | ATTRIBUTES[name]
     return result
 
 
-def retrieve_with(observations: xr.Dataset, algorithm: str, plugins: PluginSet) -> xr.Dataset:
+def retrieve_with(
+    observations: xr.Dataset, algorithm: str, plugins: PluginSet, screening: Screening | None = None
+) -> xr.Dataset:
     """Return what :func:`retrieve` does, with plugins that are already loaded."""
     record = plugins.record(plugins.taking_part(SCREENING, algorithm), str(observations.attrs.get("plugins", "")))
     plugin, function = algorithms(plugins.manager())[algorithm]
-    screened, classes = screen(observations, plugins, getattr(function, "_over_shallow_water", False))
+    wanted = chosen_masks(getattr(function, "screening", True))
+    applied = wanted if screening is None else chosen_masks(screening)
+    screened, classes = screen(observations, plugins, applied)
     with blaming(plugin, f'algorithm "{algorithm}"'):
         answer = function(screened.copy())
     try:
         result = check_result(observations, answer)
     except ValueError as error:
         raise PluginError(f'Plugin "{plugin}" broke the contract in algorithm "{algorithm}": {error}.') from None
-    result = _complete(result, classes, screened["usable"]).assign_coords(region_coordinates(observations))
-    return result.assign_attrs(screened.attrs | result.attrs | {"algorithm": algorithm, "plugins": record})
+    cells = coarsened(screened[["usable", "native_resolution"]] if is_fine(screened) else screened)
+    result = _complete(result, classes, cells["usable"]).assign_coords(region_coordinates(cells))
+    made_by = {"algorithm": algorithm, "plugins": record} | ({"screening_changed": "yes"} if applied != wanted else {})
+    return result.assign_attrs(screened.attrs | result.attrs | made_by)
+
+
+def _with_late_plugins(observations: xr.Dataset, plugins: PluginSet) -> xr.Dataset:
+    """Observations with the ancillary values of the given plugins. A hook that cannot run now is warned of."""
+    observations = observations.copy()
+    earlier = str(observations.attrs.get("plugins", ""))
+    for name in plugins.not_in_record(plugins.given_with(["misrcal_observations"]), earlier):
+        warnings.warn(f'Plugin "{name}" was not asked for observations. Give it to load_observations.', stacklevel=3)
+    for name in set(observations.attrs.pop(NOT_YET_RUN, "").split("; ")) - {"", *plugins.given_with(SCREENING)}:
+        warnings.warn(
+            f'Plugin "{name}" has not screened: it was given to load_observations, not to retrieve.', stacklevel=3
+        )
+    late = plugins.not_in_record(plugins.given_with(["misrcal_ancillary"]), earlier)
+    if not late:
+        return observations
+    hook = plugins.manager(only=late).hook.misrcal_ancillary
+    offered = answers(hook, partial(check_ancillary, observations), observations=observations)
+    return with_late_ancillary(observations, offered).assign_attrs(plugins=plugins.record(late, earlier))
 
 
 def retrieve(
     observations: xr.Dataset,
-    algorithm: str = "dark_water",
+    algorithm: Algorithm = "dark_water",
     plugins: Iterable[Any] = (),
     *,
     installed_plugins: bool = True,
+    screening: Screening | None = None,
 ) -> xr.Dataset:
-    """Screen observations, run an algorithm on them, and return aerosol at 4.4 km.
+    """Screen observations, run an algorithm on them, and return aerosol at 4.4 km, with the record of what made it.
 
-    The result's attributes record what made it. ``installed_plugins=False`` leaves out those of other packages.
+    Parameters
+    ----------
+    algorithm
+        A name that a plugin offers, a function of the observations, or "module:function".
+    plugins
+        Objects, classes or modules that implement hooks.
+    installed_plugins
+        False leaves out the plugins of other installed packages.
+    screening
+        Which of the masks "land", "shallow", "cloud" and "glint" to apply; True for all and False for none. The default
+        is the algorithm's attribute ``screening``, or else all. Plugins' masks always apply.
     """
-    return retrieve_with(with_true_sources(_checked(observations)), algorithm, PluginSet(plugins, installed_plugins))
+    chosen = PluginSet(plugins, installed_plugins)
+    name = chosen.name_of(algorithm)
+    observations = _with_late_plugins(with_true_sources(_checked(observations)), chosen)
+    if chosen.has_others(name):
+        observations = with_view_angles(observations)
+    return retrieve_with(observations, name, chosen, screening)

@@ -15,6 +15,7 @@ from satpy_misrcal import FileIndex, InputError
 
 from . import plugins
 from .dark_water.plugin import DarkWater
+from .functions import Algorithm, OneFunction, imported_function
 from .gridded.catalogue import HEADERS, AncillaryFiles, Catalogue
 from .identity import Identity, digest_of, identify, module_state
 
@@ -111,13 +112,35 @@ class PluginSet:
         }
         return part
 
-    def manager(self, built_in: Any = None) -> pluggy.PluginManager:
-        """Return a manager with our own implementation of a hook, and then the plugins."""
+    def name_of(self, algorithm: Algorithm) -> str:
+        """Return an algorithm's name. A function, or the one that "module:function" names, joins the plugins."""
+        if callable(algorithm):
+            plugin = OneFunction(algorithm)
+        elif not isinstance(algorithm, str):
+            raise InputError(f"The algorithm should be a name or a function, not {algorithm!r:.60}.")
+        elif ":" in algorithm and algorithm not in plugins.algorithms(self.manager()):
+            plugin = imported_function(algorithm)
+        else:
+            return algorithm
+        self._add(plugin.name, plugin)
+        return plugin.name
+
+    def given_with(self, hooks: Iterable[str]) -> list[str]:
+        """Return the names of the plugins that were given, not installed, and that implement some hooks."""
+        return [name for name in self.taking_part(hooks) if self._members[name].version is None]
+
+    def has_others(self, algorithm: str | None = None) -> bool:
+        """Return whether any code but ours will see the observations."""
+        taking_part = (self._members[name].plugin for name in self.taking_part(ALL_STAGES, algorithm))
+        return any(type(plugin) not in (DarkWater, Catalogue) for plugin in taking_part)
+
+    def manager(self, built_in: Any = None, only: Iterable[str] | None = None) -> pluggy.PluginManager:
+        """Return a manager with our own implementation of a hook, and then the plugins, or ``only`` some."""
         manager = plugins.empty_manager()
         if built_in is not None:
             manager.register(built_in, plugins.BUILT_IN)
-        for name, member in self._members.items():
-            plugins.register(manager, name, member.plugin)
+        for name in self._members if only is None else only:
+            plugins.register(manager, name, self._members[name].plugin)
         return manager
 
     def taking_part(self, hooks: Iterable[str], algorithm: str | None = None) -> list[str]:
@@ -149,7 +172,7 @@ class PluginSet:
         if isinstance(plugin, Catalogue):
             return None
         if name not in self._identities:
-            self._identities[name] = identify(name, plugin, version)
+            self._identities[name] = identify(name, plugin.function if type(plugin) is OneFunction else plugin, version)
             if type(plugin) is DarkWater:  # With any table it is the shipped plugin, and results name the table.
                 shipped = identify(plugins.SHIPPED_NAME, DarkWater())
                 self._identities[name] = shipped._replace(key=self._identities[name].key)
@@ -160,11 +183,14 @@ class PluginSet:
         identity = self.identity(name)
         return identity.key if identity else digest_of(self._members[name].plugin.key())
 
+    def not_in_record(self, names: Iterable[str], record: str) -> list[str]:
+        """Return those of some plugins that an attribute ``plugins`` lacks. One may have changed its state since."""
+        return [
+            name for name in names if not (own := self.identity(name)) or str(own).partition(", state")[0] not in record
+        ]
+
     def record(self, names: Iterable[str], earlier: str = "") -> str:
         """Return the attribute ``plugins``: some plugins, together with those in an ``earlier`` attribute."""
         entries = [entry for entry in earlier.split("; ") if entry not in ("", "none")]
-        for identity in filter(None, map(self.identity, names)):
-            # A plugin that has loaded the observations may have changed its own state since.
-            if str(identity).partition(", state")[0] not in earlier:
-                entries.append(str(identity))
+        entries += map(str, filter(None, map(self.identity, self.not_in_record(names, earlier))))
         return "; ".join(sorted(entries)) or "none"

@@ -1,11 +1,14 @@
 """Regions of 4 × 4 pixels, 4.4 km wide."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
 from satpy_misrcal import lonlat_of, unit_vectors
 
 from .ancillary import DEFAULTS
+from .resolution import coarsened
 
 REGION = 4
 # Provisional: the cameras that a region needs, and the usable pixels that a camera needs in it.
@@ -59,7 +62,7 @@ def average_observations(observations: xr.Dataset) -> xr.Dataset:
 
     Cameras need not share pixels: over the sea, parallax moves the clouds while the aerosol stays the same.
     """
-    pixels = _unlabelled(observations)
+    pixels = _unlabelled(coarsened(observations))
     usable = pixels["usable"]
     regions = xr.Dataset({"reflectance": region_mean(pixels["reflectance"], usable, _MIN_PIXELS)})
     for name in ("view_zenith", "relative_azimuth"):
@@ -71,10 +74,41 @@ def average_observations(observations: xr.Dataset) -> xr.Dataset:
     return regions.assign_coords({name: pixels[name] for name in ("camera", "band") if name in pixels.coords})
 
 
+def region_mode(array: xr.DataArray, preferred: xr.DataArray) -> xr.DataArray:
+    """Return each region's commonest value, among its ``preferred`` pixels if it has any. The first of a tie wins."""
+    array = array.transpose(..., "y", "x")
+    padding = {dim: (0, -array.sizes[dim] % REGION) for dim in ("y", "x")}
+
+    def by_region(values: xr.Variable, **how: Any) -> np.ndarray:
+        padded = np.pad(values.values, [padding.get(str(dim), (0, 0)) for dim in values.dims], **how)
+        *outer, rows, columns = padded.shape
+        split = padded.reshape(*outer, rows // REGION, REGION, columns // REGION, REGION)
+        return split.swapaxes(-3, -2).reshape(*outer, rows // REGION, columns // REGION, -1)
+
+    values = by_region(array.variable, mode="edge")
+    # One preferred pixel outweighs all others, and the padding has no weight.
+    weights = by_region(1 + REGION**2 * preferred.variable.transpose("y", "x"))
+    votes = np.stack([((values == values[..., [own]]) * weights).sum(axis=-1) for own in range(REGION**2)], axis=-1)
+    return xr.DataArray(np.take_along_axis(values, votes.argmax(axis=-1)[..., None], -1)[..., 0], dims=array.dims)
+
+
 def average_result(result: xr.Dataset) -> xr.Dataset:
-    """Return a result at 1.1 km as one at 4.4 km. Flags and other whole numbers cannot be averaged, and are dropped."""
+    """Return a result on a grid four times as coarse.
+
+    Real numbers are averaged. Flags, counts and the like take the commonest value among the pixels with an AOD, unless
+    their attribute ``cell_methods`` is "area: sum".
+    """
     averaged = result.drop_dims(["y", "x"])
+    is_retrieved = result["aod"].notnull().any("band")
     for name, array in result.data_vars.items():
-        if {"y", "x"} <= set(array.dims) and (array.dtype.kind == "f" or name == "aod"):
-            averaged[name] = region_mean(array.astype(float)).assign_attrs(array.attrs)
+        if not {"y", "x"} & set(array.dims):
+            continue
+        image = array.broadcast_like(is_retrieved)
+        if array.attrs.get("cell_methods") == "area: sum":
+            averaged[name] = region_sum(image.fillna(0) if array.dtype.kind == "f" else image.astype(np.int64))
+        elif array.dtype.kind == "f" or name == "aod":
+            averaged[name] = region_mean(image.astype(float))
+        else:
+            averaged[name] = region_mode(image, is_retrieved).assign_attrs(cell_methods="area: mode")
+        averaged[name].attrs |= array.attrs
     return averaged

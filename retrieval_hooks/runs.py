@@ -10,19 +10,21 @@ import xarray as xr
 from satpy_misrcal import CoefficientsLike, Grid, Orbit, grid_coordinates, load_coefficients
 
 from .ancillary import check_given, count_defaults, default_shares
+from .functions import Algorithm
 from .method import Method
-from .observations import Reading, observations_of
+from .observations import Reading, as_orbit, observations_of
 from .pipeline import retrieve_with, screen
 from .plugin_set import ALL_STAGES, PluginSet
 from .regions import average_observations, region_coordinates
 from .results import Flag
+from .screening import Screening, with_view_angles
 
 _RUN_BLOCKS = 8
 _MAY_DIFFER_BY_RUN = ("_source", "_method", "_files", "detector_lines")
 Progress = Callable[..., Iterable[Any]]
 
 
-def _runs(orbit: Orbit, progress: Progress) -> Iterator[tuple[Orbit, Orbit]]:
+def runs_of(orbit: Orbit, progress: Progress = lambda items, **_: items) -> Iterator[tuple[Orbit, Orbit]]:
     """Yield a few blocks, and the same with a neighbour at each end, so that the screening does not see the cut."""
     blocks = orbit.grid.blocks
     for run in progress(list(orbit.runs(_RUN_BLOCKS)), desc="Blocks"):
@@ -32,7 +34,7 @@ def _runs(orbit: Orbit, progress: Progress) -> Iterator[tuple[Orbit, Orbit]]:
 
 
 def load_regions(
-    orbit: Orbit,
+    orbit: Any,
     plugins: Iterable[Any] = (),
     progress: Progress = lambda items, **_: items,
     *,
@@ -49,13 +51,14 @@ def load_regions(
     The coordinates ``row`` and ``column`` count in the whole orbit's grid. The options are those of
     :func:`load_observations`.
     """
+    orbit = as_orbit(orbit)
     chosen = PluginSet(plugins, installed_plugins)
     given = check_given(wind_speed=wind_speed, ozone=ozone, pressure=pressure, water_vapour=water_vapour)
     correction = corrected, load_coefficients(coefficients)
     record = chosen.record(chosen.taking_part(ALL_STAGES))
-    for run, wider in _runs(orbit, progress):
-        observations = observations_of(Reading.of(wider, [correction]), correction, given, chosen)
-        screened, _ = screen(observations, chosen)
+    for run, wider in runs_of(orbit, progress):
+        observations = observations_of(Reading.of(wider, [correction], chosen.has_others()), correction, given, chosen)
+        screened, _ = screen(with_view_angles(observations) if chosen.has_others() else observations, chosen)
         regions = average_observations(screened).assign_coords(region_coordinates(observations))
         rows, columns = wider.grid.window(run.grid.blocks, 4400)
         place = orbit.grid.window(run.grid.blocks, 4400)
@@ -69,9 +72,9 @@ def _placed(result: xr.Dataset, blocks: range, own_grid: Grid, whole_grid: Grid)
     part = result.isel(y=rows, x=columns).drop_vars(["longitude", "latitude", "x", "y"], errors="ignore")
     place = np.arange(whole_grid.shape(4400)[1])
     fill = {
-        name: np.array(Flag.NO_DATA if name == "flag" else 0, array.dtype)
+        name: np.array(Flag.NO_DATA if name == "flag" else array.dtype.type(), array.dtype)
         for name, array in part.items()
-        if array.dtype.kind in "iub"
+        if array.dtype.kind in "iubU"
     }
     part = part.assign_coords(x=place[whole_grid.window(blocks, 4400)[1]])
     return part.reindex(x=place, fill_value=fill).drop_vars("x")
@@ -79,8 +82,35 @@ def _placed(result: xr.Dataset, blocks: range, own_grid: Grid, whole_grid: Grid)
 
 def _joined(parts: list[xr.Dataset]) -> xr.Dataset:
     result = xr.concat(parts, "y", data_vars="minimal", coords="minimal", compat="override", join="exact")
+    for name, first in parts[0].data_vars.items():
+        # An output that is not an image may differ from run to run.
+        if "y" not in first.dims and not all(part[name].equals(first) for part in parts):
+            result[name] = xr.concat([part[name] for part in parts], "run")
     for key in dict.fromkeys(key for part in parts for key in part.attrs if key.endswith(_MAY_DIFFER_BY_RUN)):
         result.attrs[key] = " | ".join(dict.fromkeys(str(part.attrs[key]) for part in parts if key in part.attrs))
+    return result
+
+
+def _retrieve_run(
+    orbit: Orbit, run: Orbit, wider: Orbit, methods: Sequence[Method]
+) -> Iterator[tuple[xr.Dataset, Counter[str]]]:
+    """Each method's result in some blocks, as wide as the orbit, and the counts of its defaults."""
+    corrections = [(method.corrected, method.coefficients) for method in methods]
+    # What our own retrievals do not use is made only for other code.
+    is_for_others = [method._plugins.has_others(method.algorithm) for method in methods]
+    reading = Reading.of(wider, corrections, any(is_for_others))
+    rows, _ = wider.grid.window(run.grid.blocks, 1100)
+    for method, correction, needs_angles in zip(methods, corrections, is_for_others, strict=True):
+        observations = observations_of(reading, correction, method._given, method._plugins)
+        counts = count_defaults(observations.isel(y=rows))
+        observations = with_view_angles(observations) if needs_angles else observations
+        result = retrieve_with(observations, method.algorithm, method._plugins, method.screening)
+        yield _placed(result, run.grid.blocks, wider.grid, orbit.grid), counts
+
+
+def retrieve_run(orbit: Orbit, run: Orbit, wider: Orbit, method: Method) -> xr.Dataset:
+    """Return the result in one of an orbit's runs, as wide as the orbit."""
+    ((result, _),) = _retrieve_run(orbit, run, wider, [method])
     return result
 
 
@@ -91,28 +121,20 @@ def retrieve_each(
 
     ``progress`` is like tqdm.
     """
-    corrections = [(method.corrected, method.coefficients) for method in methods]
-    parts: list[list[xr.Dataset]] = [[] for _ in methods]
-    counts: list[list[Counter[str]]] = [[] for _ in methods]
-    for run, wider in _runs(orbit, progress):
-        reading = Reading.of(wider, corrections)
-        rows, _ = wider.grid.window(run.grid.blocks, 1100)
-        for method, correction, own, own_counts in zip(methods, corrections, parts, counts, strict=True):
-            observations = observations_of(reading, correction, method._given, method._plugins)
-            own_counts.append(count_defaults(observations.isel(y=rows)))
-            result = retrieve_with(observations, method.algorithm, method._plugins)
-            own.append(_placed(result, run.grid.blocks, wider.grid, orbit.grid))
+    by_run = [list(_retrieve_run(orbit, run, wider, methods)) for run, wider in runs_of(orbit, progress)]
     coordinates = grid_coordinates(orbit.grid, 4400)
-    return [
-        _joined(own).assign_coords(coordinates).assign_attrs(orbit.provenance() | default_shares(own_counts))
-        for own, own_counts in zip(parts, counts, strict=True)
-    ]
+    results = []
+    for own in zip(*by_run, strict=True):
+        parts, counts = zip(*own, strict=True)
+        attrs = orbit.provenance() | default_shares(counts)
+        results.append(_joined(list(parts)).assign_coords(coordinates).assign_attrs(attrs))
+    return results
 
 
 def retrieve_orbit(
-    orbit: Orbit,
+    orbit: Any,
     corrected: bool = True,
-    algorithm: str = "dark_water",
+    algorithm: Algorithm = "dark_water",
     plugins: Iterable[Any] = (),
     *,
     wind_speed: float | None = None,
@@ -122,10 +144,13 @@ def retrieve_orbit(
     coefficients: CoefficientsLike = None,
     installed_plugins: bool = True,
     progress: Progress = lambda items, **_: items,
+    blocks: tuple[int, int] | None = None,
+    screening: Screening | None = None,
 ) -> xr.Dataset:
     """Return :func:`retrieve` for any number of blocks, holding only a few in memory.
 
-    The options are those of :func:`load_observations`, and ``progress`` is like tqdm.
+    ``orbit`` is an Orbit, its files, or their folder. The options are those of :func:`load_observations` and
+    :func:`retrieve`, and ``progress`` is like tqdm.
     """
     method = Method(
         corrected,
@@ -137,5 +162,6 @@ def retrieve_orbit(
         water_vapour=water_vapour,
         coefficients=coefficients,
         installed_plugins=installed_plugins,
+        screening=screening,
     )
-    return retrieve_each(orbit, [method], progress)[0]
+    return retrieve_each(as_orbit(orbit, blocks), [method], progress)[0]

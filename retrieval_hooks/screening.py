@@ -1,19 +1,22 @@
 """The built-in screening: land, glint and cloud."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from satpy_misrcal import CAMERAS, Grid
+from satpy_misrcal import CAMERAS, Grid, InputError
 
 from .clouds import is_cloud
 from .land import surface_of
 from .regions import whole_regions
 
 GLINT_ANGLE = 40.0  # Provisional.
+MASKS = ("land", "shallow", "cloud", "glint")
+Screening = bool | str | Iterable[str]
+_ANGLES = ("solar_zenith", "view_zenith", "relative_azimuth")
 _RCCM_CLOUD, _RCCM_CLEAR = (1, 2), (3, 4)
 
 PROVISIONAL = "glint_angle cloud_brightness cloud_contrast cloud_smoothness cloud_edge"
@@ -24,6 +27,30 @@ def glint_angle(solar_zenith: Any, view_zenith: Any, relative_azimuth: Any) -> A
     sun, view, azimuth = (np.radians(angle) for angle in (solar_zenith, view_zenith, relative_azimuth))
     cosine = np.cos(sun) * np.cos(view) + np.sin(sun) * np.sin(view) * np.cos(azimuth)
     return np.degrees(np.arccos(np.clip(cosine, -1, 1)))
+
+
+def scattering_angle(solar_zenith: Any, view_zenith: Any, relative_azimuth: Any) -> Any:
+    """Return the angle in degrees by which sunlight is turned toward the camera. It is 180° for backscattering."""
+    sun, view, azimuth = (np.radians(angle) for angle in (solar_zenith, view_zenith, relative_azimuth))
+    cosine = np.sin(sun) * np.sin(view) * np.cos(azimuth) - np.cos(sun) * np.cos(view)
+    return np.degrees(np.arccos(np.clip(cosine, -1, 1)))
+
+
+def with_view_angles(observations: xr.Dataset) -> xr.Dataset:
+    """Return observations with the ``scattering_angle`` and the ``glint_angle`` of their present geometry."""
+    geometry = [observations[name].variable for name in _ANGLES]
+    angles = {angle.__name__: angle(*geometry).transpose("camera", ...) for angle in (scattering_angle, glint_angle)}
+    return observations.assign({name: (own.dims, own.data, {"units": "degrees"}) for name, own in angles.items()})
+
+
+def chosen_masks(screening: Screening) -> tuple[str, ...]:
+    """Return the names of the masks to apply: all for True, none for False, or else those that are named."""
+    if isinstance(screening, bool):
+        return MASKS if screening else ()
+    names = {screening} if isinstance(screening, str) else set(screening)
+    if not names <= set(MASKS):
+        raise InputError(f"screening should be True, False or some of {', '.join(MASKS)}, not {screening!r}.")
+    return tuple(name for name in MASKS if name in names)
 
 
 def _grown(mask: np.ndarray) -> np.ndarray:
@@ -46,21 +73,20 @@ def _fore_to_aft(observations: xr.Dataset) -> np.ndarray:
     return np.argsort([CAMERAS.index(name) for name in names] if set(names) <= set(CAMERAS) else range(len(names)))
 
 
-def classify(observations: xr.Dataset, over_shallow_water: bool = False) -> xr.Dataset:
-    """Return the mask ``shore`` and, for each camera, ``seen``, ``glint``, ``judged``, ``cloud`` and ``usable``.
+def classify(observations: xr.Dataset, applied: tuple[str, ...] = MASKS) -> xr.Dataset:
+    """Return the ``MASKS``, the ``shore`` and, for each camera, what is ``seen``, ``judged`` for cloud, and ``usable``.
 
-    The shore is every region with land in it, shallow water unless that is wanted, and the pixels that touch land or
-    such water. Cloud is not judged over land or in the glint, unless an RCCM file does.
+    The shore is what the ``applied`` masks of the surface take: every region with land in it, shallow water, and the
+    pixels that touch either. Cloud is not judged over land or in the glint, unless an RCCM file does.
     """
     dims = ("camera", "y", "x")
-    names = ("solar_zenith", "view_zenith", "relative_azimuth")
-    sun, view, azimuth = (observations[name].transpose(..., "y", "x").values for name in names)
+    sun, view, azimuth = (observations[name].transpose(..., "y", "x").values for name in _ANGLES)
     red, nir = observations["reflectance"].sel(band=["red", "nir"]).transpose("band", *dims).values
     seen = np.isfinite(red + nir + sun + view + azimuth)
     glint = glint_angle(sun, view, azimuth) <= GLINT_ANGLE
     surface = surface_of(observations)
-    unwanted = surface.land if over_shallow_water else surface.land | surface.shallow
-    shore = _by_block(observations, _grown, unwanted) | whole_regions(surface.land)
+    land = surface.land & ("land" in applied)
+    shore = _by_block(observations, _grown, land | (surface.shallow & ("shallow" in applied))) | whole_regions(land)
 
     judged = seen & ~glint & ~surface.land
     mu0, mu = np.cos(np.radians(sun)), np.cos(np.radians(view))
@@ -72,7 +98,15 @@ def classify(observations: xr.Dataset, over_shallow_water: bool = False) -> xr.D
         known = np.isin(rccm, _RCCM_CLOUD + _RCCM_CLEAR) & seen
         cloud = np.where(known, np.isin(rccm, _RCCM_CLOUD), cloud)
         judged = judged | known
-    usable = seen & ~glint & ~shore & ~_by_block(observations, _grown, cloud)
+    usable = seen & ~shore & ~(glint & ("glint" in applied))
+    if "cloud" in applied:
+        usable &= ~_by_block(observations, _grown, cloud)
     masks = {"seen": seen, "glint": glint, "judged": judged, "cloud": cloud, "usable": usable}
-    variables = {name: (dims, mask) for name, mask in masks.items()} | {"shore": (dims[1:], shore)}
-    return xr.Dataset(variables, attrs={"land_mask": surface.source, "screening_provisional": PROVISIONAL})
+    variables: dict[str, Any] = {name: (dims, mask) for name, mask in masks.items()}
+    variables |= {"shore": (dims[1:], shore), "land": (dims[1:], surface.land), "shallow": (dims[1:], surface.shallow)}
+    attrs = {
+        "screening": " ".join(applied) or "none",
+        "land_mask": surface.source,
+        "screening_provisional": PROVISIONAL,
+    }
+    return xr.Dataset(variables, attrs=attrs)

@@ -13,6 +13,7 @@ import xarray as xr
 from satpy_misrcal import WAVELENGTHS, InputError, Orbit, whole_output
 
 from .gases import OZONE_DEPTH_PER_DOBSON
+from .observations import as_orbit
 from .regions import MIN_CAMERAS
 from .runs import load_regions
 
@@ -96,12 +97,13 @@ def _write_segments(folder: Path, orbit: Orbit, records: list[_Record], about: s
                 _write_cell(folder / name, own, window, times, about)
 
 
-def write_sdata(orbit: Orbit, path: str | os.PathLike[str], *, segments: bool = False, **options: Any) -> int:
+def write_sdata(orbit: Any, path: str | os.PathLike[str], *, segments: bool = False, **options: Any) -> int:
     """Write the screened 4.4 km regions of an orbit, and return how many there are.
 
     With ``segments``, ``path`` is a folder for files of at most 2 × 2 regions, which a stock GRASP reads. Otherwise it
     is one file. ``options`` go to :func:`load_regions`.
     """
+    orbit = as_orbit(orbit)
     records: list[_Record] = []
     with whole_output(path, folder=segments) as draft:
         for regions in load_regions(orbit, **options):

@@ -2,6 +2,7 @@ from . import radiometry as radiometry
 from .coefficients import Coefficients as Coefficients
 from .coefficients import CoefficientsLike as CoefficientsLike
 from .coefficients import load_coefficients as load_coefficients
+from .compilation import compiled as compiled
 from .corrected_file import write_corrected as write_corrected
 from .corrections.ghost import Ghost as Ghost
 from .errors import InputError as InputError
@@ -31,6 +32,7 @@ from .orbit import Orbit as Orbit
 from .output import protect_inputs as protect_inputs
 from .output import software_versions as software_versions
 from .output import whole_output as whole_output
+from .readers.scenes import orbit_of as orbit_of
 from .settings import Settings as Settings
 from .text import decode_text as decode_text
 from .text import text_blocks as text_blocks

@@ -22,6 +22,8 @@ CALIBRATIONS: dict[str, dict[str, Any]] = {
     "radiance": {"standard_name": "toa_outgoing_radiance_per_unit_wavelength", "units": "W m-2 um-1 sr-1"},
     "counts": {"standard_name": "counts", "units": "1"},
 }
+LONGITUDE = {"standard_name": "longitude", "units": "degrees_east"}
+LATITUDE = {"standard_name": "latitude", "units": "degrees_north"}
 RDQI = flag_attributes(
     "radiometric data quality indicator", "within_specification reduced_accuracy not_usable_for_science unusable"
 )

@@ -1,16 +1,37 @@
-"""Satpy modifiers."""
+"""Satpy modifiers and compositors."""
 
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
+import dask.array as da
+import numpy as np
 import satpy
 import xarray as xr
+from satpy.composites.core import GenericCompositor
 from satpy.modifiers import ModifierBase
 
 from .corrections.modis_drift import RATES, is_already_corrected, modis_drift_factor
 from .corrections.point_spread import deconvolve
 from .errors import InputError
+
+
+class CoarsestRGB(GenericCompositor):
+    """Three channels at the coarsest of their resolutions, as most cameras have only their red at 275 m."""
+
+    def __call__(self, datasets: Sequence[xr.DataArray], optional_datasets: Any = None, **info: Any) -> xr.DataArray:
+        """Return the composite."""
+        coarsest = max(datasets, key=lambda channel: channel.attrs["resolution"])
+
+        def coarsened(channel: xr.DataArray) -> xr.DataArray:
+            factor = channel.sizes["y"] // coarsest.sizes["y"]
+            if factor < 2 or channel.attrs["area"].aggregate(y=factor, x=factor) != coarsest.attrs["area"]:
+                return channel
+            means = da.coarsen(np.mean, channel.data, {0: factor, 1: factor})
+            place = {key: coarsest.attrs[key] for key in ("area", "resolution")}
+            return xr.DataArray(means, coarsest.coords, coarsest.dims, attrs=channel.attrs | place)
+
+        return super().__call__([coarsened(channel) for channel in datasets], optional_datasets, **info)
 
 
 class PsfDeconvolved(ModifierBase):

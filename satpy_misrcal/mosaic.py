@@ -13,7 +13,7 @@ from dask.task_spec import Task, TaskRef
 from .formats.granule import Field
 from .geometry.som import BLOCK_LENGTH, BLOCK_WIDTH, Grid
 
-_TILE_METRES = BLOCK_WIDTH // 2
+TILE_METRES = BLOCK_WIDTH // 2
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def _tile(block: np.ndarray, start: int, width: int, fill: np.generic) -> np.nda
 def mosaic(blocks: Stage, grid: Grid, resolution: int, fill: np.generic) -> da.Array:
     """Return the lazy image of a stage's blocks, each shifted by its offset."""
     height, width = BLOCK_LENGTH // resolution, grid.shape(resolution)[1]
-    bounds = list(pairwise([*range(0, width, _TILE_METRES // resolution), width]))
+    bounds = list(pairwise([*range(0, width, TILE_METRES // resolution), width]))
     name = f"misr-image-{tokenize(blocks.name, grid.blocks.start, grid.blocks.stop)}"
     tasks = dict(blocks.tasks)
     for row, block in enumerate(grid.blocks):

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .attributes import LATITUDE, LONGITUDE
 from .errors import InputError
 from .formats.mistaken import HDF5, MARK_BYTES, kind_of_file
 from .geometry.som import Grid
@@ -17,8 +18,6 @@ from .output import software_versions, whole_output
 
 MAX_VALUES = 2**32
 COMPRESSION = {"zlib": True, "complevel": 1, "shuffle": True}
-LONGITUDE = {"standard_name": "longitude", "units": "degrees_east"}
-LATITUDE = {"standard_name": "latitude", "units": "degrees_north"}
 
 
 def _refuse_cut_classic_file(path: Path, dataset: xr.Dataset) -> None:
@@ -71,6 +70,11 @@ def file_attributes(kind: str, format_version: int) -> dict[str, Any]:
     }
 
 
+def _fits_32_bits(variable: xr.Variable) -> bool:
+    """CF-1.8 has no longer integers, but a value goes before that."""
+    return variable.dtype == np.int64 and bool((variable.values == variable.values.astype(np.int32)).all())
+
+
 def save_netcdf(dataset: xr.Dataset, path: str | os.PathLike[str], kind: str, format_version: int) -> None:
     """Write a dataset whole or not at all, compressed, with its kind, format version and software recorded."""
     dataset = dataset.drop_encoding().assign_attrs(file_attributes(kind, format_version))
@@ -80,13 +84,13 @@ def save_netcdf(dataset: xr.Dataset, path: str | os.PathLike[str], kind: str, fo
         dataset = dataset.assign({name: array.assign_attrs(grid_mapping="crs") for name, array in placed.items()})
     for name, array in dataset.data_vars.items():
         if array.dtype == np.uint8 and "flag_values" in array.attrs:  # CF-1.8 has no unsigned types.
-            dataset[name] = array.astype(np.int16).assign_attrs(flag_values=array.flag_values.astype(np.int16))
+            dataset[name] = array.astype(np.int16).assign_attrs(flag_values=np.int16(array.flag_values))
     encoding: dict[Any, dict[str, Any]] = {}
     for name, variable in dataset.variables.items():
         if variable.dtype.kind == "M":
             encoding[name] = {"units": "seconds since 2000-01-01", "dtype": "float64", "calendar": "standard"}
         elif variable.dtype.kind in "fiub" and variable.ndim:
-            encoding[name] = COMPRESSION | ({"dtype": "int32"} if variable.dtype == np.int64 else {})
+            encoding[name] = COMPRESSION | ({"dtype": "int32"} if _fits_32_bits(variable) else {})
         if name in dataset.dims and name in encoding:
             encoding[name]["_FillValue"] = None
     with whole_output(path) as draft:

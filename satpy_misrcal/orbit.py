@@ -13,13 +13,14 @@ import xarray as xr
 from . import attributes
 from .camera import NAN, Camera
 from .coefficients import CoefficientsLike, load_coefficients
+from .corrections.signal_chain import reflectance_uncertainty
 from .errors import InputError
 from .formats.granule import BLOCKS, Field, Granule
 from .formats.orbit_files import open_granules
 from .geometry.angles import direction_vectors, interpolate_direction
-from .geometry.som import STANDARD_STEPS, Grid, spans_of
+from .geometry.som import BLOCK_LENGTH, STANDARD_STEPS, Grid, lonlats_at, spans_of
 from .instrument import BANDS, CAMERAS
-from .mosaic import mosaic, neighbour_shifts, read_stage, stage, widened
+from .mosaic import TILE_METRES, mosaic, neighbour_shifts, read_stage, stage, widened
 from .timing import observation_times
 
 _DOWNLOADS = {
@@ -35,6 +36,14 @@ def _vectors(zenith: np.ndarray, azimuth: np.ndarray, turn: bool) -> np.ndarray:
     if turn:  # The file gives the direction in which sunlight travels.
         vectors[:2] *= -1
     return vectors
+
+
+def _directions(resolution: int, shifts: tuple[int, ...], *vectors: np.ndarray) -> np.ndarray:
+    return interpolate_direction(shifts, *vectors, resolution=resolution)
+
+
+def _places(path: int, along: np.ndarray, across: np.ndarray) -> np.ndarray:
+    return np.stack(lonlats_at(path, along, across))
 
 
 class Orbit:
@@ -182,28 +191,58 @@ class Orbit:
             attrs |= {"provisional": " ".join(chosen.provisional(camera, band)), "detector_lines": images.line_source()}
         return self._image(images.corrected(band, chosen, gain, resolution, stray_light=not baseline), attrs)
 
+    def uncertainty(
+        self,
+        camera: str,
+        band: str,
+        coefficients: CoefficientsLike = None,
+        *,
+        resolution: int | None = None,
+        percent: bool = False,
+        baseline: bool = False,
+    ) -> xr.DataArray:
+        """Return the 1σ uncertainty of :meth:`corrected`. That of the ``baseline`` leaves out its stray light."""
+        image = self.corrected(camera, band, coefficients, resolution=resolution, baseline=baseline)
+        change = image.data - self.corrected(camera, band, coefficients, resolution=resolution, baseline=True).data
+        sigma = da.map_blocks(reflectance_uncertainty, image.data, change, meta=image.data._meta)
+        return image.copy(data=100 * sigma if percent else sigma).assign_attrs(
+            units="%" if percent else "1",
+            standard_name="toa_bidirectional_reflectance standard_error",
+            long_name="1 sigma uncertainty of the corrected equivalent reflectance",
+            provisional=f"{image.attrs.get('provisional', '')} uncertainty.correction_share".strip(),
+        )
+
     def quality(self, camera: str, band: str, *, resolution: int | None = None) -> xr.DataArray:
         """Return the radiometric data quality indicator, 0 to 3."""
         return self._image(Camera(self._granule("L1B2", camera), self.grid).quality(band, resolution), attributes.RDQI)
 
-    def angles(self, target: str) -> tuple[xr.DataArray, xr.DataArray]:
-        """Return the zenith and azimuth in degrees from the ground to a camera or to "sun", at 1.1 km."""
+    def lonlats(self, resolution: int = 1100) -> tuple[xr.DataArray, xr.DataArray]:
+        """Return each pixel's longitude and latitude in degrees."""
+        along, across = self.grid.som(resolution)
+        rows = da.from_array(along, BLOCK_LENGTH // resolution)
+        columns = da.from_array(across, TILE_METRES // resolution)
+        meta = np.empty((0, 0, 0))
+        both = da.blockwise(_places, "kyx", self.grid.path, None, rows, "y", columns, "x", new_axes={"k": 2}, meta=meta)
+        return self._image(both[0], attributes.LONGITUDE), self._image(both[1], attributes.LATITUDE)
+
+    def angles(self, target: str, *, resolution: int = 1100) -> tuple[xr.DataArray, xr.DataArray]:
+        """Return the zenith and azimuth in degrees from the ground to a camera or to "sun"."""
         sun, grid = target == "sun", self.grid
         fields = [self._field("GMP", ("Solar" if sun else target) + angle) for angle in ("Zenith", "Azimuth")]
         cells = [read_stage(field, widened(grid.blocks)) for field in fields]
         vectors = stage(_vectors, widened(grid.blocks), lambda b: [cells[0][b], cells[1][b], sun], cells, sun)
         both = stage(
-            interpolate_direction,
+            _directions,
             grid.blocks,
-            lambda block: [neighbour_shifts(grid, block, 17600), *vectors.around(block)],
+            lambda block: [resolution, neighbour_shifts(grid, block, 17600), *vectors.around(block)],
             [vectors],
-            None,
+            resolution,
         )
 
         def one(index: int, angle: str) -> xr.DataArray:
             picked = stage(operator.getitem, grid.blocks, lambda block: [both[block], index], [both], index)
             name = f"{'solar' if sun else 'sensor'}_{angle}_angle"
-            return self._image(mosaic(picked, grid, 1100, NAN), {"standard_name": name, "units": "degrees"})
+            return self._image(mosaic(picked, grid, resolution, NAN), {"standard_name": name, "units": "degrees"})
 
         return one(0, "zenith"), one(1, "azimuth")
 

@@ -47,6 +47,8 @@ def record_of(attrs: Mapping[str, Any]) -> Record:
         "table": _with_digest(attrs.get("look_up_table", "none"), attrs.get("look_up_table_digest")),
         "plugins": str(attrs.get("plugins", NOT_RECORDED)),
     }
+    if "screening_changed" in attrs:
+        record["algorithm"] += f" (screening: {attrs.get('screening')})"
     return record | {quantity: _ancillary(attrs, quantity) for quantity in ANCILLARY}
 
 

@@ -1,7 +1,7 @@
 """How the retrieval's kernels are compiled."""
 
-from numba import njit
+from satpy_misrcal import compiled
 
-kernel = njit(cache=True, nogil=True, error_model="numpy")
-fast_kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
+kernel = compiled(error_model="numpy")
+fast_kernel = compiled(error_model="numpy", fastmath=True)
 """For arithmetic in any order, on numbers that are all finite."""

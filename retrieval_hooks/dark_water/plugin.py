@@ -12,7 +12,7 @@ from ..regions import average_observations
 class DarkWater:
     """Offers "dark_water" and "dark_water_2015" with a look-up table of one's own. Pass it in ``plugins``."""
 
-    _over_shallow_water = True  # Tells the screening.
+    screening = ("land", "cloud", "glint")
 
     def __init__(self, table: str | os.PathLike[str] | None = None) -> None:
         self.table = table

@@ -1,25 +1,26 @@
 """Packed 16-bit samples to physical values."""
 
 import numpy as np
-from numba import njit
+
+from ..compilation import compiled
 
 _FIRST_FILL = 65511
 _NAN = np.float32(np.nan)
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def is_usable(sample: int) -> bool:
     """Whether a sample is not fill and has an RDQI of 0 or 1."""
     return ((sample & 2) == 0) & (sample < _FIRST_FILL)
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def value_of(sample: int, scale: np.float32) -> np.float32:
     """Return a sample's counts times ``scale``, or NaN."""
     return np.float32(np.int32(sample >> 2)) * scale if is_usable(sample) else _NAN
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def unpack(packed: np.ndarray, scale: float) -> np.ndarray:
     """Return counts times ``scale``; NaN where there is fill or RDQI > 1."""
     values, factor = np.empty(packed.shape, np.float32), np.float32(scale)
@@ -29,13 +30,13 @@ def unpack(packed: np.ndarray, scale: float) -> np.ndarray:
     return values
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def _tallied(sample: int) -> np.int32:
     # Sixteen 14-bit counts fit in 18 bits, so the number of samples can be summed in the bits above them.
     return np.int32(np.int32((sample >> 2) | (1 << 20)) * np.int32(is_usable(sample)))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def unpack_cells(packed: np.ndarray, scale: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the mean of the usable samples in each 4 × 4 cell, times ``scale``, and whether all 16 are usable."""
     rows, width = packed.shape[0] // 4, packed.shape[1]

@@ -1,13 +1,13 @@
 """Unpacking, band mixing, stray light and gain for a 275 m block, in one pass."""
 
 import numpy as np
-from numba import njit
 
+from ..compilation import compiled
 from .counts import is_usable, value_of
 from .out_of_band import mix_with_gaps
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@compiled(fastmath={"contract"})
 def _mix_row(
     packed: tuple[np.ndarray, ...],
     y: int,
@@ -34,7 +34,7 @@ def _mix_row(
                 out[x] = mix_with_gaps(pixel, weights)
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@compiled(fastmath={"contract"})
 def _spread(field: np.ndarray, y: int, start: int, stop: int, middle: np.ndarray, step: np.ndarray) -> None:
     """Cells to 275 m, along central differences: unlike bilinear interpolation, that keeps each cell's mean."""
     above, own, below = field[y, start + 1 :], field[y + 1, start:], field[y + 2, start + 1 :]
@@ -45,7 +45,7 @@ def _spread(field: np.ndarray, y: int, start: int, stop: int, middle: np.ndarray
             step[x, part] = down
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@compiled(fastmath={"contract"})
 def correct_full_resolution(
     packed: tuple[np.ndarray, ...],
     scales: np.ndarray,

@@ -9,9 +9,9 @@ from functools import lru_cache
 from typing import Annotated
 
 import numpy as np
-from numba import njit
 from pydantic import Field, StrictFloat, StrictInt
 
+from ..compilation import compiled
 from ..instrument import BINS
 from ..settings import Settings
 
@@ -62,7 +62,7 @@ def _weights(kind: int, radius: int, power: float) -> tuple[np.ndarray, np.ndarr
     return weights, weights.sum(axis=1, dtype=float)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _banded_product(weights: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
     """``weights @ values`` in 4 × 4 tiles, skipping empty ones. BLAS would start threads of its own inside dask's."""
     out[:] = 0
@@ -83,7 +83,7 @@ def _banded_product(weights: np.ndarray, values: np.ndarray, out: np.ndarray) ->
                 out3[k] += d0 * v0 + d1 * v1 + d2 * v2 + d3 * v3
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _window_means(lines: np.ndarray, weights: np.ndarray, totals: np.ndarray, means: np.ndarray) -> None:
     count = lines.shape[1]
     # Padding to whole vectors spares the product its scalar remainder loops.
@@ -113,7 +113,7 @@ def _window_means(lines: np.ndarray, weights: np.ndarray, totals: np.ndarray, me
             means[i, k] = sums[i, k] / (weight if weight > np.float32(1e-10) else np.float32(np.nan))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def gather(image: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Return an image at fractional positions: bilinear among its valid pixels, NaN where there are none."""
     values = np.empty(rows.shape, np.float32)
@@ -143,7 +143,7 @@ def gather(image: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarr
     return values
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@compiled(fastmath={"contract"})
 def slope_and_offset(means: np.ndarray, amplitudes: np.ndarray, line: np.ndarray, bins: np.ndarray) -> np.ndarray:
     """Return (slope − 1, offset) for pixels on ``line`` at ``bins``. A term without a mean is left out of both."""
     count = means.shape[2]

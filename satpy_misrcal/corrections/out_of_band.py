@@ -1,10 +1,11 @@
 """The out-of-band correction ρ′ = M·ρ over the four bands of a camera."""
 
 import numpy as np
-from numba import njit
+
+from ..compilation import compiled
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def mix_with_gaps(values: np.ndarray, weights: np.ndarray) -> float:
     """Return Σ weight × value over one pixel's bands. A missing band takes the mean of the nearest on each side."""
     total = 0.0
@@ -19,7 +20,7 @@ def mix_with_gaps(values: np.ndarray, weights: np.ndarray) -> float:
     return total
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def remove_out_of_band(reflectance: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """Return M·ρ for a (band, y, x) image. Each band keeps a value wherever it had one."""
     _, rows, columns = reflectance.shape

@@ -1,4 +1,4 @@
-"""Directions to the Sun and the cameras, from 17.6 km cells to 1.1 km pixels."""
+"""Directions to the Sun and the cameras, from 17.6 km cells to pixels."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from .lines import with_margin
 
-_PIXELS_PER_CELL = 16
+_CELL_METRES = 17_600
 _MARGIN = 3
 
 
@@ -25,22 +25,23 @@ def _extend(cells: np.ndarray, axis: int) -> None:
         np.copyto(target[2:], 2 * source[1:-1] - source[:-2], where=np.isnan(target[2:]))
 
 
-def _upsample(cells: np.ndarray, axis: int) -> np.ndarray:
-    pixels = np.arange((cells.shape[axis] - 2 * _MARGIN) * _PIXELS_PER_CELL)
-    below, weight = np.divmod((pixels + 0.5) / _PIXELS_PER_CELL - 0.5 + _MARGIN, 1)
+def _upsample(cells: np.ndarray, axis: int, pixels_per_cell: int) -> np.ndarray:
+    pixels = np.arange((cells.shape[axis] - 2 * _MARGIN) * pixels_per_cell)
+    below, weight = np.divmod((pixels + 0.5) / pixels_per_cell - 0.5 + _MARGIN, 1)
     weight = weight.astype(np.float32).reshape((-1,) + (1,) * (cells.ndim - 1 - axis))
     return cells.take(below.astype(int), axis) * (1 - weight) + cells.take(below.astype(int) + 1, axis) * weight
 
 
-def interpolate_direction(shifts: Sequence[int], *vectors: np.ndarray) -> np.ndarray:
-    """Return the (zenith, azimuth) of the middle one of three blocks of direction vectors, in degrees at 1.1 km.
+def interpolate_direction(shifts: Sequence[int], *vectors: np.ndarray, resolution: int = 1100) -> np.ndarray:
+    """Return the (zenith, azimuth) of the middle one of three blocks of direction vectors, in degrees.
 
     Vectors are interpolated, not angles: the nadir camera's azimuth flips under the track.
     """
     cells = np.stack([with_margin(component, shifts, _MARGIN, _MARGIN) for component in zip(*vectors, strict=True)])
     for axis in (2, 2, 1):
         _extend(cells, axis)
-    east, north, up = _upsample(_upsample(cells.astype(np.float32), 2), 1)
+    factor = _CELL_METRES // resolution
+    east, north, up = _upsample(_upsample(cells.astype(np.float32), 2, factor), 1, factor)
     azimuth = np.degrees(np.arctan2(east, north))
     azimuth[azimuth < 0] += 360
     return np.stack([np.degrees(np.arctan2(np.sqrt(east * east + north * north), up)), azimuth])

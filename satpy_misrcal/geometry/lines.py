@@ -9,8 +9,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from ..compilation import compiled
 from ..formats.granule import Transform
 from ..instrument import BINS, LINE_SECONDS
 from . import nominal
@@ -61,7 +61,7 @@ def nominal_lines(camera: str, corner: tuple[float, float]) -> NominalLines:
     )
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def line_at(segment: np.ndarray, row: float, column: float) -> float:
     """Return c0 + c1·dl + c2·ds + c3·ds² + c4·dl·ds + c5·ds³ for a segment (first row, centre, c0 … c5)."""
     down, across = row - segment[1], column - segment[2]
@@ -98,7 +98,7 @@ def file_segments(transforms: Sequence[Transform], block: int) -> np.ndarray | N
     return segments
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def _segment_of(segments: np.ndarray, row: float) -> int:
     index = len(segments) - 1
     while index > 0 and row < segments[index, 0]:
@@ -106,12 +106,12 @@ def _segment_of(segments: np.ndarray, row: float) -> int:
     return index
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def _edges_at(edges: np.ndarray, row: float) -> tuple[float, float]:
     return (edges[0, 0] * row + edges[0, 1]) * row + edges[0, 2], (edges[1, 0] * row + edges[1, 1]) * row + edges[1, 2]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _pixel_map(segments: np.ndarray, edges: np.ndarray, cubic: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
     line, bins = np.empty((2, ROWS + 2, COLUMNS + 2), np.float32)
     first = np.inf
@@ -130,7 +130,7 @@ def _pixel_map(segments: np.ndarray, edges: np.ndarray, cubic: np.ndarray) -> tu
     return line, bins, first
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _line_map(
     segments: np.ndarray, edges: np.ndarray, fractions: np.ndarray, first: float, count: int
 ) -> tuple[np.ndarray, np.ndarray]:

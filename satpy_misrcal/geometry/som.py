@@ -40,6 +40,17 @@ def lonlat_of(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
 
 
+def lonlats_at(path: int, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the longitude and latitude at each pair of a rising SOM X and a rising SOM Y, to a few centimetres."""
+    from scipy.interpolate import RectBivariateSpline
+
+    # The projection is slow and smooth, so it is evaluated sparsely; vectors have no date line.
+    knots = [np.linspace(axis[0], axis[-1], int(np.ptp(axis) / 35_000) + 4) for axis in (x, y)]
+    along, across = np.meshgrid(*knots, indexing="ij")
+    vectors = unit_vectors(*projection(path)(along, across, inverse=True))
+    return lonlat_of(np.stack([RectBivariateSpline(*knots, vectors[..., k])(x, y) for k in range(3)], axis=-1))
+
+
 @cache
 def _crs(path: int) -> CRS:
     return CRS(f"+proj=misrsom +path={path} +ellps=WGS84 +axis=nwu")
@@ -100,14 +111,7 @@ class Grid:
 
     def lonlats(self, resolution: int) -> tuple[np.ndarray, np.ndarray]:
         """Return each pixel's longitude and latitude, to a few centimetres."""
-        from scipy.interpolate import RectBivariateSpline
-
-        # The projection is slow and smooth, so it is evaluated sparsely; vectors have no date line.
-        x, y = self.som(resolution)
-        knots = [np.linspace(axis[0], axis[-1], int(np.ptp(axis) / 35_000) + 4) for axis in (x, y)]
-        along, across = np.meshgrid(*knots, indexing="ij")
-        vectors = unit_vectors(*projection(self.path)(along, across, inverse=True))
-        return lonlat_of(np.stack([RectBivariateSpline(*knots, vectors[..., k])(x, y) for k in range(3)], axis=-1))
+        return lonlats_at(self.path, *self.som(resolution))
 
     def locate(self, longitude: np.ndarray, latitude: np.ndarray, resolution: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the fractional row and column of places near the track."""

@@ -9,12 +9,15 @@ from typing import Any
 import xarray as xr
 from pyresample import AreaDefinition
 from satpy.coords import add_crs_xy_coords
-from satpy.dataset import DataID
+from satpy.dataset import DataID, DataQuery
+from satpy.dataset.dataid import create_filtered_query
 from satpy.readers.core.file_handlers import BaseFileHandler
 from satpy.readers.core.yaml_reader import FileYAMLReader
 
+from ..errors import InputError
 from ..formats.names import group_by_orbit, level1_name, netcdf_left_out, parse_name
 from ..orbit import Orbit
+from .chunks import in_chunks
 from .datasets import datasets
 
 _FILE_TYPE = "misr_level1"
@@ -32,12 +35,22 @@ def _is_level1(file: Any) -> bool:
     return name is not None and name.is_level1
 
 
+class _NoOnePosition(dict):
+    """Empty orbital parameters, which say why when Satpy looks for the satellite's position in them."""
+
+    def __missing__(self, key: str) -> None:
+        raise InputError(
+            "No one satellite position gives MISR's angles: each camera sees each row from another place. Load "
+            "satellite_zenith_angle, satellite_azimuth_angle and the solar angles, with the GMP file among the files."
+        )
+
+
 class OrbitHandler(BaseFileHandler):
     """The datasets of one orbit."""
 
     def __init__(self, orbit: Orbit, filetype_info: dict[str, Any]) -> None:
         super().__init__(PurePath(str(orbit.files[0])).name, {}, filetype_info)
-        self._orbit = orbit
+        self.orbit = orbit
         self._entries = list(datasets(orbit))
         self._span = _span(orbit, orbit.cameras or ["An"])
 
@@ -58,15 +71,19 @@ class OrbitHandler(BaseFileHandler):
 
     def get_area_def(self, dataset_id: DataID) -> AreaDefinition:
         """Return the area of the chosen blocks."""
-        return self._orbit.grid.area(dataset_id["resolution"])
+        return self.orbit.grid.area(dataset_id["resolution"])
 
     def get_dataset(self, dataset_id: DataID, info: dict[str, Any]) -> xr.DataArray:
         """Return a lazy dataset."""
         _, keys, make = self._entries[info["entry"]]
-        start, end = _span(self._orbit, [keys.get("camera", "An")])
+        start, end = _span(self.orbit, [keys.get("camera", "An")])
         common = {"platform_name": "Terra", "sensor": "misr", "start_time": start, "end_time": end}
-        place = {"path": self._orbit.grid.path, "orbit_number": self._orbit.number or 0}
-        return make().assign_attrs({"modifiers": ()} | keys | common | place)
+        place = {
+            "path": self.orbit.grid.path,
+            "orbit_number": self.orbit.number or 0,
+            "orbital_parameters": _NoOnePosition(),
+        }
+        return in_chunks(make()).assign_attrs({"modifiers": ()} | keys | common | place)
 
 
 class MisrReader(FileYAMLReader):
@@ -107,6 +124,13 @@ class MisrReader(FileYAMLReader):
             self.file_handlers = {_FILE_TYPE: handlers}
         self.update_ds_ids_from_file_handlers()
         return self.file_handlers
+
+    def get_dataset_key(self, key: Any, available_only: bool = False, **kwargs: Any) -> Any:
+        """Return the IDs that match a query. Angles are at 1.1 km unless it asks for another resolution."""
+        query = create_filtered_query(key, None).to_dict()
+        if str(query.get("name")).endswith("_angle") and "resolution" not in query:
+            key = DataQuery(**query, resolution=1100)
+        return super().get_dataset_key(key, available_only, **kwargs)
 
     def _load_dataset_with_area(self, dsid: DataID, coords: Any, **kwargs: Any) -> xr.DataArray:
         # The base class logs errors and goes on, which would let a bad coefficient file pass as a missing dataset.

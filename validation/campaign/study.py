@@ -68,6 +68,10 @@ def _with_paths(values: dict[str, Any], file: Path, prefix: str = "") -> dict[st
             placed[key] = [found for name in _one_or_many(value) for found in expand(key, name)]
         elif key in _SINGLE_FILES and isinstance(value, str):
             placed[key] = file.parent / Path(value.replace("\\", "/")).expanduser()
+        elif key == "algorithm" and isinstance(value, str) and ":" in value:
+            module, _, function = value.rpartition(":")
+            if (beside := file.parent / f"{module.removesuffix('.py')}.py").is_file():
+                placed[key] = f"{beside}:{function}"
         elif key == "variants" and isinstance(value, dict):
             placed[key] = {
                 name: _with_paths(own, file, f"variants.{name}.") if isinstance(own, dict) else own

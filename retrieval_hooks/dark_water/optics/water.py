@@ -16,10 +16,9 @@ The bottom: Maritorena et al. (1994), Limnol. Oceanogr. 39, 1689.
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
-from satpy_misrcal import WAVELENGTHS
+from satpy_misrcal import WAVELENGTHS, compiled
 
 _NANOMETRES = np.array(WAVELENGTHS, float)
 
@@ -101,7 +100,7 @@ _GREEN = 1
 _PUREST_GREEN = float(water_reflectance(1e-9)[_GREEN])
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def molecular_share(water: np.ndarray, band: int) -> float:
     """Return the share of a band's backscattering that is by water itself, given the four water reflectances.
 
@@ -111,7 +110,7 @@ def molecular_share(water: np.ndarray, band: int) -> float:
     return _WATER_BACKSCATTERING[band] / (_WATER_BACKSCATTERING[band] + by_particles)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def scattering_albedo(reflectance: float) -> float:
     """Return 2·b_b/(a + 2·b_b) of deep water that has a reflectance: its albedo if it scattered alike both ways."""
     below_surface = reflectance / (np.pi * _TRANSMISSION + _INTERNAL_REFLECTION * reflectance)
@@ -119,7 +118,7 @@ def scattering_albedo(reflectance: float) -> float:
     return min(2 * share / (1 + share), 1.0)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def angular_shape(molecular: float, albedo: float, mu0: float, mu: float, scattering_cosine: float) -> float:
     """Return the radiance in deep water, but for a factor: (P(Θ) + H(μ₀)·H(μ) − 1)/(μ₀ + μ) of Hapke (1981).
 

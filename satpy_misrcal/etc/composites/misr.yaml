@@ -1,11 +1,45 @@
 sensor_name: visir/misr
+composite_identification_keys:
+  name:
+    required: true
+  resolution:
+    transitive: false
+  camera:
+    type: !!python/name:satpy_misrcal.readers.keys.CameraKey
+    transitive: true
 
 # The reader supplies the ghost_corrected modifier, as it needs the neighbouring blocks.
 modifiers:
   psf_deconvolved:
     modifier: !!python/name:satpy_misrcal.compositors.PsfDeconvolved
 
+  # As in Satpy, but the angles are required, since they cannot be had from a satellite's position.
+  rayleigh_corrected: &rayleigh
+    modifier: !!python/name:satpy.modifiers.PSPRayleighReflectance
+    atmosphere: us-standard
+    aerosol_type: rayleigh_only
+    prerequisites:
+      - {wavelength: 0.672, modifiers: [sunz_corrected]}
+      - satellite_azimuth_angle
+      - satellite_zenith_angle
+      - solar_azimuth_angle
+      - solar_zenith_angle
+  rayleigh_corrected_marine_tropical:
+    {<<: *rayleigh, atmosphere: tropical, aerosol_type: marine_tropical_aerosol}
+  rayleigh_corrected_desert:
+    {<<: *rayleigh, atmosphere: tropical, aerosol_type: desert_aerosol}
+  rayleigh_corrected_land:
+    {<<: *rayleigh, aerosol_type: continental_average_aerosol}
+
 composites:
+  true_color:
+    compositor: !!python/name:satpy_misrcal.compositors.CoarsestRGB
+    prerequisites:
+      - {wavelength: 0.672, modifiers: [ghost_corrected, sunz_corrected]}
+      - {wavelength: 0.558, modifiers: [ghost_corrected, sunz_corrected]}
+      - {wavelength: 0.446, modifiers: [ghost_corrected, sunz_corrected]}
+    standard_name: true_color
+
   multi_angle_red:
     # Forward, nadir and aft views as red, green and blue: colour shows how reflectance changes with angle.
     compositor: &rgb !!python/name:satpy.composites.core.GenericCompositor

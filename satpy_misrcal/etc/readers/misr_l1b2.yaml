@@ -8,6 +8,23 @@ reader:
   sensors: [misr]
   reader: !!python/name:satpy_misrcal.readers.l1b2.MisrReader
   group_keys: [orbit, path]
+  # Satpy's usual keys, and the camera. A transitive key passes from a channel to the angles that modify it.
+  data_identification_keys:
+    name:
+      required: true
+    wavelength:
+      type: !!python/name:satpy.dataset.dataid.WavelengthRange
+    resolution:
+      transitive: true
+    calibration:
+      enum: [reflectance, brightness_temperature, radiance, radiance_wavenumber, counts]
+      transitive: true
+    modifiers:
+      default: []
+      type: !!python/name:satpy.dataset.dataid.ModifierTuple
+    camera:
+      type: !!python/name:satpy_misrcal.readers.keys.CameraKey
+      transitive: true
 
 # The datasets depend on the files, and are listed by satpy_misrcal.readers.datasets.
 file_types:

@@ -3,7 +3,8 @@
 from functools import cache
 
 import numpy as np
-from numba import njit
+
+from satpy_misrcal import compiled
 
 _HALF_WIDTH, _CENTROID = 0.65, 0.96  # Degrees: of the hexagonal field stop, and the lag of the detector and filter.
 LIMIT = 1.32
@@ -33,7 +34,7 @@ def tabulated() -> np.ndarray:
     return np.array([inward, (inward + inward[::-1]) / 2, inward[::-1]], np.float32)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def weighted_means(
     image: np.ndarray, centres: np.ndarray, frames: np.ndarray, motions: np.ndarray, table: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

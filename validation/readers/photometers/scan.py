@@ -4,7 +4,8 @@ General CSV readers take two to three times as long on these wide tables, most o
 """
 
 import numpy as np
-from numba import njit
+
+from satpy_misrcal import compiled
 
 TEXT_BYTES = 48
 _NEWLINE, _SPACE, _QUOTE, _MINUS, _POINT, _ZERO, _N, _SLASH, _A = b'\n "-.0N/A'
@@ -14,7 +15,7 @@ _MAX_DIGITS = 15  # Up to here, digits over a power of ten is the nearest float.
 _POWERS = 10.0 ** np.arange(_MAX_DIGITS + 1)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def count_lines(text: np.ndarray) -> int:
     """Return how many lines end in some bytes."""
     count = np.int32(0)
@@ -23,7 +24,7 @@ def count_lines(text: np.ndarray) -> int:
     return int(count)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _scan(
     text: np.ndarray, eights: np.ndarray, separator: int, slots: np.ndarray, numbers: np.ndarray, words: np.ndarray
 ) -> bool:

@@ -1,13 +1,14 @@
 """Optical depth from a photometer's wavelengths to MISR's."""
 
 import numpy as np
-from numba import njit
+
+from satpy_misrcal import compiled
 
 MAX_EXTRAPOLATION = 30.0  # nm
 _EXACT_TOLERANCE = 0.05  # An "exact" wavelength further than this from the nominal one is not believed.
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def to_wavelengths(depths: np.ndarray, nominal: np.ndarray, exact: np.ndarray, targets: np.ndarray) -> np.ndarray:
     """Return (reading, target) from (reading, channel) AODs. Wavelengths are in nm, and ``exact`` ones may be NaN.
 

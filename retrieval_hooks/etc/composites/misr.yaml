@@ -1,0 +1,24 @@
+sensor_name: visir/misr
+
+composites:
+  aod_550: &retrieved
+    compositor: !!python/name:retrieval_hooks.compositors.Retrieved
+    prerequisites: [{name: latitude, resolution: 4400}]
+    variable: aod_550
+  aod_blue: {<<: *retrieved, variable: aod, band: blue}
+  aod_green: {<<: *retrieved, variable: aod, band: green}
+  aod_red: {<<: *retrieved, variable: aod, band: red}
+  aod_nir: {<<: *retrieved, variable: aod, band: nir}
+  aod_uncertainty: {<<: *retrieved, variable: aod_uncertainty}
+  aod_flag: {<<: *retrieved, variable: flag}
+  angstrom_exponent: {<<: *retrieved, variable: angstrom_exponent}
+  fraction_not_clear: {<<: *retrieved, variable: fraction_not_clear}
+  fine_fraction: {<<: *retrieved, variable: fine_fraction}
+  nonspherical_fraction: {<<: *retrieved, variable: nonspherical_fraction}
+  single_scattering_albedo: {<<: *retrieved, variable: single_scattering_albedo}
+
+  # Its two parts have different resolutions, so it appears once the scene is resampled.
+  aod_over_true_color:
+    compositor: !!python/name:satpy.composites.fill.BackgroundCompositor
+    prerequisites: [aod_550, true_color]
+    standard_name: image_ready
