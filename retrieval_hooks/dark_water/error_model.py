@@ -134,30 +134,36 @@ def covariance(
     phase_variance = (1 - dust_fraction) * model.sphere_phase**2 + dust_fraction * model.dust_phase**2
     phase_correlation = persistence(views, model.phase_width)
     water_correlation = persistence(views, model.water_width)
-    reflectance, parts = found.reflectance, found.parts
+    reflectance = found.reflectance
+    aerosol = found.parts[:, :, forward.SCATTERED_ONCE].copy()
+    mirrored = found.parts[:, :, forward.MIRRORED].copy()
+    from_water = found.per_water * water
     for camera in range(cameras):
-        glint_error = model.glint * forward.glint_reflectance(views[camera], conditions.wind_speed)
+        glint_variance = (model.glint * forward.glint_reflectance(views[camera], conditions.wind_speed)) ** 2
+        for other in range(camera + 1):
+            phase = phase_variance * phase_correlation[camera, other]
+            water_angle = model.water_angle**2 * water_correlation[camera, other]
+            glint = glint_variance if other == camera else 0.0
+            for band in range(bands):
+                row = camera * bands + band
+                # What all bands share
+                by_aerosol = (1 - model.phase_in_one_band) * phase * aerosol[camera, band]
+                by_water = (1 - model.water_in_one_band) * water_angle * from_water[camera, band]
+                by_glint = glint * mirrored[camera, band]
+                for other_band in range(bands):
+                    total[row, other * bands + other_band] += (
+                        by_aerosol * aerosol[other, other_band]
+                        + by_water * from_water[other, other_band]
+                        + by_glint * mirrored[other, other_band]
+                    )
+                # What one band has alone
+                aerosol_variance = model.phase_in_one_band * phase + model.aerosol_band**2
+                total[row, other * bands + band] += (
+                    aerosol_variance * aerosol[camera, band] * aerosol[other, band]
+                    + model.water_in_one_band * water_angle * from_water[camera, band] * from_water[other, band]
+                    + model.band_gain**2 * reflectance[camera, band] * reflectance[other, band]
+                )
         for band in range(bands):
             row = camera * bands + band
-            aerosol = parts[camera, band, forward.SCATTERED_ONCE]
-            from_water = water[band] * found.per_water[camera, band]
-            for other in range(camera + 1):
-                phase = phase_variance * phase_correlation[camera, other]
-                water_angle = model.water_angle**2 * water_correlation[camera, other]
-                for other_band in range(bands):
-                    both_aerosol = aerosol * parts[other, other_band, forward.SCATTERED_ONCE]
-                    both_water = from_water * water[other_band] * found.per_water[other, other_band]
-                    term = (1 - model.phase_in_one_band) * phase * both_aerosol
-                    term += (1 - model.water_in_one_band) * water_angle * both_water
-                    if other_band == band:
-                        term += (model.phase_in_one_band * phase + model.aerosol_band**2) * both_aerosol
-                        term += model.water_in_one_band * water_angle * both_water
-                        term += model.band_gain**2 * reflectance[camera, band] * reflectance[other, band]
-                    if other == camera:
-                        both_mirrored = (
-                            parts[camera, band, forward.MIRRORED] * parts[camera, other_band, forward.MIRRORED]
-                        )
-                        term += glint_error**2 * both_mirrored
-                    total[row, other * bands + other_band] += term
             total[row, row] += (model.channel_gain * reflectance[camera, band]) ** 2 + model.noise**2
     return total

@@ -17,11 +17,13 @@ from .kernel import fast_kernel
 from .mixtures import MixtureGrid
 from .water_prior import WaterPrior
 
-_POWER = 32  # (ν + N)/2, provisional. With it, ν is 28 or more.
+_SQUARINGS = 5
+_POWER = 2**_SQUARINGS  # (ν + N)/2, provisional. With it, ν is 28 or more.
 _NEGLIGIBLE = 1e-4  # A kind of water is left out if its best fit is less likely than this, beside the best of all.
 _LEAST_RATIO = np.float32(0.4)  # Its power is next to nothing, and far from where float32 underflows.
+_NO_SIGN = np.int32(2**31 - 1)  # It makes 0 of −0.
 _LITTLE_AOD = np.float32(0.01)  # Added in the prior, so that an AOD of 0 is possible.
-_ONE = np.float32(1)
+_ZERO, _ONE = np.float32(0), np.float32(1)
 
 
 class Posterior(NamedTuple):
@@ -113,55 +115,77 @@ def _without_water(
             with_seen[mode] -= pulls[z, mode] * pulls[z, seen]
     coarse_count = modes - fine_count
     pairs = np.empty((5, fine_count * coarse_count), np.float32)
+    coarse_seen = with_seen[fine_count:modes].astype(np.float32)
+    coarse_coarse = with_self[fine_count:modes].astype(np.float32)
     for fine in range(fine_count):
+        first, second, third, fourth = pulls[0, fine], pulls[1, fine], pulls[2, fine], pulls[3, fine]
+        start = np.uint64(fine * coarse_count)
         for step in range(coarse_count):
-            pair, coarse = np.uint64(fine * coarse_count + step), np.uint64(fine_count + step)
-            explained = 0.0
-            for z in range(4):
-                explained += pulls[z, fine] * pulls[z, coarse]
+            coarse = np.uint64(fine_count + step)
+            explained = (
+                first * pulls[0, coarse]
+                + second * pulls[1, coarse]
+                + third * pulls[2, coarse]
+                + fourth * pulls[3, coarse]
+            )
+            pairs[3, start + np.uint64(step)] = gram[fine, coarse] - explained
+        for step in range(coarse_count):
+            pair = start + np.uint64(step)
             pairs[0, pair] = with_seen[fine]
-            pairs[1, pair] = with_seen[coarse]
+            pairs[1, pair] = coarse_seen[step]
             pairs[2, pair] = with_self[fine]
-            pairs[3, pair] = gram[fine, coarse] - explained
-            pairs[4, pair] = with_self[coarse]
+            pairs[4, pair] = coarse_coarse[step]
     return _Products(with_seen[seen], pairs[0], pairs[1], pairs[2], pairs[3], pairs[4]), factor, pulls
 
 
+# The loops over pairs are written so that they compile to vector instructions: float32 throughout, flat arrays, no
+# powers, and a least value that is taken from the bits, which order like the numbers if none is negative.
+
+
 @fast_kernel
-def _least_possible(products: _Products) -> float:
+def _least(values: np.ndarray) -> float:
+    bits = values.view(np.int32)
+    least = _NO_SIGN
+    for place in range(len(bits)):
+        least = min(least, np.int32(bits[place] & _NO_SIGN))
+    return float(np.int32(least).view(np.float32))
+
+
+@fast_kernel
+def _least_possible(products: _Products, room: np.ndarray) -> float:
     """A χ² that no mixture can beat: that of the best pair, if its modes may have any AODs, even negative ones."""
-    most = np.float32(0)
-    for pair in range(len(products.fine_fine)):
-        along_fine = products.fine_coarse[pair] / products.fine_fine[pair]
-        rest_seen = products.coarse_seen[pair] - along_fine * products.fine_seen[pair]
-        rest_rest = products.coarse_coarse[pair] - along_fine * products.fine_coarse[pair]
-        rest_rest = max(rest_rest, np.float32(1e-5) * products.coarse_coarse[pair])
-        most = max(most, products.fine_seen[pair] ** 2 / products.fine_fine[pair] + rest_seen**2 / rest_rest)
-    return max(products.seen_seen - float(most), 0.0)
+    _, fine_seen, coarse_seen, fine_fine, fine_coarse, coarse_coarse = products
+    seen_seen = np.float32(products.seen_seen)
+    for pair in range(len(room)):
+        per_fine = _ONE / fine_fine[pair]
+        along_fine = fine_coarse[pair] * per_fine
+        rest_seen = coarse_seen[pair] - along_fine * fine_seen[pair]
+        rest_rest = max(coarse_coarse[pair] - along_fine * fine_coarse[pair], np.float32(1e-5) * coarse_coarse[pair])
+        explained = fine_seen[pair] * fine_seen[pair] * per_fine + rest_seen * rest_seen / rest_rest
+        room[pair] = max(seen_seen - explained, _ZERO)
+    return _least(room)
 
 
 @fast_kernel
 def _fit_mixtures(products: _Products, fractions: np.ndarray, fits: np.ndarray) -> float:
     """Fill ``fits`` with each mixture's best AOD, its variance and its χ², and return the least χ²."""
+    _, fine_seen, coarse_seen, fine_fine, fine_coarse, coarse_coarse = products
     seen_seen = np.float32(products.seen_seen)
-    least = np.float32(1e30)
     for row, fine in enumerate(fractions):
         coarse = _ONE - fine
-        for pair in range(len(products.fine_fine)):
-            pull = fine * products.fine_seen[pair] + coarse * products.coarse_seen[pair]
-            information = (
-                fine * fine * products.fine_fine[pair]
-                + np.float32(2) * fine * coarse * products.fine_coarse[pair]
-                + coarse * coarse * products.coarse_coarse[pair]
+        aods, variances, chi_squares = fits[0, row], fits[1, row], fits[2, row]
+        for pair in range(len(aods)):
+            variances[pair] = _ONE / (
+                fine * fine * fine_fine[pair]
+                + np.float32(2) * fine * coarse * fine_coarse[pair]
+                + coarse * coarse * coarse_coarse[pair]
             )
-            variance = _ONE / information
-            aod = max(pull * variance, np.float32(0))
-            chi_square = max(seen_seen - aod * pull, np.float32(0))
-            fits[0, row, pair] = aod
-            fits[1, row, pair] = variance
-            fits[2, row, pair] = chi_square
-            least = min(least, chi_square)
-    return float(least)
+        for pair in range(len(aods)):
+            pull = fine * fine_seen[pair] + coarse * coarse_seen[pair]
+            aod = max(pull * variances[pair], _ZERO)
+            aods[pair] = aod
+            chi_squares[pair] = max(seen_seen - aod * pull, _ZERO)
+    return _least(fits[2].ravel())
 
 
 @fast_kernel
@@ -174,22 +198,30 @@ def _weigh_mixtures(
     """
     pairs = fits.shape[2]
     by_pair = np.zeros((2, pairs), np.float32)
+    of_fine, of_coarse = by_pair[0], by_pair[1]
+    weights = np.empty(pairs, np.float32)
     total = squares = 0.0
     nu = np.float32(freedom)
     best = np.float32(freedom + least)
     for row, fine in enumerate(grid.fractions):
-        row_total = row_squares = np.float32(0)
+        aods, variances, chi_squares = fits[0, row], fits[1, row], fits[2, row]
+        medians, probabilities = grid.median_aods[row], grid.probabilities[row]
         for pair in range(pairs):
-            aod, variance, chi_square = fits[0, row, pair], fits[1, row, pair], fits[2, row, pair]
-            likelihood = max(best / (nu + chi_square), _LEAST_RATIO) ** _POWER
-            median = grid.median_aods[row, pair]
-            ratio = (aod + _LITTLE_AOD) / median
-            prior = grid.probabilities[row, pair] * ratio / (median * (_ONE + ratio * ratio) ** 2)
-            weight = prior * np.sqrt(variance) * likelihood
-            row_total += weight
-            row_squares += weight * (aod * aod + variance)
-            by_pair[0, pair] += weight * aod * fine
-            by_pair[1, pair] += weight * aod * (_ONE - fine)
+            likelihood = max(best / (nu + chi_squares[pair]), _LEAST_RATIO)
+            for _ in range(_SQUARINGS):
+                likelihood *= likelihood
+            aod = aods[pair] + _LITTLE_AOD
+            median_squared = medians[pair] * medians[pair]
+            spread = median_squared + aod * aod
+            prior = probabilities[pair] * aod * median_squared / (spread * spread)
+            weights[pair] = prior * np.sqrt(variances[pair]) * likelihood
+        row_total = row_squares = _ZERO
+        for pair in range(pairs):
+            row_total += weights[pair]
+            row_squares += weights[pair] * (aods[pair] * aods[pair] + variances[pair])
+        for pair in range(pairs):
+            of_fine[pair] += weights[pair] * aods[pair] * fine
+            of_coarse[pair] += weights[pair] * aods[pair] * (_ONE - fine)
         total += float(row_total)
         squares += float(row_squares)
     by_mode = np.zeros(grid.modes.shape[1])
@@ -247,7 +279,7 @@ def posterior(
             mean, root = mean * open_water, root * open_water.reshape(-1, 1)
         products, factor, pulls = _without_water(gram, mean, root, grid.fine_count)
         chance = probability / np.diag(factor).prod()
-        if chance * (1 + _least_possible(products) / freedom) ** -_POWER < _NEGLIGIBLE * highest:
+        if chance * (1 + _least_possible(products, fits[0, 0]) / freedom) ** -_POWER < _NEGLIGIBLE * highest:
             continue
         least = _fit_mixtures(products, grid.fractions, fits)
         peak = chance * (1 + least / freedom) ** -_POWER
