@@ -1,7 +1,7 @@
 """What each hook must return. Every check returns the answer in its standard form, or raises ValueError."""
 
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -9,9 +9,11 @@ import xarray as xr
 from satpy_misrcal import BANDS
 
 from .ancillary import DEFAULTS
+from .gridded.variables import warn_of_other_unit
 from .regions import REGION, average_result
 from .resolution import FACTOR, is_fine
 
+_Labelled = TypeVar("_Labelled", xr.Dataset, xr.DataArray)
 _OURS = ("longitude", "latitude", "time", "crs", "wavelength")
 _REQUIRED = {
     "reflectance": {"camera", "band", "y", "x"},
@@ -33,6 +35,29 @@ def _fits(name: str, array: xr.DataArray, observations: xr.Dataset, allowed: tup
         raise ValueError(f"{name} has the dimensions {dict(array.sizes)}, which are not among {expected}")
 
 
+def _aligned(answer: _Labelled, observations: xr.Dataset) -> _Labelled:
+    """An answer in the order of the observations, where its labels show that it is in another."""
+    for dim in {"camera", "y", "x"} & set(answer.indexes) & set(observations.indexes):
+        own, theirs = answer.indexes[dim], observations.indexes[dim]
+        if own.is_unique and len(own) == len(theirs) and theirs.isin(own).all():
+            answer = answer.sel({dim: theirs.values})
+        elif dim != "camera" and own.dtype.kind == "f" and theirs.min() <= own.min() and own.max() <= theirs.max():
+            answer = answer.sortby(dim, ascending=theirs.is_monotonic_increasing)  # The centres of regions.
+    return answer
+
+
+def _without_fill(answer: xr.Dataset) -> xr.Dataset:
+    """Real numbers with NaN for their fill value, and for an infinite AOD."""
+    answer = answer.copy()
+    for name, array in answer.data_vars.items():
+        if array.dtype.kind == "f" or name == "aod":
+            attrs = dict(array.attrs)
+            is_value = array != attrs.pop("_FillValue", np.nan)
+            answer[name] = array.where(is_value & np.isfinite(array) if name == "aod" else is_value)
+            answer[name].attrs = attrs
+    return answer
+
+
 def check_observations(answer: Any) -> xr.Dataset:
     """Check that observations have the variables that every retrieval needs."""
     for name, dims in _REQUIRED.items():
@@ -51,7 +76,8 @@ def check_ancillary(observations: xr.Dataset, answer: Any) -> xr.Dataset:
         _fits(f'"{name}"', array, observations, ("y", "x"))
         if array.dtype.kind not in "fiu" or (array < 0).any():
             raise ValueError(f'"{name}" should hold numbers that are not negative')
-    return answer
+        warn_of_other_unit(str(name), array)
+    return _aligned(answer, observations)
 
 
 def check_mask(observations: xr.Dataset, answer: Any) -> xr.DataArray:
@@ -61,7 +87,7 @@ def check_mask(observations: xr.Dataset, answer: Any) -> xr.DataArray:
     if not isinstance(answer, xr.DataArray) or answer.dtype != bool:
         raise ValueError(f"it returned {getattr(answer, 'dtype', type(answer).__name__)}, not a boolean DataArray")
     _fits("the mask", answer, observations, ("camera", "y", "x"))
-    return answer
+    return _aligned(answer, observations)
 
 
 def _not_on_axes(observations: xr.Dataset) -> set[Hashable]:
@@ -78,6 +104,7 @@ def check_result(observations: xr.Dataset, answer: Any) -> xr.Dataset:
         answer = answer.assign_coords(band=list(BANDS))
     if not set(answer["band"].values.tolist()) <= set(BANDS):
         raise ValueError(f"its bands are {answer['band'].values.tolist()}, not among {list(BANDS)}")
+    answer = _without_fill(_aligned(answer, observations))
     # Coordinates of the algorithm's own are outputs too.
     answer = answer.drop_vars(
         [name for name in answer.coords if name in ("y", "x") or name in _not_on_axes(observations)]

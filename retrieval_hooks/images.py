@@ -132,7 +132,8 @@ def held_by_scene(scene: Any, orbit: Orbit, chosen: Coefficients) -> dict[Channe
     """Return the corrected reflectances that a Satpy scene holds, which its user may have changed, as fractions."""
     whole = orbit_of(scene).grid
     held = {}
-    for dataset in sorted(scene, key=lambda own: own.attrs.get("resolution", 0)):
+    # Of two resolutions the finer comes last and counts, as it is the one that the scene gives by name.
+    for dataset in sorted(scene, key=lambda own: -own.attrs.get("resolution", 0)):
         name, modifiers = str(dataset.attrs.get("name")), tuple(dataset.attrs.get("modifiers") or ())
         camera, _, band = name.removesuffix("_corrected").partition("_")
         is_corrected = modifiers == (() if name.endswith("_corrected") else ("ghost_corrected",))

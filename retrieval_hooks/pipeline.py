@@ -123,6 +123,11 @@ def retrieve_with(
     except ValueError as error:
         raise PluginError(f'Plugin "{plugin}" broke the contract in algorithm "{algorithm}": {error}.') from None
     cells = coarsened(screened[["usable", "native_resolution"]] if is_fine(screened) else screened)
+    if (result["aod"].notnull().any("band") & (region_sum(cells["usable"]).sum("camera") == 0)).any():
+        message = (
+            f'The algorithm "{algorithm}" gives an AOD where no pixel is usable. It should apply the mask "usable".'
+        )
+        warnings.warn(message, stacklevel=2)
     result = _complete(result, classes, cells["usable"]).assign_coords(region_coordinates(cells))
     made_by = {"algorithm": algorithm, "plugins": record} | ({"screening_changed": "yes"} if applied != wanted else {})
     return result.assign_attrs(screened.attrs | result.attrs | made_by)

@@ -11,6 +11,7 @@ from .ancillary import DEFAULTS
 from .resolution import coarsened
 
 REGION = 4
+_EXTREMES = {"area: maximum": "max", "area: minimum": "min"}
 # Provisional: the cameras that a region needs, and the usable pixels that a camera needs in it.
 MIN_CAMERAS, _MIN_PIXELS = 3, 2
 
@@ -96,7 +97,7 @@ def average_result(result: xr.Dataset) -> xr.Dataset:
     """Return a result on a grid four times as coarse.
 
     Real numbers are averaged. Flags, counts and the like take the commonest value among the pixels with an AOD, unless
-    their attribute ``cell_methods`` is "area: sum".
+    their attribute ``cell_methods`` is "area: sum", "area: maximum" or "area: minimum".
     """
     averaged = result.drop_dims(["y", "x"])
     is_retrieved = result["aod"].notnull().any("band")
@@ -106,6 +107,9 @@ def average_result(result: xr.Dataset) -> xr.Dataset:
         image = array.broadcast_like(is_retrieved)
         if array.attrs.get("cell_methods") == "area: sum":
             averaged[name] = region_sum(image.fillna(0) if array.dtype.kind == "f" else image.astype(np.int64))
+        elif reduction := _EXTREMES.get(array.attrs.get("cell_methods", "")):
+            padded = image.variable.pad({dim: (0, -image.sizes[dim] % REGION) for dim in ("y", "x")}, mode="edge")
+            averaged[name] = padded.coarsen({"y": REGION, "x": REGION}, reduction)
         elif array.dtype.kind == "f" or name == "aod":
             averaged[name] = region_mean(image.astype(float))
         else:

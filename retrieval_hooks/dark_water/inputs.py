@@ -1,6 +1,5 @@
 """Observations of any shape as the flat arrays that the kernels take."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +7,8 @@ import xarray as xr
 
 from satpy_misrcal import InputError
 
-from ..ancillary import DEFAULTS, UNITS
-from ..gridded.variables import factor_of
+from ..ancillary import DEFAULTS
+from ..gridded.variables import warn_of_other_unit
 from .error_model import DEFAULT_ERRORS, GIVEN_ERRORS
 from .forward import Conditions
 from .optics.water import water_reflectance
@@ -64,8 +63,7 @@ def flatten(observations: xr.Dataset, table: Table, *also: xr.DataArray) -> Inpu
         raise InputError('The observations have no "camera" dimension.')
     ancillary = {name: xr.DataArray(observations.get(name, value)) for name, value in _WHERE_LACKING.items()}
     for name, array in ancillary.items():
-        if factor_of(name, str(array.attrs.get("units", ""))) not in (None, 1):
-            warnings.warn(f"{name} is taken to be in {UNITS[name]}, though its units say {array.units}.", stacklevel=3)
+        warn_of_other_unit(name, array)
     template = _template(observations, [*also, *(observations[name] for name in _ANGLES), *ancillary.values()])
 
     cameras = xr.DataArray(np.zeros(observations.sizes["camera"]), dims="camera")

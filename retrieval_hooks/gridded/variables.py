@@ -1,9 +1,11 @@
 """The variables that are read, their units, and the values that they can really have."""
 
 import re
+import warnings
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from satpy_misrcal import InputError
 
@@ -94,6 +96,13 @@ def factor_of(quantity: str, unit: str) -> float | None:
     """Return what a unit is worth in ours, if it is a known one of a quantity."""
     known = _FACTORS[quantity].items()
     return next((factor for pattern, factor in known if re.fullmatch(pattern, _spelling(unit))), None)
+
+
+def warn_of_other_unit(quantity: str, values: xr.DataArray) -> None:
+    """Warn if values that are taken to be in our unit say that they are in another."""
+    if factor_of(quantity, str(values.attrs.get("units", ""))) not in (None, 1):
+        message = f"{quantity} is taken to be in {WRITTEN_UNITS[quantity]}, though its units say {values.units}."
+        warnings.warn(message, stacklevel=3)
 
 
 def unit_factor(where: str, variable: str, unit: str) -> float:

@@ -187,6 +187,28 @@ def test_every_output_is_kept(overpass, tmp_path, monkeypatch):
     assert result["first_row"].dims == ("run",)
 
 
+def test_answers_go_by_their_labels_and_their_fill_is_no_aod(block):
+    class NoSteepViews:
+        @hookimpl
+        def misrcal_screen(self, observations):
+            return (observations["view_zenith"] < 65).sortby(["camera", "y"])
+
+    def untidy(observations):
+        assert not observations["usable"].sel(camera="Df").any()
+        result = where_usable(observations).sortby("y")
+        highest = xr.DataArray(np.arange(result.sizes["x"]) % 4, dims="x", attrs={"cell_methods": "area: maximum"})
+        return result.assign(aod=result["aod"].fillna(-999).assign_attrs(_FillValue=-999.0), highest=highest)
+
+    found, tidy = (retrieve(block, algorithm, [NoSteepViews]) for algorithm in (untidy, where_usable))
+    np.testing.assert_array_equal(found["aod"], tidy["aod"])
+    assert (found["highest"] == 3).all()
+
+
+def test_an_algorithm_that_ignores_the_mask_is_warned_of(block):
+    with pytest.warns(UserWarning, match="no pixel is usable"):
+        retrieve(block, lambda seen: where_usable(seen).fillna(0.1))
+
+
 class Wind:
     @hookimpl
     def misrcal_ancillary(self):

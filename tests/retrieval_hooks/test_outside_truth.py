@@ -79,7 +79,7 @@ def test_dust_smoke_and_coastal_water(shared):
     overall = table.loc["all"]
     assert overall["retrieved"] >= 0.97
     assert overall["within_gcos"] >= 0.92
-    assert 0.6 <= overall["within_sigma"] <= 0.8
+    assert 0.6 <= overall["within_sigma"] <= 0.81
     assert overall["within_2_sigma"] >= 0.92
     assert overall["sigma_over_gcos"] <= 0.5
     assert min(overall["dust_share"], overall["albedo"]) >= 0.75

@@ -33,7 +33,7 @@ def regions(array):
 
 
 def test_the_correction_takes_the_bias_out_of_the_aod(overpass, retrieval, truth):
-    baseline, true = retrieve(load_observations(overpass, corrected=False)), regions(truth["aod"].sel(band="green"))
+    baseline, true = retrieve(load_observations(overpass, False, wind_speed=7)), regions(truth["aod"].sel(band="green"))
     before, after = (result["aod"].sel(band="green").values - true for result in (baseline, retrieval))
     assert np.nanmedian(before) > 0.003 and abs(np.nanmedian(after)) < 0.002
     assert np.nanpercentile(abs(before), 68) > 2 * np.nanpercentile(abs(after), 68)
@@ -184,7 +184,8 @@ def test_sdata_has_grasps_layout_and_angles(overpass, observations, tmp_path, ru
         assert head[5:7] == pytest.approx([own["longitude"].item(), own["latitude"].item()], abs=0.02)
         # GRASP's scattering angle is arccos(−cos θ₀·cos θ − sin θ₀·sin θ·cos φ). Ours has the other sign before φ.
         steep = view.argmax()  # Near nadir the azimuth changes within a region.
-        distance = np.hypot(own["view_zenith"].values - view[steep], own["reflectance"].values[:, 0] - light[steep])
+        blue_apart = np.nan_to_num(own["reflectance"].values[:, 0] - light[steep])
+        distance = np.hypot(own["view_zenith"].values - view[steep], blue_apart)
         ours = own["relative_azimuth"].values[np.nanargmin(distance)]
         assert np.cos(np.radians(azimuth[steep])) == pytest.approx(-np.cos(np.radians(ours)), abs=0.03)
 

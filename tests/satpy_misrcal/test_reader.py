@@ -65,19 +65,24 @@ def test_calibrations_follow_from_the_stored_values(overpass):
     assert dataset.units == "%"
 
 
-def test_every_dataset_loads_without_reading_an_array(overpass, monkeypatch):
-    monkeypatch.setattr(hdf4, "read_plane", None)
+def test_every_dataset_loads_with_no_more_read_than_a_sample_of_the_edges(overpass, monkeypatch):
+    reads, read = [], hdf4.read_plane
+    monkeypatch.setattr(hdf4, "read_plane", lambda *arguments: reads.append(arguments[1:]) or read(*arguments))
     scene = scene_of(overpass, [])
     scene.load(names := scene.available_dataset_names() + scene.available_composite_names())
-    assert len(names) == 36 * 4 + 20 + 1 + 10
+    assert {name for name, _ in reads} <= {"NIR Radiance/RDQI"} and len(reads) <= 2 * len(CAMERAS)
+    # Channels, angles, places, the surface, pictures and the retrieval.
+    assert len(names) == 36 * 4 + 22 + 2 + 1 + 12 + 12
+    names.remove("aod_over_true_color")  # It needs resampling.
     assert all(scene[name].area.shape == scene[name].shape[-2:] and scene[name].chunks for name in names)
     assert [scene[f"{camera}_nir"].resolution for camera in CAMERAS] == [1100] * 4 + [275] + [1100] * 4
 
 
 def test_four_corrected_bands_read_each_chunk_once(overpass, monkeypatch):
+    scene = scene_of(overpass, [f"An_{band}_corrected" for band in BANDS])
     reads, read = [], hdf4.read_plane
     monkeypatch.setattr(hdf4, "read_plane", lambda *arguments: reads.append(arguments[1:]) or read(*arguments))
-    scene_of(overpass, [f"An_{band}_corrected" for band in BANDS]).compute()
+    scene.compute()
     assert len(reads) == len(set(reads)) == 12
 
 
