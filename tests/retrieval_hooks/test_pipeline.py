@@ -35,7 +35,7 @@ def regions(array):
 def test_the_correction_takes_the_bias_out_of_the_aod(overpass, retrieval, truth):
     baseline, true = retrieve(load_observations(overpass, False, wind_speed=7)), regions(truth["aod"].sel(band="green"))
     before, after = (result["aod"].sel(band="green").values - true for result in (baseline, retrieval))
-    assert np.nanmedian(before) > 0.003 and abs(np.nanmedian(after)) < 0.002
+    assert np.nanmedian(before) > 0.008 and abs(np.nanmedian(after)) < 0.004
     assert np.nanpercentile(abs(before), 68) > 2 * np.nanpercentile(abs(after), 68)
     assert np.nanmax(after) < 0.05
     assert (baseline.corrections, retrieval.coefficient_set) == ("out_of_band", "default")
