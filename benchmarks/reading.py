@@ -12,6 +12,7 @@ from satpy_misrcal import BANDS, Orbit, load_coefficients
 from satpy_misrcal.corrections.counts import unpack
 from satpy_misrcal.formats.elements import Elements
 from satpy_misrcal.formats.granule import Granule
+from satpy_misrcal.formats.source import Source
 from satpy_misrcal.geometry.lines import file_segments, nominal_lines
 from satpy_misrcal.images import block_correction
 from satpy_misrcal.images.stages import neighbour_shifts
@@ -51,7 +52,7 @@ def _fill(shape: tuple[int, int]) -> list[np.ndarray]:
 
 
 def _correction_alone(path: Path, scales: list[float]) -> None:
-    granule, grid, coefficients = Granule(path), Orbit(path).grid, load_coefficients()
+    granule, grid, coefficients = Granule(Source.of(path)), Orbit(path).grid, load_coefficients()
     packed = {
         block: [granule.band(band).read(block) for band in BANDS]
         for block in range(grid.blocks[0] - 1, grid.blocks[-1] + 2)
@@ -91,7 +92,7 @@ def _correction_alone(path: Path, scales: list[float]) -> None:
 def run(folder: Path) -> None:
     """Time forty blocks."""
     path = next(write_long_files(folder / "forty", range(60, 100), ["An"]).glob("*_AN_*.hdf"))
-    grid, scales = Orbit(path).grid, [Granule(path).calibration(band).reflectance for band in BANDS]
+    grid, scales = Orbit(path).grid, [Granule(Source.of(path)).calibration(band).reflectance for band in BANDS]
     print(f"The four An channels, {len(grid.blocks)} blocks")
     plain, raw, corrected, limit, filling = best_times(
         lambda: plain_read(path, grid, scales),

@@ -6,9 +6,27 @@ import re
 from pathlib import Path
 from typing import Any, NoReturn
 
+_URL = re.compile(r"[\w+.:-]{2,}://")
+_SECRET_OF_A_URL = re.compile(r"(://)(?:[^/\s]*@)?([^?\s]*)(?:\?[^\s']*)?")  # The password and the query.
+
+
+def _path(text: str) -> Path:
+    if _URL.match(text):
+        raise argparse.ArgumentTypeError(f"{text} is an address, and a local path is needed here")
+    return Path(text)
+
+
+def _path_or_address(text: str) -> Any:
+    if not _URL.match(text):
+        return Path(text)
+    from satpy_misrcal import Address
+
+    return Address.of(text) or Path(text.removeprefix("file://"))
+
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        message = _SECRET_OF_A_URL.sub(r"\1\2", message)
         self.exit(2, f"{self.prog}: {message}. See `{self.prog} --help`.\n")
 
 
@@ -16,6 +34,8 @@ class _FileOrFolder(argparse.Action):
     """Keeps the meaning of a final slash, which a Path forgets."""
 
     def __call__(self, parser: Any, namespace: argparse.Namespace, text: Any, option_string: str | None = None) -> None:
+        if _URL.match(text):
+            raise argparse.ArgumentError(self, f"{text} is an address, and a local path is needed here")
         namespace.output = Path(text)
         namespace.output_is_folder = text.endswith(("/", "\\")) or Path(text).is_dir()
 
@@ -40,10 +60,11 @@ def count(text: str) -> int:
     return int(text)
 
 
-_MANY: dict[str, Any] = {"nargs": "+", "action": "extend", "type": Path, "metavar": "FILE"}
+_MANY: dict[str, Any] = {"nargs": "+", "action": "extend", "type": _path, "metavar": "FILE"}
+_MANY_OR_REMOTE: dict[str, Any] = _MANY | {"type": _path_or_address}
 _OPTIONS: dict[str, dict[str, Any]] = {
     "--blocks": {"type": _blocks, "metavar": "120-122", "help": "first and last block"},
-    "--coefficients": {"type": Path, "metavar": "TOML", "help": "values that replace the default coefficients"},
+    "--coefficients": {"type": _path, "metavar": "TOML", "help": "values that replace the default coefficients"},
     "--wind-speed": {"type": number, "metavar": "M/S", "help": "default: from --ancillary, else 7"},
     "--ozone": {"type": number, "metavar": "DU", "help": "default: from --ancillary, else 300"},
     "--pressure": {"type": number, "metavar": "HPA", "help": "default: from --ancillary, else 1013.25"},
@@ -54,7 +75,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": "NAME",
         "help": "dark_water (the default), dark_water_2015, a plugin's, or module:function",
     },
-    "--table": {"type": Path, "metavar": "NC", "help": "a look-up table from `misrcal table`"},
+    "--table": {"type": _path, "metavar": "NC", "help": "a look-up table from `misrcal table`"},
     "--no-correction": {"action": "store_true", "help": "the paper's baseline: out-of-band correction only"},
     "--photometers": _MANY | {"help": "AERONET or MAN files, archives or folders"},
     "--radius-km": {"type": number, "metavar": "KM", "help": "around a photometer (default: 25)"},
@@ -64,7 +85,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 }
 _ANCILLARY = ("--wind-speed", "--ozone", "--pressure", "--water-vapour", "--ancillary", "--no-plugins")
 _MATCHING = ("--radius-km", "--minutes", "--max-elevation", "--min-level")
-_MISR = "MISR files of one orbit, or folders of them"
+_MISR = "MISR files of one orbit, by path or address, or folders of them"
 
 
 def parser() -> argparse.ArgumentParser:
@@ -80,9 +101,10 @@ def parser() -> argparse.ArgumentParser:
     ) -> argparse.ArgumentParser:
         own = commands.add_parser(name, help=about, description=about[0].upper() + about[1:] + ".")
         if files:
-            own.add_argument("files", nargs="*" if name == "info" else "+", type=Path, metavar="FILE", help=files)
+            how_many = "*" if name in ("info", "download") else "+"
+            own.add_argument("files", nargs=how_many, type=_path_or_address, metavar="FILE", help=files)
         if output:
-            own.add_argument("-o", "--output", type=Path, required=required, metavar=output)
+            own.add_argument("-o", "--output", type=_path, required=required, metavar=output)
         for option in options:
             own.add_argument(option, **_OPTIONS[option])
         return own
@@ -114,15 +136,16 @@ def parser() -> argparse.ArgumentParser:
         *_MATCHING,
     )
     validate = command("validate", "compare retrievals with Sun photometers", None, "report/", *options, required=False)
-    validate.add_argument("study", nargs="?", type=Path, help="a TOML file of these settings; options override it")
-    validate.add_argument("--misr", **_MANY, help="L1B2 with GMP and AGP, stored retrievals, or Level 2 files")
+    validate.add_argument("study", nargs="?", type=_path, help="a TOML file of these settings; options override it")
+    about = "L1B2 with GMP and AGP, stored retrievals, or Level 2 files, by path or address"
+    validate.add_argument("--misr", **_MANY_OR_REMOTE, help=about)
     validate.add_argument("--modis", **_MANY, help="MOD35_L2 files, for the fraction not clear")
     cluster = validate.add_mutually_exclusive_group()
     cluster.add_argument("--workers", type=count, metavar="N", help="start a local dask cluster")
     cluster.add_argument("--scheduler", metavar="ADDRESS", help="join a running dask cluster")
 
     tables = command("tables", "make the whole report from a CSV file of matchups", None, "report/")
-    tables.add_argument("matchups", type=Path, help="ours, or any with aod_green and reference_aod_green or the like")
+    tables.add_argument("matchups", type=_path, help="ours, or any with aod_green and reference_aod_green or the like")
     tables.add_argument("--baseline", metavar="VARIANT", help="that the changes count from (default: the first)")
     tables.add_argument("--resample", choices=("site", "overpass"), help="what the bootstrap draws whole")
 
@@ -149,7 +172,7 @@ def parser() -> argparse.ArgumentParser:
     files = f"{_MISR}, and a CERES SSF file"
     footprints = command("footprints", about, files, "footprints.nc", "--blocks", "--coefficients")
     footprints.add_argument(
-        "--ssf", type=Path, metavar="FILE", help="the SSF file, if its name does not have SSF in it"
+        "--ssf", type=_path, metavar="FILE", help="the SSF file, if its name does not have SSF in it"
     )
 
     about = "draw a picture, or a GeoTIFF if the output ends in .tif"
@@ -165,7 +188,7 @@ def parser() -> argparse.ArgumentParser:
 
     table = command("table", "compute a look-up table for the retrieval", None, "table.nc")
     table.add_argument(
-        "components", nargs="?", type=Path, help="a TOML file of aerosol components (default: the shipped)"
+        "components", nargs="?", type=_path, help="a TOML file of aerosol components (default: the shipped)"
     )
 
     command("demo", "simulate an overpass and run every stage on it", None, "demo/", required=False)

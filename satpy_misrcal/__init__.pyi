@@ -5,6 +5,7 @@ from .coefficients import load_coefficients as load_coefficients
 from .compilation import compiled as compiled
 from .corrections.ghost import Ghost as Ghost
 from .errors import InputError as InputError
+from .formats.address import Address as Address
 from .formats.arrays import read_hdf4_arrays as read_hdf4_arrays
 from .formats.helper import HelperProcess as HelperProcess
 from .formats.names import group_by_orbit as group_by_orbit
@@ -13,6 +14,7 @@ from .formats.names import list_files as list_files
 from .formats.names import netcdf_left_out as netcdf_left_out
 from .formats.names import parse_name as parse_name
 from .formats.names import product_version as product_version
+from .formats.remote.web import WebService as WebService
 from .frontends.scene_orbit import orbit_of as orbit_of
 from .geometry import nominal as nominal
 from .geometry.som import Grid as Grid
@@ -28,6 +30,7 @@ from .instrument import WAVELENGTHS as WAVELENGTHS
 from .storage.fingerprints import FileIndex as FileIndex
 from .storage.fingerprints import file_digest as file_digest
 from .storage.fingerprints import file_stamp as file_stamp
+from .storage.granule_folder import GranuleFolder as GranuleFolder
 from .storage.netcdf import grid_coordinates as grid_coordinates
 from .storage.netcdf import open_netcdf as open_netcdf
 from .storage.netcdf import save_netcdf as save_netcdf

@@ -1,15 +1,19 @@
 """Fixtures: the project's own simulated overpass, and outside data that is read in place where it is present."""
 
+import socket
 import sys
 from pathlib import Path
 
 import pytest
+import satpy
 import xarray as xr
 from hypothesis import HealthCheck, settings
 
 from misrcal.cli import main
 from retrieval_hooks import load_observations, retrieve
 from retrieval_hooks.plugins import discovery as plugins
+from satpy_misrcal.formats.remote import web
+from tests.support.archive import TOKEN, StandIn
 from validation.simulation import simulate_overpass
 
 settings.register_profile(
@@ -56,6 +60,27 @@ def observations(overpass):
 @pytest.fixture(scope="session")
 def retrieval(observations):
     return retrieve(observations)
+
+
+@pytest.fixture
+def archive(monkeypatch, tmp_path_factory):
+    """A stand-in for all services, with a login for it. Waits are short, and no other host can be looked up."""
+    look_up = socket.getaddrinfo
+
+    def loopback_only(host, *arguments, **options):
+        assert host in ("127.0.0.1", "localhost"), f"a test tried to reach {host}"
+        return look_up("127.0.0.1", *arguments, **options)
+
+    monkeypatch.setattr(socket, "getaddrinfo", loopback_only)
+    monkeypatch.setattr(web, "FIRST_WAIT_SECONDS", 0.01)
+    for name in ("EARTHDATA_USERNAME", "EARTHDATA_PASSWORD"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("EARTHDATA_TOKEN", TOKEN)
+    monkeypatch.setenv("NETRC", str(tmp_path_factory.getbasetemp() / "no-netrc"))
+    monkeypatch.setenv("NO_PROXY", "127.0.0.1,localhost")
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+    with StandIn() as stand_in, satpy.config.set(misrcal=stand_in.settings):
+        yield stand_in
 
 
 @pytest.fixture

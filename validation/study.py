@@ -1,14 +1,15 @@
 """The settings of a validation."""
 
-import glob
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictFloat, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictFloat, WrapValidator, model_validator
 
-from satpy_misrcal import InputError, Settings
+from satpy_misrcal import Address, InputError, Settings
 
+from .locations import Location, matching_files
 from .matchups.comparison import SCREENED
 from .matchups.matching import MAX_ELEVATION, MINUTES, RADIUS_KM
 from .report_files import REPORT_FILES
@@ -19,7 +20,25 @@ _SINGLE_FILES = ("output", "coefficients", "table")
 
 
 def _one_or_many(value: Any) -> Any:
-    return [value] if isinstance(value, str | os.PathLike) else value
+    return [value] if isinstance(value, str | os.PathLike) or hasattr(value, "read") else value
+
+
+def _address_if_remote(value: Any) -> Any:
+    """Errors quote what was given, and an ``Address`` hides a signature."""
+    if isinstance(value, list | tuple):
+        return list(map(_address_if_remote, value))
+    is_file = isinstance(value, str | os.PathLike) or hasattr(value, "fs")
+    return (Address.of(value) or getattr(value, "path", value)) if is_file else value
+
+
+def _not_an_address(value: Any) -> Any:
+    if isinstance(value, Address):
+        raise ValueError("only MISR's files are read from an address. Download it first")
+    return value
+
+
+def _path_or_address(value: Any, as_path: Callable[[Any], Path]) -> Location:
+    return value if isinstance(value, Address) else as_path(value)
 
 
 def _variant_name(name: str) -> str:
@@ -36,21 +55,15 @@ def _told_apart(variants: dict[str, Any]) -> dict[str, Any]:
     return variants
 
 
-_Paths = Annotated[tuple[Path, ...], BeforeValidator(_one_or_many)]
+_Path = Annotated[Path, BeforeValidator(_not_an_address)]
+_Paths = Annotated[tuple[_Path, ...], BeforeValidator(_one_or_many)]
+_Locations = Annotated[tuple[Annotated[Path, WrapValidator(_path_or_address)], ...], BeforeValidator(_one_or_many)]
 _VariantName = Annotated[str, AfterValidator(_variant_name)]
 _Block = Annotated[int, Field(strict=True, ge=1, le=180)]
 _WindSpeed = Annotated[StrictFloat, Field(ge=0, le=100)]
 _Ozone = Annotated[StrictFloat, Field(ge=0, le=1000)]
 _Pressure = Annotated[StrictFloat, Field(ge=500, le=1100)]
 _WaterVapour = Annotated[StrictFloat, Field(ge=0, le=10)]
-
-
-def matching_files(pattern: str | os.PathLike[str], folder: Path = Path()) -> list[Path]:
-    """Return the file or folder of a name, or else those that its wildcards match."""
-    name = Path(os.fspath(pattern).replace("\\", "/")).expanduser()
-    if (folder / name).exists():
-        return [folder / name]
-    return [folder / match for match in sorted(glob.glob(str(name), root_dir=folder, recursive=True))]  # noqa: PTH207
 
 
 def _with_paths(values: dict[str, Any], file: Path, prefix: str = "") -> dict[str, Any]:
@@ -66,7 +79,7 @@ def _with_paths(values: dict[str, Any], file: Path, prefix: str = "") -> dict[st
     for key, value in values.items():
         if key in _LISTS_OF_FILES and isinstance(value, str | list):
             placed[key] = [found for name in _one_or_many(value) for found in expand(key, name)]
-        elif key in _SINGLE_FILES and isinstance(value, str):
+        elif key in _SINGLE_FILES and isinstance(value, str) and not Address.of(value):
             placed[key] = file.parent / Path(value.replace("\\", "/")).expanduser()
         elif key == "algorithm" and isinstance(value, str) and ":" in value:
             module, _, function = value.rpartition(":")
@@ -80,20 +93,30 @@ def _with_paths(values: dict[str, Any], file: Path, prefix: str = "") -> dict[st
     return placed
 
 
-class VariantSettings(Settings):
+class _NamingFiles(Settings):
+    @model_validator(mode="before")
+    @classmethod
+    def _with_addresses(cls, values: Any) -> Any:
+        if not isinstance(values, dict):
+            return values
+        keys = values.keys() & {*_LISTS_OF_FILES, *_SINGLE_FILES}
+        return values | {key: _address_if_remote(values[key]) for key in keys}
+
+
+class VariantSettings(_NamingFiles):
     """How one variant is retrieved, where that differs from the study; or else the ``retrievals`` that it reads."""
 
     corrected: StrictBool | None = None
-    coefficients: Path | None = None
+    coefficients: _Path | None = None
     algorithm: str | None = None
-    table: Path | None = None
+    table: _Path | None = None
     wind_speed: _WindSpeed | None = None
     ozone: _Ozone | None = None
     pressure: _Pressure | None = None
     water_vapour: _WaterVapour | None = None
     ancillary: _Paths | None = None
     installed_plugins: StrictBool | None = None
-    retrievals: _Paths | None = Field(default=None, min_length=1)
+    retrievals: _Locations | None = Field(default=None, min_length=1)
 
     @model_validator(mode="after")
     def _stored_or_computed(self) -> Self:
@@ -109,13 +132,13 @@ class VariantSettings(Settings):
 RETRIEVAL_SETTINGS = tuple(key for key in VariantSettings.model_fields if key != "retrievals")
 
 
-class Study(Settings):
+class Study(_NamingFiles):
     """What to validate against what, and how. The manual's page on validation has all the keys and their defaults.
 
     Attributes
     ----------
     misr : paths
-        Level 1 files, stored retrievals or Level 2 files, or folders of them.
+        Level 1 files, stored retrievals or Level 2 files, or folders of them. They may be addresses.
     photometers : paths
         AERONET or MAN files, archives or folders.
     output : path
@@ -127,13 +150,13 @@ class Study(Settings):
     """
 
     format_version: Literal[1] = 1
-    misr: _Paths = ()
+    misr: _Locations = ()
     photometers: _Paths = Field(min_length=1)
-    output: Path
+    output: _Path
     modis: _Paths = ()
     ancillary: _Paths = ()
-    coefficients: Path | None = None
-    table: Path | None = None
+    coefficients: _Path | None = None
+    table: _Path | None = None
     algorithm: str = "dark_water"
     blocks: tuple[_Block, _Block] | None = None
     wind_speed: _WindSpeed | None = None

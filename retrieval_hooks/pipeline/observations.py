@@ -11,6 +11,7 @@ from typing import Any, Self
 import xarray as xr
 
 from satpy_misrcal import (
+    Address,
     Coefficients,
     CoefficientsLike,
     InputError,
@@ -107,8 +108,8 @@ def _reading_of_corrected_file(
     return Reading([path], blocks, [correction], make)
 
 
-def _stamp_of_corrected_file(path: Path) -> str:
-    return file_stamp(path / ".zmetadata" if path.is_dir() else path)
+def _stamp_of_corrected_file(path: Path | Address) -> str:
+    return file_stamp(path / ".zmetadata" if isinstance(path, Path) and path.is_dir() else path)
 
 
 def _reading(source: Any, blocks: tuple[int, int] | None, correction: Correction, resolution: int) -> Reading:
@@ -123,6 +124,12 @@ def _reading(source: Any, blocks: tuple[int, int] | None, correction: Correction
         return Reading(source, blocks, [correction], make)
     orbit = as_orbit(source, blocks)
     return Reading(orbit.files, (orbit.grid.blocks[0], orbit.grid.blocks[-1]), [correction], make)
+
+
+def _address_if_remote(file: Any) -> Any:
+    """A plugin may take things other than files, which stay as they are."""
+    is_file = isinstance(file, str | os.PathLike) or hasattr(file, "fs")
+    return (is_file and Address.of(file)) or file
 
 
 def _is_corrected_file(files: Any) -> bool:
@@ -221,7 +228,7 @@ class _Request:
         )
 
     def lazily_from_corrected_file(self, path: Any, blocks: tuple[int, int] | None, must_match: bool) -> xr.Dataset:
-        path = Path(path).absolute()
+        path = Address.of(path) or Path(path).absolute()
         grid, times, spans = extent_of_corrected_file(path, blocks)
         stamp = _stamp_of_corrected_file(path)
 
@@ -253,8 +260,9 @@ def load_observations(
     Parameters
     ----------
     files
-        The L1B2, GMP, AGP and RCCM files, or a folder of them; an Orbit; a Satpy scene, whose corrected channels are
-        used where it has loaded them; or a file from ``misrcal correct --resolution 1100``.
+        The L1B2, GMP, AGP and RCCM files, by path or address, or a folder of them; an Orbit; a Satpy scene, whose
+        corrected channels are used where it has loaded them; or a file from
+        ``misrcal correct --resolution 1100``.
     corrected
         False gives the paper's baseline, with the out-of-band correction only.
     blocks
@@ -281,7 +289,8 @@ def load_observations(
     """
     check_corrected(corrected)
     if not (is_scene(files) or isinstance(files, Orbit)):
-        files = [files] if isinstance(files, str | os.PathLike) else list(files)
+        is_one = isinstance(files, str | os.PathLike) or hasattr(files, "fs") or hasattr(files, "read")
+        files = list(map(_address_if_remote, [files] if is_one else files))
     given = check_given(wind_speed=wind_speed, ozone=ozone, pressure=pressure, water_vapour=water_vapour)
     correction = corrected, load_coefficients(coefficients)
     request = _Request(correction, given, PluginSet(plugins, installed_plugins), resolution)

@@ -36,4 +36,5 @@ def read_hdf4_arrays(path: str | os.PathLike[str], wanted: Callable[[str], bool]
                 f'{source.name} declares "{name}" as {array.shape}, past the limit of {MAX_VALUES} values.'
             )
     with hdf4.naming_damage(source):
-        return {name: library.read_part(str(source.location), source.modified, name, slice(None)) for name in declared}
+        local = str(source.local_path())
+        return {name: library.read_part(local, source.modified, name, slice(None)) for name in declared}

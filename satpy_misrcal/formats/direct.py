@@ -3,22 +3,29 @@
 import itertools
 import math
 import struct
-from collections.abc import Iterator
-from typing import IO, Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import IO, Any
 
 import numpy as np
 
 from . import elements
+from .chunks import Chunks, read_chunks
 from .contents import TABLE_PREFIX, Array, Contents, attribute_value
 from .elements import DamageError, Elements, Group, UnsupportedError
 
 MAX_CHUNK_BYTES = 512 * 2**20
 
 
-class _Chunks(NamedTuple):
-    shape: tuple[int, ...]
-    fill: Any
-    elements: dict[tuple[int, ...], tuple[int, int]]
+def declaration(file: Elements, stream: IO[bytes], variable: Group) -> tuple[tuple[int, ...], np.dtype]:
+    """Return the shape and the type of an array."""
+    refs = dict(variable.members)
+    dimensions = file.read(stream, elements.DIMENSIONS, refs[elements.DIMENSIONS])
+    shape = struct.unpack_from(f">{int.from_bytes(dimensions[:2])}I", dimensions, 2)
+    _, code, bits, byte_order = file.read(stream, elements.NUMBER_TYPE, refs[elements.NUMBER_TYPE])
+    if bits > 8 and byte_order != 1:
+        raise UnsupportedError("little-endian numbers")
+    return shape, elements.dtype_of(code).newbyteorder("=")
 
 
 class DirectFile:
@@ -28,7 +35,7 @@ class DirectFile:
         self.contents = Contents()
         self._elements = Elements(stream, size)
         self._data_refs: dict[str, int | None] = {}
-        self._chunks: dict[str, _Chunks] = {}
+        self._chunks: dict[str, Chunks] = {}
         groups = {ref: self._elements.group(stream, ref) for ref in self._elements.references(elements.GROUP)}
         for group in groups.values():
             if group.kind == "CDF0.0":
@@ -54,32 +61,32 @@ class DirectFile:
         refs = dict(group.members)
         if elements.DIMENSIONS not in refs:
             return
-        dimensions = self._elements.read(stream, elements.DIMENSIONS, refs[elements.DIMENSIONS])
-        shape = struct.unpack_from(f">{int.from_bytes(dimensions[:2])}I", dimensions, 2)
-        _, code, bits, byte_order = self._elements.read(stream, elements.NUMBER_TYPE, refs[elements.NUMBER_TYPE])
-        if bits > 8 and byte_order != 1:
-            raise UnsupportedError("little-endian numbers")
         fill = dict(self._attributes(stream, group)).get("_FillValue")
-        self.contents.arrays[group.name] = Array(shape, elements.dtype_of(code).newbyteorder("="), fill)
+        self.contents.arrays[group.name] = Array(*declaration(self._elements, stream, group), fill)
         self._data_refs[group.name] = refs.get(elements.ARRAY)
 
-    def _chunk_index(self, stream: IO[bytes], name: str, ref: int) -> _Chunks:
+    def _chunk_index(self, stream: IO[bytes], name: str, ref: int) -> Chunks:
         if name not in self._chunks:
-            header = self._elements.special_header(stream, elements.ARRAY, ref)
-            if header is None or int.from_bytes(header[:2]) != elements.CHUNKED:
+            chunks = read_chunks(self._elements, stream, ref)
+            if chunks is None:
                 raise UnsupportedError("an array that is not chunked")
             array = self.contents.arrays[name]
-            table_ref, rank = struct.unpack_from(">H4xI", header, 25)
-            sizes = struct.unpack_from(f">{3 * rank}I", header, 35)
-            shape = sizes[2::3]
-            if sizes[1::3] != array.shape or not 0 < math.prod(shape) * array.dtype.itemsize <= MAX_CHUNK_BYTES:
-                raise DamageError(f"is damaged: {name!r} declares chunks of {shape} in an array of {array.shape}")
-            (fill,) = np.frombuffer(header, array.dtype.newbyteorder(">"), 1, 39 + 12 * rank)
-            table = self._elements.columns(stream, table_ref)
-            stored = zip(table["chk_tag"][:, 0].tolist(), table["chk_ref"][:, 0].tolist(), strict=True)
-            origins = map(tuple, table["origin"].tolist())
-            self._chunks[name] = _Chunks(shape, fill, dict(zip(origins, stored, strict=True)))
+            chunk_bytes = math.prod(chunks.shape) * array.dtype.itemsize
+            if chunks.array_shape != array.shape or not 0 < chunk_bytes <= MAX_CHUNK_BYTES:
+                raise DamageError(
+                    f"is damaged: {name!r} declares chunks of {chunks.shape} in an array of {array.shape}"
+                )
+            self._chunks[name] = chunks
         return self._chunks[name]
+
+    def fetch_planes(self, stream: IO[bytes], names: Iterable[str], indices: range) -> None:
+        """Start fetching the chunks of a remote file that hold ``array[index]``, for several arrays and indices."""
+        keys: list[elements.Key] = []
+        for name in names:
+            if (ref := self._data_refs.get(name)) is not None:
+                with suppress(UnsupportedError):
+                    keys += self._chunk_index(stream, name, ref).holding(indices).values()
+        self._elements.fetch(stream, keys)
 
     def plane(self, stream: IO[bytes], name: str, index: int) -> np.ndarray:
         """Return ``array[index]`` of a three-dimensional array."""
@@ -103,7 +110,7 @@ class DirectFile:
             part = plane[top : top + height, left : left + width]
             element = chunks.elements.get((index // depth, top // height, left // width))
             if element is None:
-                part[:] = chunks.fill
+                part[:] = np.frombuffer(chunks.fill, stored_type, 1)
                 continue
             data = self._elements.read(stream, *element, math.prod(chunks.shape) * array.dtype.itemsize)
             chunk = np.frombuffer(data, stored_type).reshape(chunks.shape)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,10 +14,11 @@ from ..equivalent_reflectance import equivalent_reflectance
 from ..errors import InputError
 from ..instrument import BANDS, CAMERAS, PATHS
 from . import hdf4
+from .hdf4 import BLOCKS
 from .names import RADIANCE_PRODUCTS, level1_name, product_version
+from .read_ahead import Reads, blocks_to_fetch
 from .source import Source
 
-BLOCKS = 180
 OUTSIDE_SWATH = 65515
 _RESOLUTIONS = {(512, 2048): 275, (128, 512): 1100, (8, 32): 17600}
 _BAND_NAMES = dict(zip(BANDS, ("Blue", "Green", "Red", "NIR"), strict=True))
@@ -50,11 +51,26 @@ class Field:
         """The size of a pixel in metres."""
         return _RESOLUTIONS[self.shape]
 
-    def read(self, block: int) -> np.ndarray:
-        """Return a block, counted from 1. One without data is all fill."""
+    @property
+    def is_local(self) -> bool:
+        """Whether all of its files are."""
+        return all(piece.source.is_local for piece in self.pieces)
+
+    def fetch(self, reads: Reads) -> None:
+        """Start fetching blocks of this field, and of others in its files, if those are remote."""
+        for piece in self.pieces:
+            first = max(reads.blocks.start, piece.blocks.start) - piece.first_stored_block
+            stop = min(reads.blocks.stop, piece.blocks.stop) - piece.first_stored_block
+            if first < stop and not piece.source.is_local:
+                hdf4.fetch_planes(piece.source, reads.names, range(first, stop))
+
+    def read(self, block: int, reads: Reads | None = None) -> np.ndarray:
+        """Return a block, counted from 1. One without data is all fill. ``reads`` may be fetched along with it."""
         piece = next((piece for piece in self.pieces if block in piece.blocks), None)
         if piece is None:
             return np.full(self.shape, self.fill, self.dtype)
+        if reads:
+            self.fetch(Reads(reads.names, blocks_to_fetch(piece.source, self.name, block, reads)))
         values = hdf4.read_plane(piece.source, self.name, block - piece.first_stored_block)
         if (np.shape(values), getattr(values, "dtype", None)) != (self.shape, self.dtype):
             raise InputError(f'{piece.source.name} is damaged: "{self.name}" is not as declared. Download it again.')
@@ -87,9 +103,9 @@ def _time(text: str | None) -> datetime | None:
 class Granule:
     """An L1B2, GMP, AGP or RCCM file whose header has been read and checked against its name."""
 
-    def __init__(self, file: Any) -> None:
-        self.source = Source.of(file)
-        self.identity = level1_name(file)
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.identity = level1_name(source.location)
         self._contents = hdf4.read_contents(self.source)
         self._attributes = {key.lower().replace(" ", "_"): value for key, value in self._contents.attributes.items()}
         is_early = f"{_EARLY_NIR} Radiance/RDQI" in self._contents.arrays

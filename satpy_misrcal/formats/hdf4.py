@@ -1,13 +1,11 @@
 """HDF4 files by the fast path where it applies, and by the HDF4 library where not. Safe in any thread."""
 
-import shutil
 import struct
-import tempfile
 import threading
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from functools import cache, lru_cache
-from pathlib import Path
+from functools import lru_cache
 
 import numpy as np
 
@@ -19,8 +17,8 @@ from .elements import MAGIC, DamageError, UnsupportedError
 from .mistaken import MARK_BYTES, kind_of_file
 from .source import Source
 
-_index_lock = threading.Lock()
-_copy_lock = threading.Lock()
+BLOCKS = 180
+_locks_lock = threading.Lock()
 
 
 @contextmanager
@@ -51,38 +49,51 @@ def _index(source: Source) -> DirectFile | None:
             return None
 
 
-@cache
-def _local_copy(source: Source) -> tempfile.TemporaryDirectory:
-    folder = tempfile.TemporaryDirectory(prefix="misrcal-")
-    with source.open() as remote, (Path(folder.name) / "copy.hdf").open("wb") as local:
-        shutil.copyfileobj(remote, local)
-    return folder
+@lru_cache(maxsize=256)
+def _lock_of(source: Source) -> threading.Lock:
+    return threading.Lock()
 
 
-def _local_path(source: Source) -> str:
-    if source.is_local:
-        return str(source.location)
-    with _copy_lock:
-        return str(Path(_local_copy(source).name) / "copy.hdf")
+def _index_of(source: Source) -> DirectFile | None:
+    """One thread reads a header, while the headers of other files, which may be remote, are read too."""
+    with _locks_lock:
+        lock = _lock_of(source)
+    with lock:
+        return _index(source)
+
+
+def _library_path(source: Source) -> str:
+    if not source.is_local:
+        warnings.warn(
+            f"{source.location} is stored in a way that only the HDF4 library reads, so all of its "
+            f"{source.size / 1e6:.1f} MB are fetched.",
+            stacklevel=2,
+        )
+    return str(source.local_path())
 
 
 def read_contents(source: Source) -> Contents:
     """Return what a file holds."""
     with naming_damage(source):
-        with _index_lock:
-            index = _index(source)
-        return index.contents if index else library.read_contents(_local_path(source))
+        index = _index_of(source)
+        return index.contents if index else library.read_contents(_library_path(source))
+
+
+def fetch_planes(source: Source, names: Iterable[str], positions: range) -> None:
+    """Start fetching planes of a remote file's three-dimensional arrays, which are about to be read."""
+    with naming_damage(source):
+        if index := _index_of(source):
+            with source.open() as stream:
+                index.fetch_planes(stream, names, positions)
 
 
 def read_plane(source: Source, name: str, position: int) -> np.ndarray:
     """Return ``array[position]`` of a three-dimensional array."""
     with naming_damage(source):
-        with _index_lock:
-            index = _index(source)
-        if index:
+        if index := _index_of(source):
             try:
                 with source.open() as stream:
                     return index.plane(stream, name, position)
             except UnsupportedError:
                 pass
-        return library.read_part(_local_path(source), source.modified, name, position)
+        return library.read_part(_library_path(source), source.modified, name, position)

@@ -1,9 +1,10 @@
 """What a file really is that was taken for netCDF or HDF4."""
 
 HDF5 = "HDF5 or netCDF-4"
+WEB_PAGE = "a web page, perhaps a login form"
 _KINDS = {
     b"\x89HDF": HDF5,
-    b"<": "a web page, perhaps a login form",
+    b"<": WEB_PAGE,
     b"HTTP Basic": "a server's request to log in",
     b"PK": "a zip archive",
     b"\x1f\x8b": "gzip-compressed",

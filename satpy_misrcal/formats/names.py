@@ -1,16 +1,16 @@
 """What a MISR file's name says, and which files belong together."""
 
-import os
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from itertools import filterfalse
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from ..instrument import CAMERAS
+from .address import Address, as_list, file_name, located
 
 RADIANCE_PRODUCTS = ("ELLIPSOID", "TERRAIN")
 PRODUCTS = (*RADIANCE_PRODUCTS, "GMP", "AGP", "RCCM")
@@ -25,6 +25,7 @@ _VERSION = re.compile(r"_P\d{3}(?:_O\d{6})?(?:_[A-Z]{2})?(?:_SITE_\w+?)?_(?:F\d\
 _COMPANION = re.compile(r"\.(xml|met|md5|sha256|cmr\.json)$", re.IGNORECASE)  # Archives send them beside each file.
 _FIRST_ORBIT_WITHOUT_HDF = 121388
 _SUBSET = re.compile(r"[._]b(\d{1,3})-(\d{1,3})(?=[._])")
+_SUBSET_MARK = re.compile(r"[._]b\d{1,3}-\d{1,3}(\.[0-9a-f]+(?=\.))?(?=[._])")
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def parse_name(file: Any) -> FileName | None:
     >>> parse_name("MISR_AM1_GRP_ELLIPSOID_GM_P104_O030300_AN_F03_0024.hdf").orbit
     30300
     """
-    name = PurePath(str(file)).name
+    name = file_name(file)
     found = _NAME.search(re.sub("(?i)_FIRSTLOOK", "", name) if "RCCM" in name.upper() else name)
     if not found:
         return None
@@ -89,13 +90,13 @@ def product_version(file: Any) -> int | None:
     int or None
         None if the name has none.
     """
-    found = _VERSION.search(PurePath(str(file)).name)
+    found = _VERSION.search(file_name(file))
     return int(found[1]) if found else None
 
 
 def is_firstlook(file: Any) -> bool:
     """Return whether a file is a preliminary one, which the final product replaces."""
-    return "FIRSTLOOK" in PurePath(str(file)).name.upper()
+    return "FIRSTLOOK" in file_name(file).upper()
 
 
 def _is_netcdf_level1(file: Any) -> bool:
@@ -126,7 +127,7 @@ def netcdf_left_out(files: Iterable[Any]) -> str | None:
     left_out = list(filter(_is_netcdf_level1, files))
     if not left_out:
         return None
-    names = ", ".join(PurePath(str(file)).name for file in left_out[:3]) + (", …" if left_out[3:] else "")
+    names = ", ".join(file_name(file) for file in left_out[:3]) + (", …" if left_out[3:] else "")
     orbits = sorted({name.orbit for name in map(parse_name, left_out) if name and name.orbit})
     listed = ", ".join(map(str, orbits[:20])) + (f" and {len(orbits) - 20} more" if orbits[20:] else "")
     return (
@@ -135,16 +136,27 @@ def netcdf_left_out(files: Iterable[Any]) -> str | None:
     )
 
 
+def whole_name(name: str) -> str:
+    """Return the name of the granule that a subset is from, or the same name if it is not a subset's."""
+    return _SUBSET_MARK.sub("", name)
+
+
+def subset_name(name: str, blocks: range) -> str:
+    """Return the name of a granule's subset, as NASA gives it: ``…_F03_0024.b060-061.hdf``."""
+    stem, _, extension = whole_name(name).rpartition(".")
+    return f"{stem}.b{blocks[0]:03d}-{blocks[-1]:03d}.{extension}"
+
+
 def named_blocks(file: Any) -> range | None:
     """Return the blocks that the name of a subset gives, as in ``….b060-061.f49e0896e.hdf``."""
-    found = _SUBSET.search(PurePath(str(file)).name)
+    found = _SUBSET.search(file_name(file))
     return range(int(found[1]), int(found[2]) + 1) if found else None
 
 
 def level1_name(file: Any) -> FileName:
     """Return the name of a file that the reader takes, or say what the file is."""
     name = parse_name(file)
-    shown = PurePath(str(file)).name
+    shown = file_name(file)
     if name is None:
         raise InputError(f"{shown} is not named like a MISR L1B2, GMP, AGP or RCCM file. {ADVICE}")
     if _is_netcdf_level1(file):
@@ -155,7 +167,26 @@ def level1_name(file: Any) -> FileName:
     return name
 
 
-def list_files(files: Any, suffixes: tuple[str, ...] | None = None) -> tuple[list[Any], list[Path]]:
+def _files_below(location: Path | Address) -> list[Any] | None:
+    """The files in a folder that are not hidden, or None if it is no folder. The web has no folders."""
+    if isinstance(location, Path):
+        if not location.exists():
+            raise InputError(f"{location} does not exist.")
+        if not location.is_dir():
+            return None
+        inside = (path for path in sorted(location.rglob("*")) if path.is_file())
+        return [path for path in inside if not any(part[0] == "." for part in path.relative_to(location).parts)]
+    if location.is_web or location.suffix:
+        return None
+    from .remote.fsspec_transport import files_below
+
+    remote = files_below(location)
+    return None if remote is None else [Address(path, fs) for path, fs in remote if "/." not in path]
+
+
+def list_files(
+    files: Any, suffixes: tuple[str, ...] | None = None, *, local_only: bool = False
+) -> tuple[list[Any], list[Any]]:
     """Return the files that one path or many name, and apart from them those found inside named folders.
 
     The metadata and checksums that come with downloads are left out, so that ``folder/*`` is like ``folder``.
@@ -163,9 +194,11 @@ def list_files(files: Any, suffixes: tuple[str, ...] | None = None) -> tuple[lis
     Parameters
     ----------
     files
-        One path or many, of files or folders.
+        One path or many, of files or folders. A URL, an ``FSFile`` or an open fsspec file becomes an ``Address``.
     suffixes
         Those of the files to take from folders, in lower case. By default, any.
+    local_only
+        Whether to refuse addresses.
 
     Returns
     -------
@@ -173,20 +206,33 @@ def list_files(files: Any, suffixes: tuple[str, ...] | None = None) -> tuple[lis
         The named files, and the found ones.
     """
     named: list[Any] = []
-    found: list[Path] = []
-    for file in [files] if isinstance(files, str | os.PathLike) else files:
-        if getattr(file, "fs", None) is not None:
-            named.append(file)
-        elif Path(file).is_dir():
-            inside = (path for path in sorted(Path(file).rglob("*")) if path.is_file())
-            visible = (path for path in inside if not any(part[0] == "." for part in path.relative_to(file).parts))
-            found += (path for path in visible if suffixes is None or path.suffix.lower() in suffixes)
-        elif Path(file).exists():
-            named.append(Path(file))
+    found: list[Any] = []
+    for location in map(located, as_list(files)):
+        if local_only and isinstance(location, Address):
+            raise InputError(f"{location} is an address, and only MISR's files are read from one. Download it first.")
+        if (inside := _files_below(location)) is None:
+            named.append(location)
         else:
-            raise InputError(f"{file} does not exist.")
+            found += (file for file in inside if suffixes is None or file.suffix.lower() in suffixes)
     named, found = ([file for file in dict.fromkeys(own) if not _COMPANION.search(str(file))] for own in (named, found))
     return named, found
+
+
+def _ellipsoid_before_terrain(files: list[Any], keep: Container[Any] = ()) -> list[Any]:
+    """The files, less the terrain ones of orbits that have ellipsoid ones too."""
+    names = [level1_name(file) for file in files]
+    orbits = {name.orbit for name in names if name.product == "ELLIPSOID"}
+    terrain = (
+        file for file, name in zip(files, names, strict=True) if name.product == "TERRAIN" and name.orbit in orbits
+    )
+    passed_over = {file for file in terrain if file not in keep}
+    if passed_over:
+        warnings.warn(
+            f"Terrain files are passed over where their orbit has ellipsoid files: {len(passed_over)}, such as "
+            f"{min(map(file_name, passed_over))}. To read them, give them without those.",
+            stacklevel=3,
+        )
+    return [file for file in files if file not in passed_over]
 
 
 def level1_files(files: Any) -> list[Any]:
@@ -202,11 +248,12 @@ def level1_files(files: Any) -> list[Any]:
     list
         At least one.
     """
-    files = [files] if isinstance(files, str | os.PathLike) else list(files)
+    files = list(map(located, as_list(files)))
     named, found = list_files(files)
     for file in filterfalse(_is_netcdf_level1, named):
         level1_name(file)
     chosen = [file for file in named + found if (name := parse_name(file)) and name.is_level1]
+    chosen = _ellipsoid_before_terrain(chosen, keep=set(named))
     if left_out := netcdf_left_out(named + found):
         if all(level1_name(file).product == "AGP" for file in chosen):
             raise InputError(left_out)
@@ -241,7 +288,7 @@ def group_by_orbit(files: Iterable[Any]) -> dict[tuple[int, int | None], list[An
     """
     groups: dict[tuple[int, int | None], list[Any]] = {}
     surfaces: dict[int, dict[range | None, list[Any]]] = {}
-    names = {file: level1_name(file) for file in files}
+    names = {file: level1_name(file) for file in _ellipsoid_before_terrain(list(files))}
     for file, name in sorted(names.items(), key=lambda item: (item[1].orbit or 0, str(item[0]))):
         if name.orbit is None:
             surfaces.setdefault(name.path, {}).setdefault(named_blocks(file), []).append(file)

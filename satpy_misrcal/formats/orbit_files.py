@@ -1,11 +1,23 @@
 """The files of one orbit, opened and checked against each other."""
 
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from .granule import Granule
 from .names import RADIANCE_PRODUCTS, level1_files, level1_name
+from .remote.remote_file import REQUESTS_AT_ONCE
+from .source import Source
 from .subsets import final_before_firstlook, join_subsets, join_surface_types
+
+
+def _opened(files: list[Any]) -> list[Granule]:
+    """Each remote header takes several requests in a row, so those are read side by side."""
+    if all(isinstance(file, Path) for file in files):
+        return [Granule(Source.of(file)) for file in files]
+    with ThreadPoolExecutor(REQUESTS_AT_ONCE) as pool:
+        return list(pool.map(lambda file: Granule(Source.of(file)), files))
 
 
 def open_granules(files: Any) -> dict[tuple[str, str | None], Granule]:
@@ -19,9 +31,9 @@ def open_granules(files: Any) -> dict[tuple[str, str | None], Granule]:
                     f"{file} is of {what} {own}, but {first} is of {what} {other}. Give one orbit's files."
                 )
     products: dict[tuple[str, str | None], list[Granule]] = {}
-    for file, name in names.items():
+    for name, granule in zip(names.values(), _opened(list(names)), strict=True):
         product = "L1B2" if name.product in RADIANCE_PRODUCTS else name.product
-        products.setdefault((product, name.camera), []).append(Granule(file))
+        products.setdefault((product, name.camera), []).append(granule)
     surfaces = products.pop(("AGP", None), [])
     granules = {key: join_subsets(final_before_firstlook(parts)) for key, parts in products.items()}
     if surfaces:

@@ -1,49 +1,65 @@
-"""Where a file's bytes come from: a local path, or anything with Satpy's ``FSFile`` interface."""
+"""Where a file's bytes come from: a local path or an address."""
 
 import os
+import uuid
 from dataclasses import dataclass
-from pathlib import Path, PurePath
-from typing import IO, Any
+from pathlib import Path
+from typing import IO, Any, cast
 
 from ..errors import InputError
+from .address import Address, Location, located
+from .remote.remote_file import RemoteFile, open_remote
+from .remote.transport import Version
 
 
 @dataclass(frozen=True)
 class Source:
     """A file, without a handle: it pickles, and stops being equal to itself when the file changes."""
 
-    location: Any
+    location: Location
     size: int
-    modified: int
+    modified: int  # For an address: 0, or a random number if its server gives no tag, so that no cache is trusted.
+    tag: str = ""
 
     @classmethod
     def of(cls, file: Any) -> "Source":
-        """Return the source for a path or an ``FSFile``."""
+        """Return the source for a path, an address, an ``FSFile`` or an open file."""
+        location = located(file)
+        if isinstance(location, Address):
+            size, tag = open_remote(location).version
+            return cls(location, size, 0 if tag else uuid.uuid4().int, tag)
         try:
-            if getattr(file, "fs", None) is not None:
-                with file.open(mode="rb") as stream:
-                    return cls(file, stream.seek(0, os.SEEK_END), 0)
-            path = Path(file).absolute()
-            with path.open("rb") as stream:
+            with location.open("rb") as stream:
                 status = os.fstat(stream.fileno())
-            return cls(path, status.st_size, max(status.st_mtime_ns, status.st_ctime_ns))
+            return cls(location.absolute(), status.st_size, max(status.st_mtime_ns, status.st_ctime_ns))
         except FileNotFoundError:
-            raise InputError(f"{file} does not exist.") from None
+            raise InputError(f"{location} does not exist.") from None
         except OSError as error:
-            raise InputError(f"{file} cannot be read: {error.strerror or error}.") from None
+            raise InputError(f"{location} cannot be read: {error.strerror or error}.") from None
 
     @property
     def name(self) -> str:
         """The file's name, without its folder."""
-        return PurePath(str(self.location)).name
+        return self.location.name
 
     @property
     def is_local(self) -> bool:
         """Whether a C library can open it by its path."""
         return isinstance(self.location, Path)
 
+    def remote(self) -> RemoteFile:
+        """Return the file behind an address."""
+        assert isinstance(self.location, Address)
+        return open_remote(self.location, Version(self.size, self.tag))
+
+    def local_path(self) -> Path:
+        """Return the file's path, or that of a temporary copy of a whole remote file."""
+        return self.location if isinstance(self.location, Path) else self.remote().local_copy()
+
     def open(self) -> IO[bytes]:
         """Open the file for reading."""
+        if not self.is_local:
+            return cast(IO[bytes], self.remote().stream())
         try:
             return self.location.open(mode="rb")
         except OSError as error:

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Iterable, Iterator
 from datetime import datetime
-from pathlib import PurePath
 from typing import Any
 
 import xarray as xr
@@ -48,7 +47,7 @@ class OrbitHandler(BaseFileHandler):
     """The datasets of one orbit."""
 
     def __init__(self, orbit: Orbit, filetype_info: dict[str, Any]) -> None:
-        super().__init__(PurePath(str(orbit.files[0])).name, {}, filetype_info)
+        super().__init__(orbit.files[0].name, {}, filetype_info)
         self.orbit = orbit
         self._entries = list(datasets(orbit))
         self._span = _span(orbit, orbit.cameras or ["An"])

@@ -10,6 +10,7 @@ from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
 from ..errors import InputError
+from ..formats.address import located
 from ..formats.names import RADIANCE_PRODUCTS, parse_name
 
 
@@ -44,7 +45,8 @@ class MisrBackend(BackendEntrypoint):
 
     def guess_can_open(self, filename_or_obj: Any) -> bool:
         """Return whether a file is named as L1B2 radiance."""
-        name = parse_name(filename_or_obj) if isinstance(filename_or_obj, str | os.PathLike) else None
+        has_name = isinstance(filename_or_obj, str | os.PathLike) or getattr(filename_or_obj, "fs", None) is not None
+        name = parse_name(filename_or_obj) if has_name else None
         return name is not None and name.is_level1 and name.product in RADIANCE_PRODUCTS
 
     def open_dataset(  # type: ignore[override]
@@ -75,16 +77,19 @@ class MisrBackend(BackendEntrypoint):
         from ..images.orbit import Orbit
         from ..storage.netcdf import projection_coordinates
 
-        orbit = Orbit([filename_or_obj], blocks)._laid_out(Tiles())
+        file = located(filename_or_obj)
+        orbit = Orbit([file], blocks)._laid_out(Tiles())
         if len(orbit.cameras) != 1:
-            raise InputError(f"{filename_or_obj} is not one camera's L1B2 radiance. Read it with Satpy or with Orbit.")
+            raise InputError(f"{file} is not one camera's L1B2 radiance. Read it with Satpy or with Orbit.")
         (camera,) = orbit.cameras
         bands = [band for (_, band), own in orbit.resolutions().items() if resolution in (own, 1100)]
         if not bands:
-            raise InputError(f"{filename_or_obj} has no band at a resolution of {resolution!r} m. Try 1100.")
+            raise InputError(f"{file} has no band at a resolution of {resolution!r} m. Try 1100.")
         options: dict[str, Any] = {"resolution": resolution, "baseline": not corrected}
         channels = {band: _variable(orbit.corrected(camera, band, coefficients, **options)) for band in bands}
         places = dict(zip(("longitude", "latitude"), map(_variable, orbit.lonlats(resolution)), strict=True))
         time = ("y", orbit.times(camera, resolution).astype("datetime64[ns]"))
         coords = projection_coordinates(orbit.grid, resolution) | places | {"time": time, "camera": camera}
-        return xr.Dataset(channels, coords, orbit.provenance()).drop_vars(drop_variables or [], errors="ignore")
+        dataset = xr.Dataset(channels, coords, orbit.provenance()).drop_vars(drop_variables or [], errors="ignore")
+        dataset.encoding["source"] = str(orbit.files[0])  # Or xarray would keep a URL with its signature here.
+        return dataset

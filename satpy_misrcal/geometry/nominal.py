@@ -1,6 +1,6 @@
 """Terra's nominal circular orbit, and where on the ground each camera's detector line falls."""
 
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from functools import cache
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..instrument import CAMERAS, PATHS, PIXELS
 from .som import BLOCK_LENGTH, BLOCK_WIDTH, ORIGIN_X, lonlat_of, projection, unit_vectors
 
-__all__ = ["coverage", "node_time", "path_of", "sight", "swath"]
+__all__ = ["coverage", "node_time", "orbit_at", "path_of", "sight", "swath"]
 
 # The orbit and the ellipsoid, from the SOM parameters in NASA's files.
 PERIOD = 98.88 * 60
@@ -24,6 +24,9 @@ _KNOWN_ORBIT = 29058
 _KNOWN_PATH = 37
 _KNOWN_NODE_TIME = datetime(2005, 6, 4, 17, 40, 25)
 _CYCLE_DAYS = 16
+# Terra first crossed the equator at 10:45 local time, and had moved to 10:30 by 2003. These are the seconds by which
+# some early orbits come later than the cycle says, rounded from the MISR Toolkit's table of orbits (MISR_ORBIT_REF).
+_EARLY_DELAYS = {1000: 860, 2000: 965, 3000: 960, 6000: 760, 12000: 115, 20000: 0}
 
 # Nominal camera pointing in degrees, and focal lengths in mm (Bruegge et al. 2004).
 _FORWARD = dict(zip(CAMERAS, (58.0, 51.2, 40.0, 23.3, 0.0, -23.3, -40.0, -51.2, -58.0), strict=True))
@@ -78,7 +81,32 @@ def node_time(orbit: int) -> datetime:
     datetime.datetime
         In UTC.
     """
-    return _KNOWN_NODE_TIME + timedelta(days=(orbit - _KNOWN_ORBIT) * _CYCLE_DAYS / PATHS)
+    delay = np.interp(orbit, list(_EARLY_DELAYS), list(_EARLY_DELAYS.values()))
+    return _KNOWN_NODE_TIME + timedelta(days=(orbit - _KNOWN_ORBIT) * _CYCLE_DAYS / PATHS, seconds=float(delay))
+
+
+def orbit_at(time: datetime) -> int:
+    """Return the orbit that Terra was on, while it kept its 16-day cycle. An orbit begins at ``node_time``.
+
+    Parameters
+    ----------
+    time
+        In UTC, unless it has a time zone.
+
+    Returns
+    -------
+    int
+        The orbit's number.
+
+    Examples
+    --------
+    >>> orbit_at(datetime(2006, 1, 27, 14, 22))
+    32507
+    """
+    if time.tzinfo:
+        time = time.astimezone(UTC).replace(tzinfo=None)
+    orbit = _KNOWN_ORBIT + (time - _KNOWN_NODE_TIME) * PATHS // timedelta(days=_CYCLE_DAYS)
+    return orbit if node_time(orbit) <= time else orbit - 1
 
 
 def sight(path: int, camera: str, seconds: ArrayLike, along_line: ArrayLike) -> Sight:

@@ -87,7 +87,10 @@ class Camera:
         sources = ["the file's line transform"]
         if lacking:
             sources = [f"Eq. 1 with angles from the nominal orbit in {len(lacking)} blocks that have no line transform"]
-        for found, blocks in sorted(blocks_by_edges_found(self._granule, self._grid).items()):
+        survey = blocks_by_edges_found(self._granule, self._grid)
+        if survey is None:
+            sources.append("blocks whose swath edges are nominal are not listed, as the file is remote")
+        for found, blocks in sorted((survey or {}).items()):
             what = "the swath's width" if found else "both edges of the swath"
             sources.append(f"{what} from the nominal orbit for {self._name} in blocks {spans_of(blocks)}")
         return "; ".join(sources)
@@ -126,8 +129,8 @@ class Camera:
 
     @cached_property
     def _packed(self) -> dict[str, Stage]:
-        fields = {band: self._granule.band(band) for band in BANDS}
-        return {band: read_stage(field, widened(self._grid.blocks)) for band, field in fields.items() if field}
+        fields = {band: field for band in BANDS if (field := self._granule.band(band))}
+        return {band: read_stage(field, widened(self._grid.blocks), fields.values()) for band, field in fields.items()}
 
     def _bands(self, block: int) -> list[Any]:
         return [self._packed[band][block] if band in self._packed else None for band in BANDS]

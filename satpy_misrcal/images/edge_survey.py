@@ -6,12 +6,13 @@ import numpy as np
 
 from ..errors import InputError
 from ..formats.granule import Field, Granule
+from ..formats.read_ahead import FEW_BLOCKS, Reads
 from ..geometry.edges import fit_edges
 from ..geometry.lines import nominal_lines
 from ..geometry.som import Grid
 from ..instrument import BANDS
 from .block_correction import edges_around, edges_of
-from .stages import neighbour_shifts
+from .stages import neighbour_shifts, widened
 
 _NO_EDGES = np.empty((0, 3))
 
@@ -24,11 +25,17 @@ def _edges(field: Field, block: int) -> np.ndarray:
         return _NO_EDGES
 
 
-def blocks_by_edges_found(granule: Granule, grid: Grid) -> dict[int, list[int]]:
-    """Return the blocks with data in which one edge, or none, is found. It reads a third of the smallest band."""
+def blocks_by_edges_found(granule: Granule, grid: Grid) -> dict[int, list[int]] | None:
+    """Return the blocks with data in which one edge, or none, is found. It reads a third of the smallest band.
+
+    For many blocks of a remote file it gives None, as the user may go on to read only a few of them.
+    """
     camera = str(granule.identity.camera)
     bands = [field for band in reversed(BANDS) if (field := granule.band(band))]
     field = max(bands, key=lambda own: own.resolution)
+    if not field.is_local and len(widened(grid.blocks)) > FEW_BLOCKS:
+        return None
+    field.fetch(Reads((field.name,), widened(grid.blocks)))
 
     def found(block: int, steps: tuple[int, ...]) -> int:
         edges = [_edges(field, block + step) if step in steps else _NO_EDGES for step in (-1, 0, 1)]

@@ -57,7 +57,7 @@ class Orbit:
     Parameters
     ----------
     files
-        One path or many. A folder gives the Level 1 files in it.
+        One path or address, or many. A folder gives the Level 1 files in it.
     blocks
         The first and the last block, from 1 to 180. By default, all that the files have.
     """
@@ -404,7 +404,7 @@ class Orbit:
         sun = target == "sun"
         grid = self.grid
         fields = [self._field("GMP", ("Solar" if sun else target) + angle) for angle in ("Zenith", "Azimuth")]
-        cells = [read_stage(field, widened(grid.blocks)) for field in fields]
+        cells = [read_stage(field, widened(grid.blocks), fields) for field in fields]
         vectors = stage(_vectors, widened(grid.blocks), lambda b: [cells[0][b], cells[1][b], sun], cells, sun)
         both = stage(
             _directions,

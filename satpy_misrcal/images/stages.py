@@ -1,7 +1,7 @@
 """Dask graphs with one task for each block."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,7 @@ from dask.base import tokenize
 from dask.task_spec import Task, TaskRef
 
 from ..formats.granule import Field
+from ..formats.read_ahead import Reads
 from ..geometry.som import Grid
 
 
@@ -46,9 +47,11 @@ def stage(
     return Stage(name, blocks, tasks)
 
 
-def read_stage(field: Field, blocks: range) -> Stage:
-    """Return a field's stored values."""
-    return stage(Field.read, blocks, lambda block: [field, block], [], field)
+def read_stage(field: Field, blocks: range, along_with: Iterable[Field] = ()) -> Stage:
+    """Return a field's stored values. Of a remote file, the fields ``along_with`` it are fetched at the same time."""
+    names = tuple(sorted({field.name, *(other.name for other in along_with)}))
+    reads = None if field.is_local else Reads(names, blocks)
+    return stage(Field.read, blocks, lambda block: [field, block, reads], [], (field, reads))
 
 
 def widened(blocks: range) -> range:

@@ -31,18 +31,20 @@ def _locked(path: Path) -> Iterator[None]:
         os.close(descriptor)
 
 
-@cache
-def _remove_abandoned(home: Path) -> None:
-    """Remove the drafts of killed runs, once for each folder. A running process holds the lock on its draft."""
+def remove_abandoned(home: Path) -> None:
+    """Remove the drafts of killed runs. A running process holds the lock on its draft."""
     for marker in home.glob(f"{_PREFIX}*/{_IN_USE}"):
         with suppress(OSError), _locked(marker.parent):
             shutil.rmtree(marker.parent)
 
 
+_remove_abandoned_once = cache(remove_abandoned)
+
+
 @contextmanager
 def draft_folder(home: Path) -> Iterator[Path]:
     """Yield an empty folder below ``home``, and remove it afterwards."""
-    _remove_abandoned(home)
+    _remove_abandoned_once(home)
     outer = home / f"{_PREFIX}{uuid.uuid4().hex[:12]}"
     outer.mkdir()
     with ExitStack() as stack:

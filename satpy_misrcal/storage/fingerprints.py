@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..formats.address import Address
+from ..formats.source import Source
 
 _DIGEST_LENGTH = 16
 _SAMPLES = 256
@@ -27,8 +29,11 @@ def file_stamp(path: str | os.PathLike[str]) -> str:
     Returns
     -------
     str
-        The name, the size and two times.
+        The name, the size and two times. For an address, the server's tag stands for the times.
     """
+    if address := Address.of(path):
+        source = Source.of(address)
+        return f"{source.name} {source.size} {source.tag or source.modified}"
     try:
         status = Path(path).stat()
     except OSError as error:
@@ -75,7 +80,7 @@ class FileIndex:
     def __init__(self, entries: dict[str, Any] | None = None) -> None:
         self.entries = entries or {}
 
-    def look_up(self, describe: Callable[[Path], Any], path: Path) -> Any:
+    def look_up(self, describe: Callable[[Any], Any], path: Path | Address) -> Any:
         """Return ``describe(path)``, which must be plain JSON values, calling it only for a new or changed file.
 
         Parameters

@@ -11,7 +11,9 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError
+from ..formats.address import Address
 from ..formats.mistaken import HDF5, MARK_BYTES, kind_of_file
+from ..formats.source import Source
 from ..geometry.som import Grid
 from .attributes import LATITUDE, LONGITUDE
 from .output import software_versions, whole_output
@@ -26,14 +28,14 @@ def is_zarr(path: str | os.PathLike[str]) -> bool:
     return Path(path).suffix.lower() == ".zarr"
 
 
-def _refuse_cut_classic_file(path: Path, dataset: xr.Dataset) -> None:
+def _refuse_cut_classic_file(path: Path, dataset: xr.Dataset, name: object) -> None:
     """The library reads the missing end of a netCDF-3 file as zeros, which can unpack to plausible values."""
     with path.open("rb") as stream:
         if stream.read(3) != b"CDF":
             return
     stored = (own.size * np.dtype(own.encoding.get("dtype", "i1")).itemsize for own in dataset.variables.values())
     if path.stat().st_size < sum(stored):
-        raise InputError(f"{path} is cut off. Download it again.")
+        raise InputError(f"{name} is cut off. Download it again.")
 
 
 @contextmanager
@@ -58,7 +60,7 @@ def open_netcdf(path: str | os.PathLike[str], **options: Any) -> Iterator[xr.Dat
     Parameters
     ----------
     path
-        The file.
+        The file. One at an address is fetched whole.
     **options
         Those of ``xarray.open_dataset``.
 
@@ -71,13 +73,16 @@ def open_netcdf(path: str | os.PathLike[str], **options: Any) -> Iterator[xr.Dat
         with _open_zarr(path, **options) as store:
             yield store
         return
-    if not Path(path).is_file():
+    address = Address.of(path)
+    local = Source.of(address).local_path() if address else Path(path)
+    path = address or path
+    if not local.is_file():
         raise InputError(f"{path} does not exist.")
     try:
-        dataset = xr.open_dataset(path, engine="netcdf4", **options)
+        dataset = xr.open_dataset(local, engine="netcdf4", **options)
     except (OSError, ValueError, RuntimeError, OverflowError) as error:
         reason = getattr(error, "strerror", None) or str(error).splitlines()[0]
-        with suppress(OSError), Path(path).open("rb") as stream:
+        with suppress(OSError), local.open("rb") as stream:
             if (kind := kind_of_file(stream.read(MARK_BYTES))) not in (None, HDF5):
                 reason = f"it is {kind}. Download it again, as netCDF"
         raise InputError(f"{path} cannot be read as netCDF: {reason}.") from None
@@ -87,7 +92,7 @@ def open_netcdf(path: str | os.PathLike[str], **options: Any) -> Iterator[xr.Dat
                 raise InputError(
                     f'{path} declares "{name}" as {variable.shape}, past the limit of {MAX_VALUES} values.'
                 )
-        _refuse_cut_classic_file(Path(path), dataset)
+        _refuse_cut_classic_file(local, dataset, path)
         try:
             yield dataset
         except RuntimeError as error:

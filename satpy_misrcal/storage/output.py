@@ -6,8 +6,10 @@ from contextlib import ExitStack, contextmanager
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
+from ..formats.address import Address
 from ..formats.names import list_files
 from .drafts import draft_folder
 
@@ -21,7 +23,7 @@ def software_versions() -> str:
 
 
 def protect_inputs(
-    outputs: Iterable[Path], inputs: Iterable[Path], is_read: Callable[[Path], object] = lambda _: True
+    outputs: Iterable[Path], inputs: Iterable[Any], is_read: Callable[[Path], object] = lambda _: True
 ) -> None:
     """Refuse outputs that would replace an input, under any of its names.
 
@@ -37,7 +39,7 @@ def protect_inputs(
     existing = {_identity(path): path for path in outputs if path.is_file()}
     if not existing:
         return
-    named, found = list_files(inputs)
+    named, found = list_files([file for file in inputs if not Address.of(file)])
     taken = [path for path in named if _identity(path) in existing]
     taken += [path for path in found if _identity(path) in existing and is_read(path)]
     if taken:

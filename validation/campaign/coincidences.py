@@ -14,6 +14,7 @@ import xarray as xr
 from retrieval_hooks import Method, open_retrieval, retrieve_each
 from satpy_misrcal import Orbit, nominal
 
+from ..locations import Location
 from ..matchups.matching import cells_of, match_cells
 from ..matchups.records import Record, inputs_of, joined_records, record_of
 from ..readers import modis
@@ -96,7 +97,7 @@ class _Retrieved(NamedTuple):
 
 
 def _read(job: Job) -> _Retrieved:
-    results: dict[Path, xr.Dataset] = {
+    results: dict[Location, xr.Dataset] = {
         file.path: read_standard_product(file.path) if file.is_standard else open_retrieval(file.path)
         for file in job.stored
     }
@@ -131,7 +132,7 @@ class Task:
 
     orbit: int
     jobs: list[Job]
-    level1: list[Path]
+    level1: list[Location]
     blocks: tuple[int, int] | None
     radius_km: float
     minutes: float

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterable
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ from scipy.spatial import KDTree
 
 from satpy_misrcal import InputError
 
+from ..locations import Location
 from ..matchups.matching import chord, positions
 from ..matchups.records import NOT_RECORDED, Record, conflicts
 from .overpasses import Stored
@@ -23,9 +23,9 @@ class MixedVariantError(InputError):
     """Retrievals that were made in different ways would be one variant. That stops a whole study."""
 
 
-def _refusal(variant: str, first: Path | str, second: Path | str, difference: str) -> MixedVariantError:
-    def table(name: str, origin: Path | str) -> str:
-        content = f"retrievals = [{json.dumps(str(origin), ensure_ascii=False)}]" if isinstance(origin, Path) else ""
+def _refusal(variant: str, first: Location | str, second: Location | str, difference: str) -> MixedVariantError:
+    def table(name: str, origin: Location | str) -> str:
+        content = "" if isinstance(origin, str) else f"retrievals = [{json.dumps(str(origin), ensure_ascii=False)}]"
         return f"[variants.{name}]\n{content or 'corrected = true  # Or false.'}"
 
     return MixedVariantError(
@@ -34,7 +34,7 @@ def _refusal(variant: str, first: Path | str, second: Path | str, difference: st
     )
 
 
-def _check_same(variant: str, first: tuple[Path | str, Record], second: tuple[Path | str, Record]) -> None:
+def _check_same(variant: str, first: tuple[Location | str, Record], second: tuple[Location | str, Record]) -> None:
     (first_origin, first_record) = first
     (second_origin, second_record) = second
 
@@ -53,7 +53,7 @@ class OneRecord:
 
     def __init__(self, variant: str) -> None:
         self._variant = variant
-        self._stored: dict[str, tuple[Path, Record]] = {}
+        self._stored: dict[str, tuple[Location, Record]] = {}
 
     def add_stored(self, files: Iterable[Stored]) -> None:
         """Take in one overpass's files, which must also have been made from the same inputs."""
@@ -65,7 +65,7 @@ class OneRecord:
             first = first or file
             _check_same(self._variant, (first.path, first.inputs), (file.path, file.inputs))
 
-    def check(self, origin: Path | str, record: Record) -> None:
+    def check(self, origin: Location | str, record: Record) -> None:
         """Refuse a record that conflicts with those of the stored files."""
         for known in self._stored.values():
             _check_same(self._variant, known, (origin, record))
@@ -82,15 +82,15 @@ def final_before_firstlook(files: list[Stored]) -> list[Stored]:
     return [file for file in files if not (has_final and file.is_firstlook)]
 
 
-def join_regions(variant: str, cells: dict[Path, pd.DataFrame]) -> tuple[pd.DataFrame, int]:
+def join_regions(variant: str, cells: dict[Location, pd.DataFrame]) -> tuple[pd.DataFrame, int]:
     """Return the regions of one overpass's files, each once, and how many were there again.
 
     A region comes from the largest file that has it. Files whose shared regions disagree are refused: something made
     them differ that their records do not show.
     """
-    kept: dict[Path, pd.DataFrame] = {}
+    kept: dict[Location, pd.DataFrame] = {}
     repeated = 0
-    for path, own in sorted(cells.items(), key=lambda item: (-len(item[1]), item[0])):
+    for path, own in sorted(cells.items(), key=lambda item: (-len(item[1]), str(item[0]))):
         for earlier_path, earlier in kept.items():
             if own.empty or earlier.empty:
                 continue

@@ -3,12 +3,12 @@
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from satpy_misrcal import (
+    Address,
     FileIndex,
     InputError,
     Orbit,
@@ -20,6 +20,7 @@ from satpy_misrcal import (
     parse_name,
 )
 
+from ..locations import Location
 from ..matchups.records import Record, inputs_of, record_of
 from ..readers.standard_product import standard_product_period, standard_product_record
 
@@ -30,7 +31,7 @@ Period = tuple[pd.Timestamp, pd.Timestamp]
 class Stored(NamedTuple):
     """A retrieval that was made earlier: one of ours, or a file of the standard product."""
 
-    path: Path
+    path: Location
     orbit: int
     record: Record
     inputs: Record
@@ -46,37 +47,36 @@ class Stored(NamedTuple):
 class MisrFiles:
     """Level 1 files by orbit, stored retrievals, and why any netCDF file could not be opened."""
 
-    level1: dict[int, list[Path]] = field(default_factory=dict)
+    level1: dict[int, list[Location]] = field(default_factory=dict)
     stored: list[Stored] = field(default_factory=list)
     unreadable: list[str] = field(default_factory=list)
 
 
-def _retrieval_header(path: Path) -> dict[str, Any] | None:
+def _retrieval_header(path: Location) -> dict[str, Any] | None:
     with open_netcdf(path) as file:
         if file.attrs.get("misrcal_product") != "retrieval":
             return None
         if "time" not in file.variables or file["time"].dtype.kind != "M" or file["time"].isnull().all():
             raise InputError(f"{path} has no times, so it cannot be matched. Keep the observations' coordinates.")
         times = pd.DatetimeIndex(file["time"].values.ravel())
-        since_first = (times.mean() - pd.Timestamp(nominal.node_time(1))).total_seconds()
         return {
-            "orbit": int(file.attrs.get("orbit", 0)) or 1 + int(since_first // nominal.PERIOD),
+            "orbit": int(file.attrs.get("orbit", 0)) or nominal.orbit_at(times.mean().floor("s").to_pydatetime()),
             "period": [str(times.min()), str(times.max())],
             "record": record_of(file.attrs),
             "inputs": inputs_of(file.attrs),
         }
 
 
-def _level1_period(path: Path) -> list[str]:
+def _level1_period(path: Location) -> list[str]:
     with warnings.catch_warnings(action="ignore"):  # The overpass's own task reports them.
         times = Orbit(path).subset(ALL_BLOCKS).times(resolution=17600)
     return [str(times[0]), str(times[-1])]
 
 
-def level1_period(files: list[Path], index: FileIndex) -> Period:
+def level1_period(files: list[Location], index: FileIndex) -> Period:
     """Return when the nadir camera passed the first and last of all 180 blocks. One header is read, at most."""
 
-    def preference(path: Path) -> tuple[bool, ...]:
+    def preference(path: Location) -> tuple[bool, ...]:
         name = parse_name(path)
         assert name is not None
         return name.orbit is None, name.product == "RCCM", name.camera is None, name.camera != "An"
@@ -97,7 +97,7 @@ def stored_period(files: list[Stored], index: FileIndex) -> Period:
     return min(times), max(times)
 
 
-def _stored(path: Path, index: FileIndex) -> Stored | None:
+def _stored(path: Location, index: FileIndex) -> Stored | None:
     name = parse_name(path)
     if name and name.product.startswith("AS_AEROSOL") and name.orbit is not None:
         return Stored(path, name.orbit, standard_product_record(path), {}, is_standard=True)
@@ -107,14 +107,18 @@ def _stored(path: Path, index: FileIndex) -> Stored | None:
     return header and Stored(path, header["orbit"], header["record"], header["inputs"])
 
 
-def find_misr_files(files: Iterable[Path], index: FileIndex, *, level1_too: bool = True) -> MisrFiles:
+def _absolute(file: Location) -> Location:
+    return file if isinstance(file, Address) else file.absolute()
+
+
+def find_misr_files(files: Iterable[Location], index: FileIndex, *, level1_too: bool = True) -> MisrFiles:
     """Return what files and folders hold. A named file of no known kind is refused."""
     files = list(files)
-    named, found = ([path.absolute() for path in paths] for paths in list_files(files, (".hdf", ".nc")))
+    named, found = (list(map(_absolute, paths)) for paths in list_files(files, (".hdf", ".nc")))
     result = MisrFiles()
     level1 = []
     is_named = set(named)
-    in_netcdf: dict[int | None, list[Path]] = {}
+    in_netcdf: dict[int | None, list[Location]] = {}
     for path in dict.fromkeys(named + found):
         if level1_too and (name := parse_name(path)) and netcdf_left_out([path]):
             in_netcdf.setdefault(name.orbit, []).append(path)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from satpy_misrcal import FileIndex, InputError, list_files, nominal, parse_name
 
+from ..locations import Location
 from ..readers import modis
 from ..study import Study
 from .coincidences import SCREENING_REACH_KM, Job, Task
@@ -20,7 +21,7 @@ _ANCILLARY_SLACK = pd.Timedelta(minutes=20)
 
 
 def _cloud_masks(files: tuple[Path, ...]) -> modis.Granules:
-    named, found = list_files(files)
+    named, found = list_files(files, local_only=True)
     for path in named + [path for path in found if "MOD35" in path.name and path.suffix == ".hdf"]:
         if modis.product_of(path) not in ("MOD35_L2", "MOD03"):
             raise InputError(f"{path.name} is not a Terra MODIS cloud mask. Download MOD35_L2, and keep its name.")
@@ -53,7 +54,7 @@ class Tasks:
         """Return whether a MOD35 granule is at hand for a time."""
         return bool(self._masks.during(time - modis.SLACK, time + modis.SLACK))
 
-    def _under_the_swath(self, files: list[Path]) -> tuple[pd.DataFrame, Period]:
+    def _under_the_swath(self, files: list[Location]) -> tuple[pd.DataFrame, Period]:
         """The readings near an orbit's swath, and the period in which it passed them."""
         start, end = level1_period(files, self._index)
         readings = self._readings_during((start, end)).dropna(subset=["longitude", "latitude"])

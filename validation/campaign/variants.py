@@ -1,16 +1,16 @@
 """A study's variants: for each, the retrievals that it reads and the method by which it makes the others."""
 
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from retrieval_hooks import AncillaryFiles, Method
 from retrieval_hooks.dark_water import DarkWater
 from satpy_misrcal import FileIndex, InputError, parse_name
 
+from ..locations import Location, matching_files
 from ..matchups.comparison import CORRECTED, STANDARD, UNCORRECTED
 from ..matchups.records import STRAY_LIGHT
-from ..study import RETRIEVAL_SETTINGS, Study, VariantSettings, matching_files
+from ..study import RETRIEVAL_SETTINGS, Study, VariantSettings
 from .joining import OneRecord, final_before_firstlook
 from .overpasses import MisrFiles, Stored, find_misr_files
 
@@ -34,7 +34,7 @@ class Design(NamedTuple):
     """A study's variants and files, with what the user should know of them."""
 
     sources: list[Source]
-    level1: dict[int, list[Path]]
+    level1: dict[int, list[Location]]
     unreadable: list[str]
     notes: list[str]
     warnings: list[str]
@@ -104,7 +104,7 @@ def _papers_design(study: Study, files: MisrFiles, plugins: tuple[Any, ...], ind
     return Design([source for source in sources if source.method or source.stored], level1, files.unreadable, notes, [])
 
 
-def _stored_files(name: str, patterns: tuple[Path, ...], index: FileIndex) -> MisrFiles:
+def _stored_files(name: str, patterns: tuple[Location, ...], index: FileIndex) -> MisrFiles:
     paths = []
     for pattern in patterns:
         if not (found := matching_files(pattern)):

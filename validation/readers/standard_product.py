@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from satpy_misrcal import BANDS, WAVELENGTHS, InputError, open_netcdf, product_version
+
+from ..locations import Location
 
 _VERSION = 23
 _GROUP = "4.4_KM_PRODUCTS"
@@ -30,7 +31,7 @@ def _dark_water(kind: xr.DataArray) -> xr.DataArray:
     return kind.isin([value for value, meaning in zip(values, meanings, strict=False) if "water" in meaning] or [0])
 
 
-def _check_version(path: Path) -> None:
+def _check_version(path: Location) -> None:
     """Other versions may have the same fields with other meanings."""
     version = product_version(path)
     if version not in (_VERSION, None) or path.suffix.lower() != ".nc":
@@ -39,7 +40,7 @@ def _check_version(path: Path) -> None:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[xr.Dataset]:
+def _opened(path: Location) -> Iterator[xr.Dataset]:
     _check_version(path)
     with open_netcdf(path, group=_GROUP) as file:
         for name in _NEEDED:
@@ -50,20 +51,20 @@ def _opened(path: Path) -> Iterator[xr.Dataset]:
         yield file
 
 
-def standard_product_period(path: Path) -> list[str]:
+def standard_product_period(path: Location) -> list[str]:
     """Return the first and last time in a Level 2 file."""
     with _opened(path) as file:
         times = pd.DatetimeIndex(file["Time"].values.ravel())
     return [str(times.min()), str(times.max())]
 
 
-def standard_product_record(path: Path) -> dict[str, str]:
+def standard_product_record(path: Location) -> dict[str, str]:
     """Return how a Level 2 file's numbers were made, as far as its name says."""
     _check_version(path)
     return {"algorithm": f"MISR standard product {'F13_0023' if product_version(path) else 'of unknown version'}"}
 
 
-def read_standard_product(path: Path) -> xr.Dataset:
+def read_standard_product(path: Location) -> xr.Dataset:
     """Return the dark-water retrievals of a Level 2 file, at MISR's four wavelengths and at 550 nm."""
     with _opened(path) as file:
         wanted = [name for name in (*_NEEDED, _UNCERTAINTY) if name in file.variables and name not in file.dims]

@@ -236,7 +236,7 @@ class AncillaryFiles:
     """
 
     def __init__(self, files: str | os.PathLike[str] | list) -> None:
-        named, found = list_files(files)
+        named, found = list_files(files, local_only=True)
         self.files = [Path(file).absolute() for file in (*named, *filter(is_gridded, found))]
         if not self.files:
             raise InputError(f"No netCDF file is in {files}. {_ADVICE}")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from satpy_misrcal import InputError, open_netcdf, read_hdf4_arrays
+from satpy_misrcal import Address, InputError, open_netcdf, read_hdf4_arrays
 
 # Ours: the file's name for it without case, spaces and signs, and its units.
 _VARIABLES = {
@@ -43,7 +43,7 @@ def _ours(name: object) -> str | None:
     return next((key for key, (pattern, _) in _VARIABLES.items() if re.fullmatch(pattern, plain)), None)
 
 
-def _arrays(path: Path) -> dict[str, np.ndarray]:
+def _arrays(path: Path | Address) -> dict[str, np.ndarray]:
     if path.suffix.lower() not in (".nc", ".nc4"):
         return {
             str(_ours(name)): values for name, values in read_hdf4_arrays(path, lambda name: bool(_ours(name))).items()
@@ -76,7 +76,7 @@ def read_ssf(path: str | os.PathLike[str]) -> xr.Dataset:
     xarray.Dataset
         Over (footprint), with NaN for fill.
     """
-    path = Path(path)
+    path = Address.of(path) or Path(path)
     arrays = {key: _without_fill(values) for key, values in _arrays(path).items()}
     if "colatitude" in arrays:
         arrays["latitude"] = 90 - arrays.pop("colatitude")

@@ -114,7 +114,7 @@ class References:
     """The files to compare with, and why each has been of no use so far."""
 
     def __init__(self, files: Any) -> None:
-        named, found = list_files(files, (".nc", ".hdf"))
+        named, found = list_files(files, (".nc", ".hdf"), local_only=True)
         for path in named:
             if path.suffix.lower() != ".nc" and modis.product_of(path) not in ("MOD021KM", "MOD03"):
                 raise InputError(

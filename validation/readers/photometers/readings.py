@@ -221,7 +221,7 @@ def read_photometers(paths: Any, *, min_level: float = 1.5) -> pd.DataFrame:
         ``site``, ``network``, ``level``, ``time``, ``latitude``, ``longitude``, ``elevation`` in metres, ``aod_blue``
         to ``aod_nir``, ``angstrom_exponent`` and ``aod_550``.
     """
-    named, found = list_files(paths)
+    named, found = list_files(paths, local_only=True)
     tables = [table for path in named for table in _read_file(path)]
     for path in found:
         with suppress(OtherProductError):
