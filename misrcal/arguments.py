@@ -78,6 +78,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--table": {"type": _path, "metavar": "NC", "help": "a look-up table from `misrcal table`"},
     "--no-correction": {"action": "store_true", "help": "the paper's baseline: out-of-band correction only"},
     "--photometers": _MANY | {"help": "AERONET or MAN files, archives or folders"},
+    "--published": {"action": "store_true", "default": None, "help": "add the paper's own rows to Tables 1 and 2"},
     "--radius-km": {"type": number, "metavar": "KM", "help": "around a photometer (default: 25)"},
     "--minutes": {"type": number, "help": "before and after the overpass (default: 60)"},
     "--max-elevation": {"type": number, "metavar": "M", "help": "leave out higher sites (default: 200)"},
@@ -111,6 +112,22 @@ def parser() -> argparse.ArgumentParser:
 
     command("info", "describe files, and list the installed plugins", "MISR or photometer files, or folders", None)
 
+    about = "fetch AERONET's readings, and the blocks of MISR's files that meet them"
+    download = command("download", about, "addresses of granules", "data/", *_MATCHING)
+    download.add_argument("--aeronet", nargs="+", action="extend", metavar="SITE", help="fetch these sites' readings")
+    download.add_argument("--photometers", **_MANY, help="AERONET or MAN files or folders that you have, or a plan.csv")
+    about = "fetch every overpass of this place"
+    download.add_argument("--point", nargs=2, type=float, metavar=("LATITUDE", "LONGITUDE"), help=about)
+    download.add_argument("--start", metavar="2005-01-01", help="the first day")
+    download.add_argument("--end", metavar="2005-12-31", help="the last day")
+    about = "of the addresses; one more is kept at each end (default: whole files)"
+    download.add_argument("--blocks", **_OPTIONS["--blocks"] | {"help": about})
+    extras = ("level2", "rccm", "terrain", "mod35")
+    download.add_argument(
+        "--with", dest="extras", nargs="+", action="extend", type=str.lower, choices=extras, help="further products"
+    )
+    download.add_argument("--dry-run", action="store_true", help="print the orbits, files and volume; write nothing")
+
     about = "write corrected reflectances as netCDF, or as Zarr if the output ends in .zarr"
     correct = command("correct", about, _MISR, "corrected.nc", "--blocks", "--coefficients")
     correct.add_argument("--resolution", type=int, choices=(1100,), help="metres (default: each channel's own)")
@@ -134,6 +151,7 @@ def parser() -> argparse.ArgumentParser:
         "--algorithm",
         "--table",
         *_MATCHING,
+        "--published",
     )
     validate = command("validate", "compare retrievals with Sun photometers", None, "report/", *options, required=False)
     validate.add_argument("study", nargs="?", type=_path, help="a TOML file of these settings; options override it")
@@ -144,7 +162,7 @@ def parser() -> argparse.ArgumentParser:
     cluster.add_argument("--workers", type=count, metavar="N", help="start a local dask cluster")
     cluster.add_argument("--scheduler", metavar="ADDRESS", help="join a running dask cluster")
 
-    tables = command("tables", "make the whole report from a CSV file of matchups", None, "report/")
+    tables = command("tables", "make the whole report from a CSV file of matchups", None, "report/", "--published")
     tables.add_argument("matchups", type=_path, help="ours, or any with aod_green and reference_aod_green or the like")
     tables.add_argument("--baseline", metavar="VARIANT", help="that the changes count from (default: the first)")
     tables.add_argument("--resample", choices=("site", "overpass"), help="what the bootstrap draws whole")

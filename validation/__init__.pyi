@@ -1,8 +1,9 @@
+from .archive.downloads import download as download
+from .archive.planning import plan as plan
 from .campaign.run import validate as validate
 from .matchups.matching import match as match
 from .pictures.quicklook import draw_overpass as draw_overpass
 from .pictures.quicklook import draw_retrieval as draw_retrieval
-from .planning import plan as plan
 from .readers.photometers.readings import read_photometers as read_photometers
 from .report.spreadsheet import write_csv as write_csv
 from .report.tabulation import tabulate as tabulate

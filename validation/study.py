@@ -12,7 +12,7 @@ from satpy_misrcal import Address, InputError, Settings
 from .locations import Location, matching_files
 from .matchups.comparison import SCREENED
 from .matchups.matching import MAX_ELEVATION, MINUTES, RADIUS_KM
-from .report_files import REPORT_FILES
+from .report_files import report_files
 from .statistics.error_table import ONE_SIGMA, Envelope
 
 _LISTS_OF_FILES = ("misr", "photometers", "modis", "ancillary", "retrievals")
@@ -147,6 +147,8 @@ class Study(_NamingFiles):
         How far from a reading, in space and in time, a retrieval may be.
     variants : dict
         The settings of each retrieval that is compared, by its name. By default, the paper's.
+    published : bool
+        Whether Tables 1 and 2 also show the paper's own rows.
     """
 
     format_version: Literal[1] = 1
@@ -173,6 +175,7 @@ class Study(_NamingFiles):
     corrected: StrictBool = True
     installed_plugins: StrictBool = True
     variants: Annotated[dict[_VariantName, VariantSettings], AfterValidator(_told_apart)] | None = None
+    published: StrictBool = False
 
     @model_validator(mode="after")
     def _has_misr(self) -> Self:
@@ -203,7 +206,7 @@ class Study(_NamingFiles):
     @property
     def report_files(self) -> list[Path]:
         """The files that the study writes, apart from those for resuming."""
-        return [self.output / name for name in REPORT_FILES]
+        return [self.output / name for name in report_files(self.published)]
 
     @property
     def outer_envelope(self) -> Envelope:

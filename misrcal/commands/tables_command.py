@@ -9,6 +9,7 @@ from ..options import given, report_output
 
 def run(arguments: Namespace) -> None:
     """Make a report from matchups and print its tables."""
-    findings = validation.tabulate(arguments.matchups, arguments.output, **given(arguments, "baseline", "resample"))
+    options = given(arguments, "baseline", "resample", "published")
+    findings = validation.tabulate(arguments.matchups, arguments.output, **options)
     print(findings)
     report_output(arguments.output / "report.html", findings.simulated)

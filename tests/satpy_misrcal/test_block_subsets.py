@@ -34,7 +34,7 @@ def assert_pyhdf_finds_the_original(subset, original, blocks):
 def test_the_libraries_find_the_originals_values_tables_and_attributes(shared, archive, tmp_path, which):
     name, blocks = OUTSIDE[which]
     archive.add([shared / name])
-    subset = GranuleFolder(tmp_path).fetch(archive.addresses("archive")[0], blocks)
+    (subset,) = GranuleFolder(tmp_path).fetch(archive.addresses("archive")[0], [blocks])
     assert subset.name == f"{(shared / name).stem}.b{blocks[0]:03d}-{blocks[-1]:03d}.hdf"
     assert subset.stat().st_size < (shared / name).stat().st_size
     assert_pyhdf_finds_the_original(subset, shared / name, blocks)
@@ -44,8 +44,8 @@ def test_the_libraries_find_the_originals_values_tables_and_attributes(shared, a
 
 
 def test_the_real_gmp_file_gives_its_known_angle_after_a_round_trip(shared, tmp_path):
-    subset = GranuleFolder(tmp_path / "once").fetch(shared / OUTSIDE["real GMP"][0], range(1, 181))
-    again = GranuleFolder(tmp_path / "twice").fetch(subset, range(55, 56))
+    (subset,) = GranuleFolder(tmp_path / "once").fetch(shared / OUTSIDE["real GMP"][0], [range(1, 181)])
+    (again,) = GranuleFolder(tmp_path / "twice").fetch(subset, [range(55, 56)])
     assert again.name == "MISR_AM1_GP_GMP_P040_O003734_05.b055-055.hdf"
     assert SD(str(again)).select("SolarZenith")[54][4, 16] == pytest.approx(36.69, abs=0.005)
     assert Orbit(again).stored_blocks == [55]
@@ -58,13 +58,13 @@ def test_the_real_gmp_file_gives_its_known_angle_after_a_round_trip(shared, tmp_
 )
 def test_every_storage_is_cut(tmp_path, storage):
     original = write_l1b2(tmp_path, clouds(), fine=(), **storage)
-    subset = GranuleFolder(tmp_path / "cut").fetch(original, range(118, 120))
+    (subset,) = GranuleFolder(tmp_path / "cut").fetch(original, [range(118, 120)])
     assert_pyhdf_finds_the_original(subset, original, range(118, 120))
     np.testing.assert_array_equal(Orbit(subset).channel("Df", "nir"), Orbit(original, (118, 119)).channel("Df", "nir"))
 
 
 def test_blocks_that_are_left_out_read_as_fill(tmp_path):
-    subset = GranuleFolder(tmp_path / "cut").fetch(write_l1b2(tmp_path, fine=()), range(118, 119))
+    (subset,) = GranuleFolder(tmp_path / "cut").fetch(write_l1b2(tmp_path, fine=()), [range(118, 119)])
     values = SD(str(subset)).select("NIR Radiance/RDQI")[116:119]
     assert [bool((block == 65515).all()) for block in values] == [True, False, True]
 
@@ -87,5 +87,5 @@ def test_a_damaged_chunk_is_not_copied(tmp_path):
     data[len(data) // 2 : len(data) // 2 + 8] = bytes(8)
     original.write_bytes(data)
     with pytest.raises(InputError, match=f"{original.name} is damaged"):
-        GranuleFolder(tmp_path / "cut").fetch(original, range(117, 120))
+        GranuleFolder(tmp_path / "cut").fetch(original, [range(117, 120)])
     assert not list(tmp_path.glob("cut/*"))

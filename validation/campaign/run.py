@@ -211,6 +211,7 @@ def validate(
         without_retrieval=ledger.without_retrieval,
         overpasses=len(orbits),
         resumed=campaign.resumed,
+        shows_published=study.published,
     )
     write_report(findings, study.output)
     return findings

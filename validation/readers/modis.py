@@ -17,7 +17,7 @@ from satpy_misrcal import HelperProcess, InputError
 from ..matchups.matching import EARTH_RADIUS_KM, chord, positions
 
 _NAME = re.compile(r"(?P<product>MOD(?:021KM|03|35_L2))\.A(?P<start>\d{7}\.\d{4})\..*hdf$")
-_GRANULE = pd.Timedelta(minutes=5)
+GRANULE = pd.Timedelta(minutes=5)
 SLACK = pd.Timedelta(minutes=1)
 """How far from a coincidence's time a granule may still hold pixels around it."""
 _CLOUDY = (0, 1)  # "Cloudy" and "uncertain"; 2 and 3 are probably and confidently clear.
@@ -32,15 +32,22 @@ def product_of(path: Path) -> str | None:
     return found["product"] if found else None
 
 
+def start_of(name: str) -> datetime | None:
+    """Return when a granule begins, if its name says so."""
+    parts = _NAME.match(name)
+    with suppress(ValueError):  # No such date.
+        return datetime.strptime(parts["start"], "%Y%j.%H%M") if parts else None
+    return None
+
+
 class Granules:
     """The granules of one product in order of time, each with its geolocation file if that is at hand."""
 
     def __init__(self, files: Iterable[Path], product: str) -> None:
         by_start: dict[datetime, dict[str, Path]] = {}
         for path in files:
-            if found := _NAME.match(path.name):
-                with suppress(ValueError):  # No such date.
-                    by_start.setdefault(datetime.strptime(found["start"], "%Y%j.%H%M"), {})[found["product"]] = path
+            if start := start_of(path.name):
+                by_start.setdefault(start, {})[str(product_of(path))] = path
         self._starts = sorted(start for start, own in by_start.items() if product in own)
         self._files = [
             [by_start[start][name] for name in (product, "MOD03") if name in by_start[start]] for start in self._starts
@@ -48,7 +55,7 @@ class Granules:
 
     def during(self, start: pd.Timestamp, end: pd.Timestamp) -> list[list[Path]]:
         """Return the files of each granule that overlaps a period."""
-        return self._files[bisect_left(self._starts, start - _GRANULE) : bisect_right(self._starts, end)]
+        return self._files[bisect_left(self._starts, start - GRANULE) : bisect_right(self._starts, end)]
 
 
 def _is_determined(path: str) -> np.ndarray:

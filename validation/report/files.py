@@ -12,10 +12,12 @@ import pandas as pd
 from satpy_misrcal import whole_output
 
 from ..pictures.drawing import FOR_PAPERS
+from ..report_files import PUBLISHED
 from .figures import figures
 from .findings import SIMULATED, Findings
 from .latex import latex
 from .plain_text import markdown
+from .published import MARK, SOURCE, published_statistics
 from .spreadsheet import write_csv
 from .table_layout import DIFFERS, Table, one_variant_to_a_row, sites_table, statistics_tables, variants_table
 from .words import finding, method_note
@@ -73,6 +75,7 @@ def _page(findings: Findings, tables: list[Table], sites: list[Table], pictures:
         method=method_note(comparison),
         variants=variants_table(comparison),
         differs=DIFFERS,
+        published=MARK,
         tables=tables,
         sites=sites,
         pictures=pictures,
@@ -89,6 +92,8 @@ def write_report(findings: Findings, output: Path, leave_alone: Collection[str] 
         for name, frame in _frames(findings).items():
             if f"{name}.csv" not in leave_alone:
                 write_csv(frame, folder / f"{name}.csv")
+        if findings.shows_published:
+            write_csv(published_statistics().assign(source=SOURCE, format_version=FORMAT_VERSION), folder / PUBLISHED)
         (folder / "tables.md").write_text(markdown(findings, [*tables, variants, *sites]), encoding="utf-8")
         narrow = [*tables, one_variant_to_a_row(variants), *sites]
         (folder / "tables.tex").write_text(latex(findings, narrow), encoding="ascii")

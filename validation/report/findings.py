@@ -17,7 +17,7 @@ SIMULATED = "SIMULATED DATA: these figures test the software and say nothing abo
 class Findings:
     """The coincidences and their tables, with what made them and what was left out.
 
-    ``study`` and the fields after it are filled for a campaign, and not for a table of matchups.
+    The fields from ``study`` to ``resumed`` are filled for a campaign, and not for a table of matchups.
     """
 
     comparison: Comparison
@@ -34,6 +34,7 @@ class Findings:
     without_retrieval: int = 0
     overpasses: int = 0
     resumed: int = 0
+    shows_published: bool = False
 
     @cached_property
     def matchups(self) -> pd.DataFrame:

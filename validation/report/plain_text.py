@@ -28,8 +28,8 @@ def plain_text(findings: Findings) -> str:
     for paragraph in finding(findings):
         lines += [textwrap.fill(paragraph, _WIDTH, break_on_hyphens=False), ""]
     for table in statistics_tables(findings)[:2]:
-        note = [table.note] if "interval." not in table.note and table.note else []
-        lines += [table.title, *_aligned(table), *note, ""]
+        is_shown = findings.shows_published or "interval." not in table.note
+        lines += [table.title, *_aligned(table), *textwrap.wrap(table.note if is_shown else "", _WIDTH), ""]
     counts = f"Coincidences: {findings.coincidences}."
     if findings.study:
         resumed = f", {findings.resumed} of them from an earlier run" if findings.resumed else ""

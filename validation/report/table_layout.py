@@ -12,6 +12,7 @@ from ..statistics.bootstrap import MIN_GROUPS
 from ..statistics.error_table import FURTHER_NAMES, PAPERS_NAMES
 from ..statistics.uncertainty import GAUSSIAN_SHARES, PHOTOMETER_UNCERTAINTY
 from .findings import Findings
+from .published import MARK, NOTE, published_statistics
 from .tables import SUBSETS
 from .words import GROUPS, NONE, aod_in_words, label_of, number, what_differs
 
@@ -93,6 +94,19 @@ def _with_intervals(findings: Findings, name: str, title: str, long: pd.DataFram
     return Table(name, title, headings, rows, _interval_note(rows, findings.comparison))
 
 
+def _with_published_rows(table: Table) -> Table:
+    """Table 1 or 2, with the paper's rows below each quantity's own. They keep the paper's three decimals."""
+    published = published_statistics()
+    rows = list(table.rows)
+    for row in published[published["subset"] == table.name].to_dict("records"):
+        texts = [label_of(row["quantity"]), MARK + row["variant"], str(row["n"])]
+        texts += [number(name, row[name], decimals=3) for name in PAPERS_NAMES]
+        rows.append(list(map(Cell, texts)))
+    quantities = list(dict.fromkeys(row[0].text for row in rows))
+    rows.sort(key=lambda row: quantities.index(row[0].text))
+    return table._replace(rows=rows, note=f"{NOTE} {table.note}".strip())
+
+
 def _plain(
     name: str, title: str, frame: pd.DataFrame, labels: dict[str, str], numbers: list[str], note: str = ""
 ) -> Table:
@@ -143,7 +157,9 @@ def _tables(findings: Findings) -> Iterator[Table]:
     intervals = findings.tables.intervals
     subsets = {subset: intervals[intervals["subset"] == subset] for subset in SUBSETS}
     for subset, own in subsets.items():
-        yield _with_intervals(findings, subset, f"Errors for {_subset_in_words(comparison, subset)}", own, PAPERS_NAMES)
+        title = f"Errors for {_subset_in_words(comparison, subset)}"
+        table = _with_intervals(findings, subset, title, own, PAPERS_NAMES)
+        yield _with_published_rows(table) if findings.shows_published else table
     yield from _change_tables(findings)
     yield _with_intervals(findings, "further", "Regression, means and GCOS, for all AOD", subsets["all"], FURTHER_NAMES)
     lead = findings.by_aod[findings.by_aod["quantity"] == comparison.lead]

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 from typing import Any, Literal
@@ -17,7 +18,7 @@ from ..matchups.matching import AODS
 from ..matchups.pairing import numbered
 from ..matchups.records import conflicts
 from ..readers.matchup_table import RULES, MatchupTable, read_matchup_table
-from ..report_files import REPORT_FILES
+from ..report_files import report_files
 from ..statistics.error_table import Envelope
 from .findings import Findings
 from .plain_text import PrintableFindings
@@ -190,6 +191,7 @@ def tabulate(
     *,
     baseline: str | None = None,
     resample: Literal["site", "overpass"] | None = None,
+    published: bool = False,
 ) -> Findings:
     """Write the whole report from a CSV file of matchups into the folder ``output``, and return what was found.
 
@@ -204,6 +206,8 @@ def tabulate(
         The variant that the paired changes count from. By default it is the table's own, or else its first.
     resample
         What the bootstrap draws whole. By default it is what the table was made with, or else sites.
+    published
+        Whether Tables 1 and 2 also show the rows of Limbacher and Kahn (2015).
 
     Returns
     -------
@@ -215,9 +219,9 @@ def tabulate(
 
     path = Path(matchups)
     folder = Path(output)
-    findings = _findings(path, baseline, resample)
+    findings = replace(_findings(path, baseline, resample), shows_published=published)
     is_in_place = (folder / "matchups.csv").is_file() and path.samefile(folder / "matchups.csv")
     leave_alone = ["matchups.csv"] if is_in_place else []
-    protect_inputs([folder / name for name in REPORT_FILES if name not in leave_alone], [path])
+    protect_inputs([folder / name for name in report_files(published) if name not in leave_alone], [path])
     write_report(findings, folder, leave_alone)
     return findings

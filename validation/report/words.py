@@ -31,9 +31,10 @@ def aod_in_words(quantity: str) -> str:
     return f"AOD at {quantity} nm" if quantity.isdigit() else f"AOD ({quantity})"
 
 
-def number(statistic: str, value: float, signed: bool = False) -> str:
+def number(statistic: str, value: float, signed: bool = False, decimals: int = 4) -> str:
     """Return a statistic with the digits that it deserves."""
-    digits = 0 if statistic.startswith("within") or abs(value) >= _NO_DECIMALS_FROM else _DIGITS.get(statistic, 4)
+    is_whole = statistic.startswith("within") or abs(value) >= _NO_DECIMALS_FROM
+    digits = 0 if is_whole else _DIGITS.get(statistic, decimals)
     return NONE if math.isnan(value) else f"{value:{'+' if signed or statistic in _SIGNED else ''}z.{digits}f}"
 
 

@@ -1,0 +1,1 @@
+"""What to fetch from NASA's archive and from AERONET, and fetching it."""
