@@ -121,7 +121,7 @@ def parser() -> argparse.ArgumentParser:
     download.add_argument("--start", metavar="2005-01-01", help="the first day")
     download.add_argument("--end", metavar="2005-12-31", help="the last day")
     about = "of the addresses; one more is kept at each end (default: whole files)"
-    download.add_argument("--blocks", **_OPTIONS["--blocks"] | {"help": about})
+    download.add_argument("--blocks", type=_blocks, metavar="79-81", help=about)
     extras = ("level2", "rccm", "terrain", "mod35")
     download.add_argument(
         "--with", dest="extras", nargs="+", action="extend", type=str.lower, choices=extras, help="further products"

@@ -16,6 +16,9 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import parse_qs, unquote, urlsplit
 
+from satpy_misrcal.formats.block_subset import held_blocks
+from satpy_misrcal.formats.source import Source
+
 TOKEN = "token-8f3a1c"
 SIGNATURE = "signature-5d9e27"
 LOGIN_PAGE = b"<!DOCTYPE html>\n<html><head><title>Earthdata Login</title></head><body><form></form></body></html>"
@@ -157,21 +160,17 @@ class StandIn:
     def addresses(self, route="files", pattern="MISR*"):
         return [f"{self.url}/{route}/{name}" for name in fnmatch.filter(sorted(self.files), pattern)]
 
-    def add_site(self, path):
-        """Serve an AERONET file of one site, as its web service would."""
-        lines = path.read_text(encoding="latin-1").splitlines()
+    def add_sites(self, text):
+        """Serve the readings in the text of an AERONET file, as its web service would."""
+        lines = text.splitlines()
         start = next(number for number, line in enumerate(lines) if "Date(dd:mm:yyyy)" in line)
-        names = lines[start].split(",")
-        rows = [line for line in lines[start + 1 :] if line]
-        first = dict(zip(names, rows[0].split(","), strict=False))
-        place = [first[f"Site_{key}"] for key in ("Longitude(Degrees)", "Latitude(Degrees)", "Elevation(m)")]
-        column = names.index("Date(dd:mm:yyyy)")
-        site = self.sites.setdefault(
-            first["AERONET_Site_Name"], {"place": place, "head": lines[: start + 1], "rows": []}
-        )
-        site["rows"] += [
-            (datetime.strptime(" ".join(row.split(",")[column : column + 2]), "%d:%m:%Y %H:%M:%S"), row) for row in rows
-        ]
+        for line in filter(None, lines[start + 1 :]):
+            cells = dict(zip(lines[start].split(","), line.split(","), strict=False))
+            place = [cells[f"Site_{key}"] for key in ("Longitude(Degrees)", "Latitude(Degrees)", "Elevation(m)")]
+            new = {"place": place, "head": lines[: start + 1], "rows": []}
+            when = datetime.strptime(f"{cells['Date(dd:mm:yyyy)']} {cells['Time(hh:mm:ss)']}", "%d:%m:%Y %H:%M:%S")
+            site = cells.get("AERONET_Site") or cells["AERONET_Site_Name"]
+            self.sites.setdefault(site, new)["rows"].append((when, line))
 
     def answer(self, request):
         route = request.path.split("/")[1]
@@ -229,6 +228,13 @@ class StandIn:
         )
         return Answer(200, f"<ListBucketResult><IsTruncated>false</IsTruncated>{keys}</ListBucketResult>".encode())
 
+    def _block_attributes(self, name):
+        if "_O0" not in name or self.files[name].suffix != ".hdf":
+            return {}
+        blocks = held_blocks(Source.of(self.files[name]))
+        limits = {"SP_AM_MISR_StartBlock": blocks[0], "SP_AM_MISR_EndBlock": blocks[-1]}
+        return {"AdditionalAttributes": [{"Name": key, "Values": [str(value)]} for key, value in limits.items()]}
+
     def _granule(self, name):
         size = {"Name": "Not provided", "Size": self.files[name].stat().st_size / 2**20, "SizeUnit": "MB"}
         links = [
@@ -238,9 +244,10 @@ class StandIn:
         ]
         identifiers = [{"Identifier": name, "IdentifierType": "ProducerGranuleId"}]
         data = {"ArchiveAndDistributionInformation": [size], "Identifiers": identifiers}
+        blocks = self._block_attributes(name)
         provider = "LAADS" if name.startswith("MOD") else "LARC_CLOUD"
         meta = {"concept-id": f"G{abs(hash(name))}-{provider}", "provider-id": provider}
-        return {"meta": meta, "umm": {"GranuleUR": name, "DataGranule": data, "RelatedUrls": links}}
+        return {"meta": meta, "umm": {"GranuleUR": name, "DataGranule": data, "RelatedUrls": links} | blocks}
 
     def _granules(self, request):
         query = request.query

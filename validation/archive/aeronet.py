@@ -73,7 +73,7 @@ class Aeronet:
         return {row[0].lower(): row[0] for row in rows if row and Path(row[0]).name == row[0]}
 
     def site_name(self, typed: str) -> str:
-        """Return a site's name as AERONET spells it. For any other, the service would send the readings of all sites."""
+        """Return a site's name as AERONET spells it. For any other, the service would send all sites' readings."""
         key = "_".join(typed.lower().split())
         if key in self._sites:
             return self._sites[key]

@@ -8,8 +8,8 @@ import pandas as pd
 SOURCE = "Limbacher and Kahn (2015), Atmos. Meas. Tech. Discuss. 8, 2521–2554"
 MARK = "Published: "
 NOTE = (
-    f"The published rows are from {SOURCE}. They are of other coincidences, with the authors' retrieval, and were not "
-    "computed here. That paper calls its MAE the mean absolute error, but its values fit the median."
+    f"The published rows are from {SOURCE}. They are of other coincidences, with the authors' retrieval and error "
+    "envelopes, and were not computed here. Their MAE is a median in the paper's text, and a mean in its footnotes."
 )
 
 
