@@ -12,6 +12,7 @@ from dask.system import CPU_COUNT
 
 NAMES = (
     "reading",
+    "remote",
     "inversion",
     "accuracy",
     "footprints",

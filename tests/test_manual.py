@@ -16,11 +16,15 @@ import pandas as pd
 import pytest
 
 from misrcal.cli import main
+from retrieval_hooks import open_retrieval
+from tests.support.ancillary import write_wind
 from tests.support.ceres import write_ssf
-from tests.support.files import GRID, write_mod021km
+from tests.support.files import CLEAR, GRID, write_mod021km, write_mod35
+from tests.support.standard_product import standard_product
 from validation import Study
 
 ROOT = Path(__file__).parents[1]
+ISLANDS = ("Midway_Island", "Lanai")
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
@@ -37,7 +41,24 @@ def folder(tmp_path_factory):
     shutil.copytree(ROOT / "etc", folder / "etc")
     write_ssf(folder / "CERES_SSF_Terra.nc", np.linspace(0.2, 0.8, 9))
     write_mod021km(folder, {"2": np.full(GRID.shape(1100), 0.25)})
+    (folder / "era5").mkdir()
+    write_wind(folder / "era5/wind.nc", 5)
     return folder
+
+
+@pytest.fixture(scope="module")
+def further_products(folder, tmp_path_factory):
+    elsewhere = tmp_path_factory.mktemp("archive")
+    return [standard_product(elsewhere, open_retrieval(folder / "demo/aod.nc")), write_mod35(elsewhere, [CLEAR])]
+
+
+@pytest.fixture
+def services(archive, folder, further_products):
+    """The archive has the demo's overpass, and AERONET has its sites under the names that the manual uses."""
+    archive.add([*folder.glob("demo/simulated/*.hdf"), *further_products])
+    readings = (folder / "demo/simulated/sites.lev20").read_text()
+    archive.add_sites(re.sub(r"Simulated_(01|02)", lambda site: ISLANDS[int(site[1]) - 1], readings))
+    return archive
 
 
 def test_the_demo_says_that_it_is_simulated_and_shows_the_correction(folder):
@@ -57,10 +78,11 @@ def test_the_example_study_runs_in_the_demos_folder(folder, run):
 
 
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
-def test_examples_run(page, folder, monkeypatch):
+def test_examples_run(page, folder, services, monkeypatch):
     monkeypatch.chdir(folder)
     names = {}
-    for language, code in examples(page):
+    for language, text in examples(page):
+        code = text.replace("https://example.org", f"{services.url}/archive")
         if language == "python":
             exec(code, names)
             continue

@@ -12,6 +12,7 @@ from validation.simulation.viewing import View
 ORBIT = 30300
 GRID = Grid(104, range(117, 120))
 NODE = np.datetime64(nominal.node_time(ORBIT), "us")
+CLEAR, CLOUDY, NOT_DETERMINED = 7, 1, 0  # In MOD35.
 
 
 def write_l1b2(
@@ -101,6 +102,17 @@ def write_modis(folder, product, arrays, grid=GRID, days=0):
             setattr(array, key, value)
     file.end()
     return path
+
+
+def write_mod35(folder, by_row):
+    """Write a MODIS cloud mask whose rows repeat some values."""
+
+    def arrays(sample):
+        mask = np.zeros((6, *sample(np.ones(GRID.shape(1100))).shape), np.int8)
+        mask[0] = np.resize(by_row, mask.shape[1])[:, None]
+        return {"Cloud_Mask": (mask, {"_FillValue": 0})}
+
+    return write_modis(folder, "MOD35_L2", arrays)
 
 
 def write_mod021km(folder, images, **options):

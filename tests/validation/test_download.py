@@ -103,6 +103,13 @@ def test_files_a_plan_a_point_and_addresses_give_the_same_subsets(services, gran
     np.testing.assert_array_equal(*red)
 
 
+def test_readings_just_outside_the_period_are_kept_for_its_overpasses(services, granules, data):
+    late = (granules / "sites.lev20").read_text().replace("29:08:2005", "30:08:2005")
+    services.add_sites(late)
+    download(data, aeronet=SITE, **DAY)
+    assert set(read_photometers(data)["time"].dt.day) == {29, 30}
+
+
 def test_an_address_without_blocks_is_copied_whole(services, granules, data):
     download(data, urls=f"{services.url}/archive/{DF}")
     assert contents(data) == {DF: (granules / DF).read_bytes()}
@@ -334,3 +341,15 @@ def test_a_plan_with_a_mistake_is_refused(services, plan_file, data, rows, words
     line = refused("download", "--photometers", plan_file, "-o", data)
     assert "plan.csv" in line
     assert words in line
+
+
+def test_real_readings_lead_to_their_real_orbits_and_a_report(shared, archive, data, tmp_path, run):
+    archive.add_sites((shared / "real/Mauna_Loa_web_service.txt").read_text("latin-1"))
+    simulate_overpass(tmp_path / "simulated", 2483, (73, 76), cloud_fraction=0.1, sites=1)
+    archive.add(tmp_path.glob("simulated/*.hdf"))
+    receipt = download(data, aeronet="Mauna_Loa", start="2000-06-01", end="2000-06-30", max_elevation=4000)
+    assert receipt.plan[["orbit", "path"]].values.tolist() == [[2454, 64], [2483, 62], [2585, 63]]
+    assert receipt.lacking == [f"Orbit {orbit}: the archive has no L1B2." for orbit in (2454, 2585)]
+    printed = run("validate", "--misr", data, "--photometers", data, "--max-elevation", 4000, "-o", tmp_path / "report")
+    assert "SIMULATED" in printed
+    assert set(pd.read_csv(tmp_path / "report/matchups.csv")["orbit"]) == {2483}

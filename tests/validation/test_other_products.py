@@ -8,21 +8,10 @@ import pandas as pd
 import pytest
 
 from satpy_misrcal import HelperProcess, InputError
-from tests.support.files import GRID, write_modis
+from tests.support.files import CLEAR, CLOUDY, NOT_DETERMINED, write_mod35, write_modis
 from tests.support.standard_product import standard_product
 from validation import Study, validate
 from validation.readers import modis
-
-CLEAR, CLOUDY, NOT_DETERMINED = 7, 1, 0
-
-
-def write_mod35(folder, by_row):
-    def arrays(sample):
-        mask = np.zeros((6, *sample(np.ones(GRID.shape(1100))).shape), np.int8)
-        mask[0] = np.resize(by_row, mask.shape[1])[:, None]
-        return {"Cloud_Mask": (mask, {"_FillValue": 0})}
-
-    return write_modis(folder, "MOD35_L2", arrays)
 
 
 @pytest.mark.parametrize(

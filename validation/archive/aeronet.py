@@ -16,6 +16,7 @@ from ..readers.photometers.readings import read_photometers
 ADDRESS = "https://aeronet.gsfc.nasa.gov"
 SECONDS_BETWEEN_REQUESTS = 6.0  # Provisional: the service refuses clients that ask in quick succession.
 _ALL_POINTS = 10
+_MARGIN = pd.Timedelta(hours=12)  # Near the date line, the window around an overpass spans midnight in UTC.
 
 
 class SiteYear(NamedTuple):
@@ -85,8 +86,8 @@ class Aeronet:
     def fetch(self, wanted: SiteYear, folder: Path) -> Path | None:
         """Write the readings into a folder, or return None if there are none."""
         query = {"site": wanted.site, f"AOD{10 * wanted.level:.0f}": 1, "AVG": _ALL_POINTS, "if_no_html": 1}
-        for suffix, day, hour in (("", wanted.start, 0), ("2", wanted.end, 23)):
-            parts = {"year": day.year, "month": day.month, "day": day.day, "hour": hour}
+        for suffix, time in (("", wanted.start - _MARGIN), ("2", wanted.end + pd.Timedelta(days=1) + _MARGIN)):
+            parts = {"year": time.year, "month": time.month, "day": time.day, "hour": time.hour}
             query |= {f"{name}{suffix}": value for name, value in parts.items()}
         url = f"{self._address}/cgi-bin/print_web_data_v3"
         content = self._service.get(url, _fault_of_readings, params=query).content

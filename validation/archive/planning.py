@@ -109,7 +109,7 @@ def plan(
     result = _overpasses(readings[~late], radius_km, minutes)
     names = ", ".join(too_high[:10]) + (", …" if too_high[10:] else "")
     left_out = {
-        f"Sites above {max_elevation:g} m are left out: {len(too_high)} ({names}).": too_high,
+        f"Sites above {max_elevation:g} m are left out: {len(too_high)} ({names}). See max_elevation.": too_high,
         f"Readings after {LAST_REPEATING_DAY:%Y-%m-%d}, when Terra left its repeating orbit, are left out: "
         f"{late.sum()}.": late.any(),
     }

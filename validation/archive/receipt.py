@@ -11,8 +11,10 @@ FILE_COLUMNS = ["name", "product", "blocks", "bytes"]
 
 
 def volume_in_words(size: float) -> str:
-    """Return a number of bytes in MB or GB."""
-    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.1f} MB"
+    """Return a number of bytes in kB, MB or GB."""
+    if size >= 1e9:
+        return f"{size / 1e9:,.1f} GB"
+    return f"{size / 1e6:.1f} MB" if size >= 1e6 else f"{size / 1e3:.0f} kB"
 
 
 @dataclass
