@@ -19,6 +19,7 @@ from .storage.settings import Settings, nearest, read_toml
 
 _DEFAULTS = Path(__file__).parent / "etc" / "coefficients.toml"
 _CHANNELS = tuple(f"{camera}_{band}" for camera in CAMERAS for band in BANDS)
+_FROM_VERSION_2 = {"spread", "veiling_light", "uncertainty"}
 _MatrixRow = Annotated[tuple[Annotated[StrictFloat, Field(ge=-1.5, le=1.5)], ...], Field(min_length=4, max_length=4)]
 
 
@@ -49,7 +50,7 @@ class Channel(Settings):
 
 
 class _File(Channel):
-    format_version: Literal[1]
+    format_version: Literal[1, 2]
     name: str = Field(min_length=1)
     out_of_band: tuple[_MatrixRow, ...] = Field(min_length=4, max_length=4)
     band_adjustment: Literal["auto", "apply", "skip"]
@@ -181,7 +182,9 @@ class Coefficients:
 
     def to_toml(self) -> str:
         """Return the text of a file that loads as this set."""
-        return tomli_w.dumps({"format_version": 1, "name": self.name, **self._overrides})
+        is_of_version_2 = any(channel.ghost.model_fields_set & _FROM_VERSION_2 for channel in self._channels.values())
+        values = {"format_version": 1, "name": self.name, **self._overrides}
+        return tomli_w.dumps(values | ({"format_version": 2} if is_of_version_2 else {}))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a file that loads as this set.

@@ -100,7 +100,7 @@ def slope_and_offset(means: np.ndarray, amplitudes: np.ndarray, line: np.ndarray
     """Return (slope − 1, offset) for pixels on ``line`` at ``bins``. A term without a mean is left out of both."""
     count = means.shape[2]
     along = np.zeros((2, BINS, count), np.float32)
-    for term in range(3):
+    for term in range(len(means)):
         for j in range(BINS):
             amplitude = np.float32(amplitudes[term, j])
             zero = np.float32(0)

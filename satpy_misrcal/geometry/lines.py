@@ -40,6 +40,7 @@ class DetectorLines(NamedTuple):
     column: np.ndarray
     line: np.ndarray  # (row, column), over the block and one pixel around it
     bin: np.ndarray
+    margin: int  # The rows that are taken from each neighbouring block
 
 
 @lru_cache(maxsize=2048)
@@ -136,7 +137,7 @@ def _pixel_map(segments: np.ndarray, edges: np.ndarray, cubic: np.ndarray) -> tu
 
 @compiled(error_model="numpy")
 def _line_map(
-    segments: np.ndarray, edges: np.ndarray, fractions: np.ndarray, first: float, count: int
+    segments: np.ndarray, edges: np.ndarray, fractions: np.ndarray, first: float, count: int, margin: int
 ) -> tuple[np.ndarray, np.ndarray]:
     rows, columns = np.empty((2, BINS, count), np.float32)
     row = np.full(count, ROWS / 2)
@@ -148,18 +149,22 @@ def _line_map(
                 column = left + fractions[j] * (right - left)
                 segment = segments[_segment_of(segments, row[k])]
                 row[k] += (first + k - line_at(segment, row[k], column)) / segment[_C1]
-                rows[j, k] = row[k] + MARGIN_ROWS
+                rows[j, k] = row[k] + margin
                 columns[j, k] = column + MARGIN_COLUMNS
     return rows, columns
 
 
-def detector_lines(model: NominalLines, segments: np.ndarray | None, observed_edges: np.ndarray) -> DetectorLines:
-    """Return a block's lines, from the file's ``segments`` or, without them, the nominal orbit's."""
+def detector_lines(
+    model: NominalLines, segments: np.ndarray | None, observed_edges: np.ndarray, reach: int = 0
+) -> DetectorLines:
+    """Return a block's lines and ``reach`` more at each end, from the file's ``segments`` or the nominal orbit's."""
     segments = model.segments if segments is None else segments
     edges = fit_edges(observed_edges, model.edges).edges
     line, bins, first = _pixel_map(segments, edges, model.bin_of_fraction)
-    rows, columns = _line_map(segments, edges, model.fraction_of_bin, first, int(line.max()) + 2)
-    return DetectorLines(rows, columns, line, bins)
+    count = int(line.max()) + 2 + 2 * reach
+    margin = MARGIN_ROWS + reach
+    rows, columns = _line_map(segments, edges, model.fraction_of_bin, first - reach, count, margin)
+    return DetectorLines(rows, columns, line + reach if reach else line, bins, margin)
 
 
 def with_margin(

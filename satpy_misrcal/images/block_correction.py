@@ -57,14 +57,16 @@ def edges_around(edges: Sequence[np.ndarray], shifts: Sequence[int]) -> np.ndarr
     return np.concatenate([own + offset for own, offset in zip(edges, offsets, strict=True)])
 
 
-def find_lines(model: NominalLines, segments: np.ndarray | None, shifts: Sequence[int], *cells: Cells) -> DetectorLines:
+def find_lines(
+    model: NominalLines, segments: np.ndarray | None, reach: int, shifts: Sequence[int], *cells: Cells
+) -> DetectorLines:
     """Return the detector lines of the middle one of three blocks."""
-    return detector_lines(model, segments, edges_around([block.edges for block in cells], shifts))
+    return detector_lines(model, segments, edges_around([block.edges for block in cells], shifts), reach)
 
 
 def stray_light(ghost: Ghost, band: int, shifts: Sequence[int], lines: DetectorLines, *cells: Cells) -> np.ndarray:
     """Return (slope − 1, offset) of the stray-light correction, over the middle block and one pixel around it."""
-    window = with_margin([block.in_band[band] for block in cells], shifts)
+    window = with_margin([block.in_band[band] for block in cells], shifts, lines.margin)
     means = ghost.means(gather(window, lines.row, lines.column))
     return slope_and_offset(means, ghost.amplitudes(), lines.line, lines.bin)
 

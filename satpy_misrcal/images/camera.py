@@ -48,7 +48,7 @@ class Camera:
         self._granule = granule
         self._grid = grid
         self._mosaic = mosaic
-        self._line_stages: dict[str, Stage] = {}
+        self._line_stages: dict[tuple[str, int], Stage] = {}
         self._name = str(granule.identity.camera)
 
     def _field(self, band: str, resolution: int | None) -> tuple[Field, int]:
@@ -148,16 +148,15 @@ class Camera:
     def _shifts(self) -> dict[int, tuple[int, ...]]:
         return {block: neighbour_shifts(self._grid, block, 1100) for block in self._grid.blocks}
 
-    def _lines(self, cells: Stage) -> Stage:
+    def _lines(self, cells: Stage, reach: int = 0) -> Stage:
         def arguments(block: int) -> list[Any]:
             model = nominal_lines(self._name, self._grid.corner(block))
-            return [model, self._segments[block], self._shifts[block], *cells.around(block)]
+            return [model, self._segments[block], reach, self._shifts[block], *cells.around(block)]
 
-        if cells.name not in self._line_stages:
-            self._line_stages[cells.name] = stage(
-                block_correction.find_lines, self._grid.blocks, arguments, [cells], None
-            )
-        return self._line_stages[cells.name]
+        key = cells.name, reach
+        if key not in self._line_stages:
+            self._line_stages[key] = stage(block_correction.find_lines, self._grid.blocks, arguments, [cells], reach)
+        return self._line_stages[key]
 
     def corrected(
         self, band: str, coefficients: Coefficients, gain: float, resolution: int | None, *, stray_light: bool
@@ -170,7 +169,7 @@ class Camera:
         cells = last = self._cells(mixing)
         if stray_light:
             ghost = coefficients.channel(self._name, band).ghost
-            lines = self._lines(cells)
+            lines = self._lines(cells, ghost._reach)
             last = stage(
                 block_correction.stray_light,
                 blocks,

@@ -2,16 +2,27 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
-from satpy_misrcal import BANDS, CAMERAS, CoefficientsLike, Grid, load_coefficients, nominal, save_netcdf, whole_output
+from satpy_misrcal import (
+    BANDS,
+    CAMERAS,
+    CoefficientsLike,
+    Grid,
+    InputError,
+    load_coefficients,
+    nominal,
+    save_netcdf,
+    whole_output,
+)
 
 from .hdf import write_file
 from .products import l1b2_name, orbit_attributes, radiance_layers, write_geometry, write_photometers
 from .scene import MARITIME, geometry, scene
 from .viewing import View
+from .weather import Sky
 
 
 def simulate_overpass(
@@ -23,6 +34,7 @@ def simulate_overpass(
     cameras: Iterable[str] = CAMERAS,
     cloud_fraction: float = 0.35,
     mixture: Mapping[str, float] = MARITIME,
+    sky: Sky = "smooth",
     sites: int = 30,
     seed: int = 0,
     progress: Callable[..., Iterable[Any]] = lambda items, **_: items,
@@ -47,6 +59,9 @@ def simulate_overpass(
         The share of the scene under cloud.
     mixture
         The aerosol: each component's share of the AOD at 558 nm.
+    sky
+        "smooth" has round clouds and even haze. "cumulus" has ragged clouds at three heights, which light the air
+        around them, and patchy haze and wind. "cirrus" adds thin streaks to that, and "ice" has sea ice for most clouds.
     sites
         How many photometers there are.
     seed
@@ -54,13 +69,15 @@ def simulate_overpass(
     progress
         A function like ``tqdm``, which shows the progress.
     """
+    if sky not in get_args(Sky):
+        raise InputError(f"sky should be one of {', '.join(get_args(Sky))}, not {sky!r}.")
     chosen = load_coefficients(coefficients)
     random = np.random.default_rng(seed)
     node = nominal.node_time(orbit)
     grid = Grid(nominal.path_of(orbit), range(blocks[0], blocks[1] + 1))
     trend = chosen.trend.factor(orbit) if chosen.trend.enabled else 1
     angles = geometry(grid, node)
-    truth = scene(grid, angles, cloud_fraction, mixture, random)
+    truth = scene(grid, angles, cloud_fraction, mixture, random, sky)
     with whole_output(folder, folder=True) as draft:
         write_geometry(draft, grid, orbit, angles, truth["land"].values)
         write_photometers(draft / "sites.lev20", truth, np.abs(View(grid, "An").place - 0.5) < 0.45, sites, random)

@@ -11,12 +11,15 @@ from scipy import ndimage
 from retrieval_hooks.dark_water import simulate
 from satpy_misrcal import CAMERAS, Grid
 
+from . import weather
 from .viewing import View
+from .weather import Sky
 
 _AIR = {"wind_speed": 7.0, "ozone": 300.0, "water_vapour": 2.0}
 MARITIME = {"humid_fine_small": 0.35, "sea_salt": 0.65}
 _CLOUD_HEIGHT_PIXELS = 1.5
 _LAND = np.array([0.09, 0.09, 0.08, 0.28])
+_FAINTEST_CLOUD = 0.002  # As a share of a pixel.
 CELL = 16  # Pixels in a 17.6 km cell.
 
 
@@ -56,8 +59,45 @@ def geometry(grid: Grid, node: datetime) -> xr.Dataset:
     return xr.Dataset(variables, {"camera": list(CAMERAS), "time": times.ravel()[times.size // 2]})
 
 
+def _island(shape: tuple[int, int]) -> np.ndarray:
+    rows, columns = np.indices(shape)
+    return np.hypot(rows - 0.6 * shape[0], columns - 0.4 * shape[1]) < 11
+
+
+def _under_smooth_cloud(
+    surface: np.ndarray, sun: np.ndarray, zeniths: np.ndarray, cloud_fraction: float, random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    shape = sun.shape
+    texture = _smooth_noise(random, shape, 22) + 0.35 * _smooth_noise(random, shape, 5)
+    thickness = np.clip(4 * (texture - np.quantile(texture, 1 - cloud_fraction)), 0, 1)
+    # In the ellipsoid projection a cloud appears shifted along the track, away from the camera.
+    shifts = _CLOUD_HEIGHT_PIXELS * np.tan(np.radians(zeniths))
+    cover = np.array([ndimage.shift(thickness, (shift, 0), order=1, mode="nearest") for shift in shifts])[:, None]
+    return surface + cover * ((0.7 + 0.07 * _smooth_noise(random, shape, 3)) * sun - surface), cover[:, 0] > 0
+
+
+def _under_rough_sky(
+    surface: np.ndarray, sun: np.ndarray, zeniths: np.ndarray, fraction: float, sky: Sky, random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The reflectance, and where there is cloud or ice. Cirrus that is too thin to be screened counts as neither."""
+    ice = weather.sea_ice(random, sun.shape, fraction if sky == "ice" else 0)
+    layers = weather.cloud_layers(random, sun.shape, fraction / 5 if sky == "ice" else fraction)
+    layers += [weather.cirrus_layer(random, sun.shape)] if sky == "cirrus" else []
+    views = [
+        weather.under_layers(below + ice * sun, layers, sun, zenith)
+        for below, zenith in zip(surface, zeniths, strict=True)
+    ]
+    reflectance, hidden = map(np.array, zip(*views, strict=True))
+    return reflectance, (hidden > _FAINTEST_CLOUD) | (ice[0] > 0)
+
+
 def scene(
-    grid: Grid, angles: xr.Dataset, cloud_fraction: float, mixture: Mapping[str, float], random: np.random.Generator
+    grid: Grid,
+    angles: xr.Dataset,
+    cloud_fraction: float,
+    mixture: Mapping[str, float],
+    random: np.random.Generator,
+    sky: Sky = "smooth",
 ) -> xr.Dataset:
     """Return the true ``reflectance``, ``aod``, ``cloud`` and ``land`` at 1.1 km.
 
@@ -68,27 +108,30 @@ def scene(
     lit = angles.assign(_AIR).assign(solar_zenith=angles["solar_zenith"].clip(max=75))
     sea = simulate(lit, green, mixture)
     sun = to_pixels(np.cos(np.radians(lit["solar_zenith"].values)))
-
-    texture = _smooth_noise(random, shape, 22) + 0.35 * _smooth_noise(random, shape, 5)
-    thickness = np.clip(4 * (texture - np.quantile(texture, 1 - cloud_fraction)), 0, 1)
-    rows, columns = np.indices(shape)
-    land = np.hypot(rows - 0.6 * shape[0], columns - 0.4 * shape[1]) < 11
-    surface = np.where(land, _LAND[:, None, None] * sun, to_pixels(sea["reflectance"].values))
-    # In the ellipsoid projection a cloud appears shifted along the track, away from the camera.
-    shifts = (
-        _CLOUD_HEIGHT_PIXELS
-        * np.tan(np.radians(angles["view_zenith"].mean(["y", "x"]).values))
-        * np.sign(4 - np.arange(9))
-    )
-    cover = np.array([ndimage.shift(thickness, (shift, 0), order=1, mode="nearest") for shift in shifts])[:, None]
-    reflectance = surface + cover * ((0.7 + 0.07 * _smooth_noise(random, shape, 3)) * sun - surface)
+    light = to_pixels(sea["reflectance"].values)
+    aod = to_pixels(sea["aod"].values)
+    if sky != "smooth":
+        # Patches of haze and of wind, in which the light is taken to be linear.
+        hazier = simulate(lit, 1.3 * green, mixture)
+        windier = simulate(lit.assign(wind_speed=_AIR["wind_speed"] + 0.5), green, mixture)
+        haze, wind = (np.clip(weather.fractal(random, shape, 3.3), -2.5, 2.5) for _ in range(2))
+        light += haze * to_pixels((hazier - sea)["reflectance"].values)
+        light += wind * to_pixels((windier - sea)["reflectance"].values)
+        aod += haze * to_pixels((hazier - sea)["aod"].values)
+    land = _island(shape)
+    surface = np.where(land, _LAND[:, None, None] * sun, light)
+    zeniths = angles["view_zenith"].mean(["y", "x"]).values * np.sign(4 - np.arange(9))
+    if sky == "smooth":
+        reflectance, cloud = _under_smooth_cloud(surface, sun, zeniths, cloud_fraction, random)
+    else:
+        reflectance, cloud = _under_rough_sky(surface, sun, zeniths, cloud_fraction, sky, random)
     longitude, latitude = grid.lonlats(1100)
     return xr.Dataset(
         {
             "reflectance": (("camera", "band", "y", "x"), reflectance.astype(np.float32)),
-            "cloud": (("camera", "y", "x"), cover[:, 0] > 0),
+            "cloud": (("camera", "y", "x"), cloud),
             "land": (("y", "x"), land),
-            "aod": (("band", "y", "x"), to_pixels(sea["aod"].values).astype(np.float32)),
+            "aod": (("band", "y", "x"), aod.astype(np.float32)),
         },
         {
             "camera": sea["camera"],
