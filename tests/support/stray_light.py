@@ -62,7 +62,7 @@ def errors_of(fit, true) -> pd.DataFrame:
                 expected = expected[key]
             if value.key == "ghost.background":
                 expected = np.interp(np.linspace(0, 1, len(value.value)), np.linspace(0, 1, len(expected)), expected)
-            if value.constrained:
+            if value.constrained or fit.writes_every_value:
                 each = np.broadcast_arrays(*map(np.atleast_1d, (value.value, expected, value.uncertainty)))
                 rows += [(name, value.key.removeprefix("ghost."), *numbers) for numbers in zip(*each, strict=True)]
     table = pd.DataFrame(rows, columns=["channel", "key", "value", "truth", "uncertainty"])

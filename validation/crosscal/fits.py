@@ -16,7 +16,7 @@ _SIGNATURE = "misrcal fit"
 
 
 class Value(NamedTuple):
-    """One coefficient of one channel. If the scenes do not constrain it, ``value`` is the start."""
+    """One coefficient of one channel. If the scenes do not constrain it, ``value`` is the start, or near it."""
 
     key: str
     value: Any
@@ -77,10 +77,16 @@ class Fit:
     channels: dict[str, ChannelFit]
     notes: list[str]
     figures: Callable[[], Iterator[tuple[str, Figure]]] = field(default=lambda: iter(()), repr=False)
+    writes_every_value: bool = False  # Those that are not constrained too, as provisional ones.
 
     @property
     def _how(self) -> str:
         return self.method.replace("_", " ") + (" on SIMULATED scenes" if self.simulated else "")
+
+    @property
+    def _weak_keys(self) -> list[str]:
+        values = (value for channel in self.channels.values() for value in channel.values)
+        return list(dict.fromkeys(value.key for value in values if not value.constrained))
 
     @property
     def coefficients(self) -> Coefficients:
@@ -88,15 +94,20 @@ class Fit:
         changes: dict[str, Any] = {}
         record = {}
         for name, channel in self.channels.items():
-            own = [value for value in channel.values if value.constrained]
+            own = [value for value in channel.values if value.constrained or self.writes_every_value]
             for value, (camera, band) in product(own, channels_of(name)):
                 put(changes, f"channels.{camera}_{band}.{value.key}", _rounded(value.value))
+                if value.key.endswith(".amplitude"):
+                    term = value.key.split(".")[1]
+                    put(changes, f"channels.{camera}_{band}.ghost.uncertainty.{term}", _rounded(value.uncertainty))
             record[name] = {
                 "cost_before": _rounded(channel.cost_before),
                 "cost_after": _rounded(channel.cost_after),
                 "not_constrained": [value.key for value in channel.values if not value.constrained],
                 "uncertainty": {value.key: _rounded(value.uncertainty) for value in own},
             } | {test: _rounded(pair) for test, pair in channel.tests.items()}
+        if self.writes_every_value and (weak := self._weak_keys):
+            changes["provisional"] = weak
         about = {"cost": self.cost, "scenes": self.scenes, "simulated": self.simulated, "notes": self.notes}
         about |= {"started_from": f"{self.start.name} ({self.start.digest})", "software": software_versions()}
         name = f"{self.start.name}, fitted {self._how}" if changes else self.start.name
@@ -114,26 +125,35 @@ class Fit:
                 drawn = True
         return [path, folder] if drawn else [path]
 
+    def _details(self, channel: ChannelFit) -> list[str]:
+        """The lines below a channel's amplitudes."""
+        written = [value for value in channel.values if value.constrained or self.writes_every_value]
+        shapes = [value for value in written if value.key.endswith(("radius", "power", "spread", "window"))]
+        lines = [
+            ", ".join(f"{v.key.removeprefix('ghost.')} {v.value:.3g} ± {v.uncertainty:.2g}" for v in shapes),
+            *("background " + " ".join(f"{knot:.2f}" for knot in v.value) for v in written if "background" in v.key),
+            ", ".join(f"{test} {a:+.5f} ± {b:.5f}" for test, (a, b) in channel.tests.items()),
+        ]
+        if loose := [value.key.removeprefix("ghost.") for value in channel.values if not value.constrained]:
+            what = "drawn toward the start" if self.writes_every_value else "left alone"
+            lines.append(f"not determined, {what}: {', '.join(loose)}")
+        return [" " * 10 + line for line in lines if line]
+
     def __str__(self) -> str:
-        lines = [f"Fitted {self._how}: {'; '.join(self.scenes)}"]
+        lines = [f"Fitted {self._how}: {'; '.join(self.scenes) or 'no scene'}"]
         lines.append(f"Cost: {self.cost}.")
+        previous: list[str] = []
         for name, channel in self.channels.items():
-            shown = [v for v in channel.values if v.constrained and v.key.endswith(("amplitude", "gain"))]
+            written = [v for v in channel.values if v.constrained or self.writes_every_value]
             values = [
                 f"{v.key.removeprefix('ghost.').removesuffix('.amplitude')} {v.value:.5f} ± {v.uncertainty:.5f}"
-                for v in shown
+                for v in written
+                if v.key.endswith(("amplitude", "gain"))
             ]
             is_seen = channel.cost_before > 0
             cost = f"cost {channel.cost_before:.2e} → {channel.cost_after:.2e}" if is_seen else "not seen"
             lines.append(f"{name:9} {cost}  {', '.join(values)}")
-            shapes = [v for v in channel.values if v.constrained and v.key.endswith(("radius", "power"))]
-            if shapes:
-                words = (f"{v.key.removeprefix('ghost.')} {v.value:.3g} ± {v.uncertainty:.2g}" for v in shapes)
-                lines.append(" " * 10 + ", ".join(words))
-            if channel.tests:
-                lines.append(
-                    " " * 10 + ", ".join(f"{test} {a:+.5f} ± {b:.5f}" for test, (a, b) in channel.tests.items())
-                )
-            if loose := [value.key.removeprefix("ghost.") for value in channel.values if not value.constrained]:
-                lines.append(" " * 10 + f"not determined, left alone: {', '.join(loose)}")
+            details = self._details(channel)
+            lines += [line for line in details if not (self.writes_every_value and line in previous)]
+            previous = details
         return "\n".join(lines + self.notes)

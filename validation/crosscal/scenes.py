@@ -10,6 +10,7 @@ import xarray as xr
 from satpy_misrcal import BANDS, Coefficients, Ghost, InputError, Orbit, group_by_orbit, level1_files, load_coefficients
 
 TERMS = ("primary_mirror", "secondary_mirror", "blur")
+ALL_TERMS = (*TERMS, "veiling_light")
 MIN_CONTRAST = 0.1  # Provisional: of equivalent reflectance, between the brightest 1% of a scene and its darkest 5%.
 Progress = Callable[..., Iterable[Any]]
 

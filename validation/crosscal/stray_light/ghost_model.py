@@ -46,7 +46,7 @@ _RADIUS_STEP = 0.05
 _POWER_STEP = 0.02
 
 # All provisional. The uncertainties up to which a value counts as determined; that of a radius is a share of it.
-MAX_AMPLITUDE_ERRORS = np.array([0.001, 0.002, 0.01])
+MAX_AMPLITUDE_ERRORS = np.array([0.001, 0.002, 0.01, 0.001])
 _MAX_RADIUS_ERROR = 0.2
 _MAX_POWER_ERROR = 0.2
 _MAX_KNOT_ERROR = 0.1

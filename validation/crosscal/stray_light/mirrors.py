@@ -1,158 +1,74 @@
-"""The mirror amplitudes from MISR alone.
+"""The stray light from MISR alone.
 
-A ghost lies at a known mirror position, where the true sea has no reason to follow the bright scene. So clear sea is
-regressed on the mirror means, after a smooth field has been taken out of both, tile by tile.
-
-The amplitudes are fitted with the start's radii, powers and background, which may be wrong. So a second regression has
-further columns for other shapes. Its uncertainty, together with its distance from the first, is the one that is stated.
+A ghost lies at a known mirror position, where the true sea has no reason to follow the bright scene. ``joint_fit`` finds
+the coefficients that take that likeness out of the clear sea. This module turns its solution into a coefficient set.
 """
 
 import warnings
-from collections import defaultdict
-from collections.abc import Iterator
-from functools import partial
-from itertools import count
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import legendre
-from scipy import ndimage
+from scipy import special
 
-from satpy_misrcal import BANDS, BINS, CoefficientsLike, Ghost, load_coefficients
+from satpy_misrcal import CoefficientsLike, Ghost, load_coefficients
 
 from ..fits import ChannelFit, Fit, Value
-from ..regression import Estimate, robust_regression
-from ..scenes import (
-    TERMS,
-    Progress,
-    baseline,
-    default_ghost,
-    has_contrast,
-    label,
-    no_contrast,
-    open_orbits,
-    pieces,
-)
+from ..scenes import ALL_TERMS, Progress, baseline, has_contrast, label, no_contrast, open_orbits, pieces
+from .clear_sea import best_scenes
 from .ghost_model import MAX_AMPLITUDE_ERRORS
+from .joint_fit import Solution, solve
 from .pooling import Per, Pooling
-from .sampling import EvenSample
+from .sea_model import AMPLITUDES, CHANNELS, SHAPES, values_of
 
-# All provisional. Clear sea is dark in the NIR and flat over five pixels; within a tile its true light is a cubic.
-_DARK = 0.12
-_FLAT = 0.004
-_RELATIVELY_FLAT = 0.1
-_BORDER = 2
-_TILE_BINS = 94
-_TILE_LINES = 48
-_DEGREE = 3
-_MIN_TILE_PIXELS = 300
-_HALO_PIXELS = (3, 10)
-_PIXELS_KEPT = 400  # Of each tile: neighbours add little but memory.
-_MOST_PIXELS = 60_000  # Of each channel.
-# The other shapes that are tried: a term's radius times a factor, and its power plus a step.
-_OTHER_SHAPES = {
-    "primary_mirror": [(0.4, 0), (0.7, 0), (1.4, 0), (2.0, 0), (1.0, 1.0)],
-    "secondary_mirror": [(0.8, 0), (1.0, 0.3)],
-    "blur": [(0.7, 0), (1.4, 0), (1.0, -0.4)],
+# All provisional. The uncertainties up to which a value counts as determined. Those of whole numbers are shares.
+_MAX_ERRORS = dict(zip((f"{term}.amplitude" for term in ALL_TERMS), MAX_AMPLITUDE_ERRORS, strict=True)) | {
+    "primary_mirror.radius": 0.2,
+    "primary_mirror.power": 0.2,
+    "spread": 0.7,
+    "veiling_light.window": 0.3,
+    "background": 0.15,
 }
-# Shares of an amplitude. The first is for the start's blur, and for a background too weak to be seen. The second is for
-# one that is seen, whose peak may lie where there is no clear sea.
-_SCALE_ERROR = 0.04
-_PEAK_ERROR = 0.12
-_BACKGROUND_DEGREE = 4
-_SIGMAS_FOR_A_BACKGROUND = 3
-_ACROSS = legendre.legvander(np.linspace(-1, 1, BINS), _BACKGROUND_DEGREE).T[1:]
-# The columns of a regression.
-_MIRRORS = slice(0, 2)
-_WITH_THE_START = slice(0, 5)
-_BACKGROUND = slice(-_BACKGROUND_DEGREE, None)
-_COST = "RMS of the clear sea about a smooth field, with the start and with the fit"
+_WHOLE_NUMBERS = ("primary_mirror.radius", "veiling_light.window")
+_ODDS_FOR_THE_START = 20
+_DRAWS = 200
+_COST = "RMS of the clear sea's differences between neighbouring areas, haze included, with the start and with the fit"
+_NOTE = (
+    "One change of the primary mirror's shape, of the spread, of the veil's window and of the background serves all "
+    "channels. The shapes of the secondary mirror and of the blur are the start's. The priors are provisional."
+)
 
 
-def _clear(nir: np.ndarray) -> np.ndarray:
-    filled = np.nan_to_num(nir, nan=1)
-    flat = ndimage.morphological_gradient(filled, 5) < _FLAT + _RELATIVELY_FLAT * filled
-    return ndimage.binary_erosion(flat & (filled < _DARK), iterations=_BORDER)
+def _trust(solution: Solution) -> float:
+    """The probability that the start is wrong, from the change of the sea over the change that noise would make."""
+    change = solution.changes @ solution.metric @ solution.changes
+    return float(special.expit(change / solution.noise**2 / 2 - np.log(_ODDS_FOR_THE_START)))
 
 
-def _other_shapes(lines: np.ndarray, ghost: Ghost, name: str) -> np.ndarray:
-    """What each other shape adds to a term's mean."""
-    term = getattr(ghost, name)
-    changes = [(1, 0), *_OTHER_SHAPES[name]]
-    shapes = [(min(round(factor * term.radius), BINS - 1), max(term.power + step, 0)) for factor, step in changes]
-    published = getattr(default_ghost(), name)
-    if (published.radius, published.power) not in shapes:
-        shapes.append((published.radius, published.power))
-    means = []
-    for radius, power in shapes:
-        other = ghost.model_copy(update={name: term.model_copy(update={"radius": radius, "power": power})})
-        means.append(other.means(lines)[TERMS.index(name)])
-    return np.nan_to_num(means[1:] - means[0])
+def _values(start: Ghost, channel: tuple[str, str], vectors: np.ndarray) -> list[Value]:
+    """``vectors`` are the changes that are written, then the solution's, and then draws around that."""
+    number = CHANNELS.index(channel)
+    tables = [values_of(start, one[AMPLITUDES].reshape(len(CHANNELS), -1)[number], one[-SHAPES:]) for one in vectors]
+    values = []
+    for key, limit in _MAX_ERRORS.items():
+        written, best, *draws = (table[key] for table in tables)
+        if key in _WHOLE_NUMBERS:
+            written = round(written)
+            limit *= max(written, 1)
+        uncertainty = np.sqrt(np.mean((np.array(draws) - best) ** 2, axis=0) + (written - best) ** 2)
+        values.append(Value(f"ghost.{key}", written, uncertainty, bool(np.max(uncertainty) <= limit)))
+    return values
 
 
-def _columns(lines: np.ndarray, bright: np.ndarray, ghost: Ghost) -> np.ndarray:
-    """The sea, its two mirror terms, three for light near clouds, the other shapes, and other backgrounds."""
-    background = np.interp(np.arange(BINS), np.linspace(0, BINS - 1, len(ghost.background)), ghost.background)[:, None]
-    mirrors = background * np.nan_to_num(ghost.means(lines)[_MIRRORS] - lines)
-    mirror_shapes = background * np.concatenate([_other_shapes(lines, ghost, name) for name in TERMS[_MIRRORS]])
-    backgrounds = _ACROSS[..., None] * mirrors[0]
-    # The sea is left out of these, or they would hold the very pixel that they are to explain.
-    excess = np.where(bright, lines - np.median(lines[~bright & np.isfinite(lines)]), 0 * lines)
-    halos = [ndimage.gaussian_filter(np.nan_to_num(excess), width) for width in _HALO_PIXELS]
-    blur = np.nan_to_num(ghost.means(excess)[TERMS.index("blur")])
-    blur_shapes = _other_shapes(excess, ghost, "blur")
-    return np.array([lines, *mirrors, blur, *halos, *mirror_shapes, *blur_shapes, *backgrounds], np.float32)
-
-
-def _tiles(columns: np.ndarray, clear: np.ndarray) -> Iterator[np.ndarray]:
-    """Each tile's (column, pixel), less the smooth field that fits it best."""
-    low_order = np.add.outer(*[np.arange(_DEGREE + 1)] * 2).ravel() <= _DEGREE
-    for left in range(0, BINS, _TILE_BINS):
-        for top in range(0, clear.shape[1], _TILE_LINES):
-            bins, lines = np.nonzero(clear[left : left + _TILE_BINS, top : top + _TILE_LINES])
-            if len(bins) >= _MIN_TILE_PIXELS:
-                smooth = legendre.legvander2d(2 * bins / _TILE_BINS - 1, 2 * lines / _TILE_LINES - 1, [_DEGREE] * 2)[
-                    :, low_order
-                ]
-                values = columns[:, left + bins, top + lines].T.astype(float)
-                yield (values - smooth @ np.linalg.lstsq(smooth, values)[0])[:: -(-len(bins) // _PIXELS_KEPT)].T.astype(
-                    np.float32
-                )
-
-
-def _with_any_shape(found: Estimate) -> Estimate:
-    """The amplitudes of the regression with all columns. If it shows another background, they are those at its peak."""
-    amplitudes, errors = (part[_MIRRORS] for part in found)
-    slopes, slope_errors = (part[_BACKGROUND] for part in found)
-    if (np.abs(slopes) <= _SIGMAS_FOR_A_BACKGROUND * slope_errors).all():
-        return Estimate(amplitudes, errors)
-    peak = 1 + (slopes @ _ACROSS / amplitudes[0]).max()
-    return Estimate(peak * amplitudes, peak * np.hypot(errors, _PEAK_ERROR * amplitudes))
-
-
-def _fit_channel(sample: EvenSample, start: Ghost) -> ChannelFit:
-    pixels, tiles, views = sample.joined()
-    sea = pixels[0].astype(float)
-    all_columns = pixels[1:].astype(float)
-    columns = all_columns[_WITH_THE_START]
-    first = np.array([getattr(start, term).amplitude for term in TERMS[:2]])
-    # With its mirror terms taken out, the sea is smooth but for the blur, which scales it by 1 + C3.
-    scale = 1 + start.blur.amplitude
-    found = robust_regression(columns, scale * sea, [tiles, views]).values[_MIRRORS]
-    free = _with_any_shape(robust_regression(all_columns, scale * sea, [tiles, views]))
-    errors = np.sqrt(free.uncertainties**2 + (free.values - found) ** 2 + (_SCALE_ERROR * found) ** 2)
-    constrained = errors <= MAX_AMPLITUDE_ERRORS[_MIRRORS]
-    amplitudes = np.where(constrained, found, first)
-
-    def cost(mirrors: np.ndarray) -> float:
-        rest = scale * sea - mirrors @ columns[:2]
-        return float(np.sqrt(np.mean((rest - np.linalg.lstsq(columns[2:].T, rest)[0] @ columns[2:]) ** 2)))
-
-    values = [
-        Value(f"ghost.{term}.amplitude", float(amplitudes[i]), float(errors[i]), bool(constrained[i]))
-        for i, term in enumerate(TERMS[:2])
-    ]
-    return ChannelFit(values, cost(first), cost(amplitudes))
+def _channel_fits(solution: Solution, pooling: Pooling, trust: float) -> dict[str, ChannelFit]:
+    draws = np.random.default_rng(0).multivariate_normal(
+        solution.changes, solution.covariance, _DRAWS, check_valid="ignore", method="eigh"
+    )
+    vectors = np.vstack([trust * solution.changes, solution.changes, draws])
+    fits = {}
+    for name, channel in {pooling.name_of(*channel): channel for channel in CHANNELS}.items():
+        costs = [pair for seen, pair in solution.costs.items() if pooling.name_of(*seen) == name]
+        fits[name] = ChannelFit(_values(pooling.start_of(name), channel, vectors), *np.mean(costs or [(0, 0)], axis=0))
+    return fits
 
 
 def fit_mirrors(
@@ -163,7 +79,10 @@ def fit_mirrors(
     progress: Progress = lambda items, **_: items,
     per: Per = "channel",
 ) -> Fit:
-    """Fit the two mirror amplitudes ``per`` "channel" or "band" from the scenes themselves, with no reference.
+    """Fit the stray light of all channels together, from the clear sea in the scenes themselves, with no reference.
+
+    It gives each channel's four amplitudes, and the primary mirror's shape, the spread, the veil's window and the
+    background. Of any number of orbits, the eight runs of four blocks that show stray light best are used.
 
     Parameters
     ----------
@@ -176,50 +95,36 @@ def fit_mirrors(
     progress
         A function like ``tqdm``, which shows the progress.
     per
-        "channel" fits each channel. "band" fits each band, and gives it to all nine cameras.
+        "channel" lets cameras and bands differ. "band" gives each band's values to all nine cameras.
 
     Returns
     -------
     Fit
-        Its ``coefficients`` are the start with the determined values put in, and ``save`` writes them. It prints as a
-        summary.
+        Its ``coefficients`` are the best estimate with its uncertainty, which is near the start where the scenes say
+        little. ``save`` writes them. It prints as a summary.
     """
     start = load_coefficients(coefficients)
     orbits = open_orbits(files, blocks)
     pooling = Pooling(per, start)
-    samples: dict[str, EvenSample] = defaultdict(partial(EvenSample, _MOST_PIXELS))
-    tile_numbers = count()
-    scenes: dict[str, None] = {}
-    for number, scene in enumerate(progress(list(pieces(orbits)), desc="Scenes")):
-        for camera in scene.cameras:
-            lines = scene.along_detector_lines(camera, baseline(scene, camera, start))
-            if not has_contrast(nir := lines[BANDS.index("nir")]):
-                continue
-            clear = _clear(nir)
-            bright = ~ndimage.binary_dilation(clear, iterations=_BORDER)
-            for band, image in zip(BANDS, lines, strict=True):
-                if (own := clear & np.isfinite(image)).any():
-                    for tile in _tiles(_columns(image, bright, start.channel(camera, band).ghost), own):
-                        numbers = (np.full(tile.shape[1], own, np.int32) for own in (next(tile_numbers), number))
-                        samples[pooling.name_of(camera, band)].add(tile, *numbers)
-                        scenes[label(scene)] = None
-    channels = {name: _fit_channel(own, pooling.start_of(name)) for name, own in samples.items()}
-    if not channels:
-        raise no_contrast(orbits)
-    if not any(value.constrained for channel in channels.values() for value in channel.values):
-        message = f"{label(orbits[0])} has too little clear sea opposite cloud to determine any amplitude."
-        warnings.warn(f"{message} The coefficients stay as they were. Give more scenes.", stacklevel=2)
-    note = (
-        "The blur, the radii, the powers and the background are not determined, and are left alone: "
-        "without a reference, blur cannot be told from real light near clouds. The amplitudes are those that go "
-        "with the start's radii, powers and background."
-    )
-    return Fit(
-        start,
-        "from_misr_alone",
-        _COST,
-        list(scenes),
-        any(orbit.simulated for orbit in orbits),
-        channels,
-        [note, *pooling.notes()],
-    )
+    simulated = any(orbit.simulated for orbit in orbits)
+    scenes = best_scenes(orbits, start, progress)
+    if not scenes:
+        if not any(has_contrast(baseline(run, run.cameras[0], start)[-1]) for run in pieces(orbits)):
+            raise no_contrast(orbits)
+        message = f"{label(orbits[0])} has too little clear sea beside cloud to determine any amplitude."
+        message += " The coefficients stay as they were. Give more scenes."
+        warnings.warn(message, stacklevel=2)
+        return Fit(start, "from_misr_alone", _COST, [], simulated, {}, [message])
+    solution = solve(scenes, start, per == "band", progress)
+    trust = _trust(solution)
+    channels = _channel_fits(solution, pooling, trust)
+    problems = [] if solution.has_settled else ["The fit has not settled, and may be further off than it states."]
+    if not any(value.constrained for channel in channels.values() for value in channel.values[:2]):
+        problems.append(f"{scenes[0].label} has too little clear sea opposite cloud to determine the mirrors.")
+    for problem in problems:
+        warnings.warn(f"{problem} Give more scenes.", stacklevel=2)
+    notes = [_NOTE, *pooling.notes(), *problems]
+    if trust < 0.95:
+        notes.append(f"The scenes hardly contradict the start, so the values go {trust:.0%} of the way to the best fit.")
+    labels = [scene.label for scene in scenes]
+    return Fit(start, "from_misr_alone", _COST, labels, simulated, channels, notes, writes_every_value=True)

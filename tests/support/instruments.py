@@ -1,0 +1,74 @@
+"""SIMULATED instruments with random stray light, their scenes, and how well a coefficient set corrects those."""
+
+import numpy as np
+import xarray as xr
+from scipy import ndimage
+
+from satpy_misrcal import BANDS, CAMERAS, Orbit, load_coefficients
+from validation.simulation import simulate_overpass
+
+TERMS = ("primary_mirror", "secondary_mirror", "blur")
+SKIES = ("cumulus", "ice", "cirrus")
+
+
+def random_instrument(seed):
+    """One seed in ten gives the defaults, and one gives no stray light."""
+    if seed % 10 == 0:
+        return load_coefficients()
+    if seed % 10 == 5:
+        return load_coefficients().updated({"ghost": {term: {"amplitude": 0.0} for term in TERMS}})
+    random = np.random.default_rng([seed, 2])
+    knots = 1 + random.uniform(0, 0.35) * np.convolve(random.standard_normal(11), [0.6, 0.6, 0.6], "valid").clip(-2, 2)
+    ghost = {
+        "background": (knots / knots.max()).tolist(),
+        "primary_mirror": {"radius": int(random.integers(8, 40)), "power": random.uniform(0.1, 1)},
+        "blur": {"amplitude": random.uniform(0.025, 0.05)},
+        "spread": max(random.uniform(-1, 4), 0.0),
+        "veiling_light": {"window": int(random.integers(10, 80))},
+    }
+    mirrors = random.uniform([0.001, 0.002], [0.02, 0.014])
+    veil = max(random.uniform(-0.001, 0.005), 0.0)
+    by_camera, by_band = 1 + 0.1 * random.standard_normal((2, len(CAMERAS)))
+    channels = {}
+    for camera, camera_factor in zip(CAMERAS, by_camera, strict=True):
+        for band, band_factor in zip(BANDS, by_band, strict=False):
+            factors = camera_factor * band_factor * (1 + 0.05 * random.standard_normal(3))
+            amplitudes = zip((*TERMS[:2], "veiling_light"), (factors * [*mirrors, veil]).tolist(), strict=True)
+            channels[f"{camera}_{band}"] = {"ghost": {term: {"amplitude": value} for term, value in amplitudes}}
+    return load_coefficients().updated({"ghost": ghost, "channels": channels})
+
+
+def write_scenes(folder, seed, instrument, count=2):
+    """Write overpasses of three blocks under different skies, some with glint, and return their folders."""
+    random = np.random.default_rng([seed, 3])
+    folders = [folder / str(number) for number in range(count)]
+    for number, target in enumerate(folders):
+        first = int(random.integers(45, 118))
+        options = {"sky": SKIES[(seed + number) % 3], "cloud_fraction": random.uniform(0.2, 0.45), "sites": 1}
+        if not target.exists():
+            scene_seed = 10 * seed + number
+            simulate_overpass(target, 30300 + number, (first, first + 2), coefficients=instrument, seed=scene_seed, **options)
+    return folders
+
+
+def errors_over_the_sea(folders, sets, bands=BANDS):
+    """Return the RMS error of each of some coefficient sets, as (set, camera, band). None is no correction."""
+    squares = np.zeros((len(sets), len(CAMERAS), len(bands)))
+    counts = np.zeros(squares.shape)
+    for folder in folders:
+        truth = xr.load_dataset(folder / "truth.nc")
+        orbit = Orbit(folder)
+        for index, camera in enumerate(CAMERAS):
+            bright = truth["cloud"].sel(camera=camera) | truth.get("land", False) | truth.get("ice", False)
+            is_sea = ~ndimage.binary_dilation(bright, np.ones((3, 3)), 2)
+            is_sea[:32] = is_sea[-32:] = False
+            clean = truth["nir"].expand_dims(band=["nir"]) if "nir" in truth else truth["reflectance"]
+            images = [
+                [orbit.corrected(camera, band, chosen, resolution=1100, baseline=chosen is None) for band in bands]
+                for chosen in sets
+            ]
+            values = xr.combine_nested(images, ["set", "band"], combine_attrs="drop").transpose("set", ...).values
+            errors = (values - clean.sel(camera=camera, band=list(bands)).values)[..., is_sea]
+            squares[:, index] += np.nansum(errors**2, axis=-1)
+            counts[:, index] += np.isfinite(errors).sum(axis=-1)
+    return np.sqrt(squares / counts)

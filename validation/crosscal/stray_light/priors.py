@@ -1,0 +1,70 @@
+"""What is known of the stray light before a fit from MISR alone, and what such a fit cannot know. All is provisional."""
+
+import numpy as np
+
+from satpy_misrcal import BANDS, CAMERAS, Coefficients
+
+from .sea_model import AMPLITUDES, BACKGROUND, CHANNELS, KNOTS, POWER, RADIUS, SHAPES, SIZE, SPREAD, WINDOW, amplitudes_of
+
+# For the primary mirror, the secondary mirror, the blur and the veiling light: how far all channels may be from the start.
+_COMMON = np.array([0.01, 0.008, 0.02, 0.003])
+# How much cameras, bands and single channels differ, as shares of an amplitude.
+_BY_CAMERA = 0.15
+_BY_BAND = 0.12
+_BY_CHANNEL = 0.08
+_DIFFERING = np.array([1, 1, 0.4, 1.3])
+_BETWEEN_MIRRORS = 0.8  # The correlation of those differences.
+_SHAPE_SIGMAS = {RADIUS: 0.7, POWER: 0.5, SPREAD: 10.0, WINDOW: 0.7}
+_BACKGROUND_SIGMA = 0.35
+_BACKGROUND_WIDTH = 0.25  # Of the line, over which the background keeps its value.
+_KNOT_SIGMA = 0.05
+
+# What all parts of all scenes have in common, and so cannot show in their scatter: as shares, and at least.
+_AMPLITUDE_ALLOWANCE = np.array([0.025, 0.025, 0.03, 0.05])
+_LEAST_ALLOWANCE = np.array([2e-5, 5e-5, 3e-4, 5e-5])
+_SHAPE_ALLOWANCES = {RADIUS: 0.02, POWER: 0.02, SPREAD: 0.1, WINDOW: 0.05}
+_KNOT_ALLOWANCE = 0.01
+
+
+def _sizes(start: Coefficients, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The RMS of each term's amplitude, at the start and now."""
+    first = np.array([amplitudes_of(start.channel(*channel).ghost) for channel in CHANNELS])
+    now = first + changes[AMPLITUDES].reshape(first.shape)
+    return np.sqrt(np.mean(first**2, axis=0)), np.sqrt(np.mean(now**2, axis=0))
+
+
+def prior_covariance(start: Coefficients, changes: np.ndarray, by_band: bool) -> np.ndarray:
+    """Return the covariance of the changes from the start. Channels differ in proportion to the present amplitudes."""
+    first, now = _sizes(start, changes)
+    same_camera = np.kron(np.eye(len(CAMERAS)), np.ones((len(BANDS),) * 2))
+    same_band = np.kron(np.ones((len(CAMERAS),) * 2), np.eye(len(BANDS)))
+    between_channels = _BY_BAND**2 * same_band
+    if not by_band:
+        between_channels += _BY_CAMERA**2 * same_camera + _BY_CHANNEL**2 * same_camera * same_band
+    between_terms = np.eye(len(_COMMON))
+    between_terms[0, 1] = between_terms[1, 0] = _BETWEEN_MIRRORS
+    sizes = _DIFFERING * np.hypot(now, _COMMON / 20)
+    covariance = np.zeros((SIZE, SIZE))
+    covariance[AMPLITUDES, AMPLITUDES] = np.kron(np.ones_like(same_band), np.diag(np.maximum(_COMMON, first) ** 2))
+    covariance[AMPLITUDES, AMPLITUDES] += np.kron(between_channels, between_terms * np.outer(sizes, sizes))
+
+    shapes = covariance[-SHAPES:, -SHAPES:]
+    for place, sigma in _SHAPE_SIGMAS.items():
+        shapes[place, place] = sigma**2
+    knots = np.linspace(0, 1, KNOTS)
+    smooth = np.exp(-((np.subtract.outer(knots, knots) / _BACKGROUND_WIDTH) ** 2) / 2)
+    # The amplitudes carry the background's scale, so its mean stays nearly as it is.
+    centring = np.eye(KNOTS) - 0.99 / KNOTS
+    shapes[BACKGROUND, BACKGROUND] = centring @ (_BACKGROUND_SIGMA**2 * smooth + _KNOT_SIGMA**2 * np.eye(KNOTS)) @ centring
+    return covariance
+
+
+def allowances(start: Coefficients, changes: np.ndarray) -> np.ndarray:
+    """Return the covariance of the errors that the model's approximations leave."""
+    _, now = _sizes(start, changes)
+    variances = (_AMPLITUDE_ALLOWANCE * now) ** 2 + _LEAST_ALLOWANCE**2
+    covariance = np.zeros((SIZE, SIZE))
+    covariance[AMPLITUDES, AMPLITUDES] = np.kron(np.ones((len(CHANNELS),) * 2), np.diag(variances))
+    of_shapes = [*(_SHAPE_ALLOWANCES[place] for place in range(BACKGROUND.start)), *[_KNOT_ALLOWANCE] * KNOTS]
+    covariance[-SHAPES:, -SHAPES:] = np.diag(np.square(of_shapes))
+    return covariance
