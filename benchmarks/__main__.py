@@ -17,6 +17,7 @@ NAMES = (
     "accuracy",
     "footprints",
     "uncertainties",
+    "calibration",
     "photometers",
     "whole_orbit",
     "retrieval",

@@ -10,6 +10,7 @@ from .corrections.signal_chain import (
     encode_counts,
     encoding_error,
     fit_pixel_gains,
+    reflectance_uncertainty,
 )
 
 __all__ = [
@@ -23,4 +24,5 @@ __all__ = [
     "fit_pixel_gains",
     "modis_drift_factor",
     "psf_from_edge",
+    "reflectance_uncertainty",
 ]

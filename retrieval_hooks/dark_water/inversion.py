@@ -20,6 +20,7 @@ from .estimation import Estimates, estimate
 from .flattening import Inputs, flat, flatten
 from .mixtures import Components
 from .search import search
+from .stray_light_share import aod_error
 from .table import MAX_AOD, Table, load_table
 from .water_prior import water_prior
 
@@ -27,7 +28,7 @@ _RED_AND_NIR = [2, 3]
 _BATCH = 512
 _THICK_AOD = 1.5
 _CEILING = 0.98 * MAX_AOD  # A mean of mixtures of which most have reached the end of the table lies just below it.
-_PROVISIONAL = "max_chi_square min_cameras glint_angle mixtures components scale_heights"
+_PROVISIONAL = "max_chi_square min_cameras glint_angle mixtures components scale_heights stray_light_share"
 ERROR_MODEL = ErrorModel()
 
 
@@ -158,7 +159,8 @@ def invert(
     observations
         Equivalent ``reflectance`` over camera and band; ``solar_zenith``, ``view_zenith`` and ``relative_azimuth`` in
         degrees; and any of ``wind_speed`` (m/s), ``ozone`` (DU), ``pressure`` (hPa), ``chlorophyll`` (mg/m³) and
-        ``water_vapour`` (cm). Without the last there is none. The others have defaults.
+        ``water_vapour`` (cm). Without the last there is none. The others have defaults. A
+        ``stray_light_uncertainty``, over the dimensions of the reflectance, adds to ``aod_uncertainty``.
     table
         A look-up table, in place of the shipped one.
     water
@@ -200,6 +202,13 @@ def invert(
         Flag.GLINT: usable.sum(axis=1) < MIN_CAMERAS,
     }
     found = _in_batches(method, chosen, inputs, reflectance, np.flatnonzero(~np.any(list(before.values()), axis=0)))
+    if "stray_light_uncertainty" in observations:
+        errors = observations["stray_light_uncertainty"]
+        of_nir = errors.sel(band="nir") if "band" in errors.coords else errors.isel(band=-1)
+        used = np.where(usable, flat(inputs.template, of_nir, "camera"), np.nan)
+        found.uncertainty[:] = np.hypot(
+            found.uncertainty, aod_error(used, inputs.angles[..., 0], inputs.angles[..., 1])
+        )
     if water == "retrieved":
         found.water[np.isnan(reflectance).all(axis=1)] = np.nan  # There it is the prior's, and no measurement.
     reasons = before | {

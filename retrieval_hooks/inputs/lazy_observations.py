@@ -14,6 +14,7 @@ from dask.task_spec import Task, TaskRef
 
 from satpy_misrcal import Grid, InputError
 
+from . import completeness
 from .ancillary import DEFAULTS
 from .pieces import joined_attributes, varying_attributes
 from .resolution import COARSE, FINE
@@ -180,7 +181,8 @@ def lazy_observations(source: LazySource) -> xr.Dataset:
             raise InputError(f'A plugin\'s "{name}" has columns and no rows. Load without lazy=True.')
         else:
             variables[name] = own
-    attrs = {key: value for key, value in sample.attrs.items() if not key.endswith("_default_share")}
+    of_the_sample_alone = ("_default_share", "blocks_without_margin", *completeness.ATTRIBUTES)
+    attrs = {key: value for key, value in sample.attrs.items() if not key.endswith(of_the_sample_alone)}
     for name in source.offered:
         variables[name].attrs = {"units": variables[name].attrs["units"], "source": _BY_RUN}
         attrs = {key: value for key, value in attrs.items() if key != f"{name}_files"}

@@ -21,6 +21,7 @@ from satpy_misrcal import (
     grid_coordinates,
     open_netcdf,
     orbit_of,
+    radiometry,
 )
 
 from .resolution import COARSE, FACTOR, FINE
@@ -28,8 +29,17 @@ from .resolution import COARSE, FACTOR, FINE
 Channel = tuple[str, str]
 """A camera and a band."""
 _RECORDED = ("corrections", "coefficient_set", "coefficient_digest", "detector_lines", "provisional")
-_FROM_A_FILE = ("orbit", "path", "blocks", "input_files", "poor_orbit_quality", "comment", "coefficient_file")
-_CORRECTED_VERSIONS = (1, 2)
+_FROM_A_FILE = (
+    "orbit",
+    "path",
+    "blocks",
+    "input_files",
+    "blocks_without_margin",
+    "poor_orbit_quality",
+    "comment",
+    "coefficient_file",
+)
+_CORRECTED_VERSIONS = (1, 2, 3)
 _NO_CLASS = np.uint8(255)
 
 
@@ -38,6 +48,7 @@ class _Images(NamedTuple):
 
     channels: dict[Channel, xr.DataArray]
     uncertainties: dict[Channel, xr.DataArray]
+    stray_light_errors: dict[Channel, xr.DataArray]
     sun: tuple[xr.DataArray, xr.DataArray]
     views: dict[str, tuple[xr.DataArray, xr.DataArray]]
     cloud_masks: dict[str, xr.DataArray]
@@ -81,6 +92,8 @@ def _assembled(images: _Images, orbit_number: int | None) -> xr.Dataset:
     }
     if images.uncertainties:
         data["reflectance_uncertainty"] = by_channel(images.uncertainties)
+    if images.stray_light_errors:
+        data["stray_light_uncertainty"] = by_channel(images.stray_light_errors)
     if images.surface_type is not None:
         data["surface_type"] = images.surface_type.variable
     if masks := {camera: mask.data for camera, mask in images.cloud_masks.items()}:
@@ -105,6 +118,18 @@ def _at(image: xr.DataArray, resolution: int) -> xr.DataArray:
     return xr.DataArray(data, dims=("y", "x"), attrs=image.attrs | {"resolution": resolution})
 
 
+def _total_uncertainties(
+    channels: dict[Channel, xr.DataArray], stray_light_errors: dict[Channel, xr.DataArray]
+) -> dict[Channel, xr.DataArray]:
+    def total(image: xr.DataArray, error: xr.DataArray | None) -> xr.DataArray:
+        stray_light = np.float32(0) if error is None else error.data
+        return image.copy(
+            data=da.map_blocks(radiometry.reflectance_uncertainty, image.data, stray_light, meta=image.data._meta)
+        )
+
+    return {key: total(image, stray_light_errors.get(key)) for key, image in channels.items()}
+
+
 def from_orbit(
     orbit: Orbit,
     corrected: bool,
@@ -120,14 +145,23 @@ def from_orbit(
     if resolution not in native.values():
         raise InputError(f"{orbit.files[0]} has no channel at a resolution of {resolution!r} m. Try {COARSE}.")
 
-    def channels(make: Any) -> dict[Channel, xr.DataArray]:
-        images = {key: make(*key, chosen, resolution=own, baseline=not corrected) for key, own in native.items()}
+    def at_the_resolution(images: dict[Channel, xr.DataArray]) -> dict[Channel, xr.DataArray]:
         return {key: _at(image, resolution) for key, image in images.items()}
 
+    channels = {
+        key: orbit.corrected(*key, chosen, resolution=own, baseline=not corrected) for key, own in native.items()
+    }
+    # Our own retrievals need only the NIR's.
+    errors = {
+        key: orbit.stray_light_uncertainty(*key, chosen, resolution=own)
+        for key, own in native.items()
+        if corrected and (with_uncertainty or key[1] == "nir")
+    }
     images = _Images(
         sun=orbit.angles("sun", resolution=resolution),
-        channels=channels(orbit.corrected) | {key: _at(own, resolution) for key, own in (replacements or {}).items()},
-        uncertainties=channels(orbit.uncertainty) if with_uncertainty else {},
+        channels=at_the_resolution(channels | (replacements or {})),
+        uncertainties=at_the_resolution(_total_uncertainties(channels, errors)) if with_uncertainty else {},
+        stray_light_errors=at_the_resolution(errors),
         views={camera: orbit.angles(camera, resolution=resolution) for camera in orbit.cameras},
         cloud_masks={own: _at(orbit.cloud_mask(own), resolution) for own in CAMERAS if orbit.has("RCCM", own)},
         surface_type=_at(orbit.surface_type(), resolution) if orbit.has("AGP") else None,
@@ -222,14 +256,20 @@ def from_corrected_file(path: str | os.PathLike[str], blocks: tuple[int, int] | 
         def classes(name: str) -> xr.DataArray:
             return file[name].fillna(_NO_CLASS).astype(np.uint8).drop_attrs()
 
+        channels = fractions("corrected")
+        errors = fractions("stray_light_uncertainty")
         images = _Images(
-            channels=fractions("corrected"),
-            uncertainties=fractions("uncertainty"),
+            channels=channels,
+            uncertainties=_total_uncertainties(channels, errors) if errors else fractions("uncertainty"),
+            stray_light_errors=errors,
             sun=direction("solar"),
             views={own: direction(f"{own}_satellite") for own in CAMERAS if f"{own}_satellite_zenith_angle" in file},
             cloud_masks={own: classes(f"{own}_cloud_mask") for own in CAMERAS if f"{own}_cloud_mask" in file},
             surface_type=classes("surface_type") if "surface_type" in file else None,
         )
+        if not errors:
+            message = f"{path} is of an earlier format, so aod_uncertainty lacks the error of the correction."
+            warnings.warn(f"{message} Make it again with `misrcal correct`.", stacklevel=2)
         places = {name: file[name].variable for name in ("y", "x", "crs", "time")}
         places |= {name: file[name].variable.astype(float) for name in ("longitude", "latitude")}
         attrs = {key: file.attrs[key] for key in _FROM_A_FILE if key in file.attrs}

@@ -80,6 +80,8 @@ def average_observations(observations: xr.Dataset) -> xr.Dataset:
     pixels = _unlabelled(coarsened(observations))
     usable = pixels["usable"]
     regions = xr.Dataset({"reflectance": region_mean(pixels["reflectance"], usable, _MIN_PIXELS)})
+    if "stray_light_uncertainty" in pixels:
+        regions["stray_light_uncertainty"] = region_mean(pixels["stray_light_uncertainty"], usable, _MIN_PIXELS)
     for name in ("view_zenith", "relative_azimuth"):
         regions[name] = region_mean(pixels[name], usable)
     for name in {"solar_zenith", *DEFAULTS} & set(pixels):

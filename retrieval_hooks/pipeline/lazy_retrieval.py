@@ -10,6 +10,7 @@ import xarray as xr
 from satpy_misrcal import Grid, compute_here, thread_count
 
 from ..inputs.ancillary import count_defaults, default_shares
+from ..inputs.completeness import count_faults, fault_attributes
 from ..inputs.lazy_observations import BLOCKS_IN_A_TASK, with_recorded_sources
 from ..inputs.pieces import joined, widened
 from ..inputs.regions import REGION, region_coordinates
@@ -89,9 +90,9 @@ def retrieve_by_runs(
         columns = _lit_columns(run, region_pixels)
         (loaded,) = compute_here(run.isel(x=columns))
         prepared = prepare(with_recorded_sources(loaded, rows))
-        counts.append(count_defaults(prepared.isel(y=rows)))
+        counts.append(count_defaults(prepared.isel(y=rows)) + count_faults(prepared.isel(y=rows)))
         regions = slice(rows.start // region_pixels, -(-rows.stop // region_pixels))
         result = retrieve(prepared).isel(y=regions)
         part = widened(result, columns.start // region_pixels, width)
         parts.append(part.assign_coords(_coordinates(run.isel(y=rows))))
-    return joined(parts).assign_attrs(default_shares(counts))
+    return joined(parts).assign_attrs(default_shares(counts) | fault_attributes(counts))

@@ -25,6 +25,7 @@ from satpy_misrcal import (
 
 from ..hooks import hookimpl
 from ..inputs.ancillary import DEFAULTS, check_given, with_ancillary
+from ..inputs.completeness import count_faults, fault_attributes, warn_of_empty_cameras
 from ..inputs.lazy_observations import LazySource, lazy_observations
 from ..inputs.reflectances import (
     Channel,
@@ -163,7 +164,9 @@ def observations_of(
         blocks=reading.blocks,
     )
     offered = answers(manager, "misrcal_ancillary", partial(check_ancillary, observations), observations=observations)
-    return with_ancillary(observations, given, offered).assign_attrs(plugins=record)
+    warn_of_empty_cameras(observations)
+    faults = fault_attributes([count_faults(observations)])
+    return with_ancillary(observations, given, offered).assign_attrs(faults, plugins=record)
 
 
 def _reading_of_run(

@@ -13,6 +13,7 @@ import xarray as xr
 from satpy_misrcal import CoefficientsLike, Grid, Orbit, grid_coordinates, load_coefficients, thread_count
 
 from ..inputs.ancillary import check_given, count_defaults, default_shares
+from ..inputs.completeness import count_faults, fault_attributes
 from ..inputs.gridded.in_space import OpenFiles
 from ..inputs.pieces import joined, widened
 from ..inputs.regions import average_observations, region_coordinates
@@ -117,7 +118,7 @@ def _placed(result: xr.Dataset, blocks: range, own_grid: Grid, whole_grid: Grid)
 def _retrieve_run(
     orbit: Orbit, methods: Sequence[Method], run: Orbit, wider: Orbit
 ) -> list[tuple[xr.Dataset, Counter[str]]]:
-    """Each method's result in some blocks, as wide as the orbit, and the counts of its defaults."""
+    """Each method's result in some blocks, as wide as the orbit, and the counts of its defaults and faults."""
     corrections = [(method.corrected, method.coefficients) for method in methods]
     # What our own retrievals do not use is made only for other code.
     is_for_others = [method._has_others for method in methods]
@@ -126,7 +127,7 @@ def _retrieve_run(
     results = []
     for method, correction, needs_angles in zip(methods, corrections, is_for_others, strict=True):
         observations = observations_of(reading, correction, method._given, method._plugins)
-        counts = count_defaults(observations.isel(y=rows))
+        counts = count_defaults(observations.isel(y=rows)) + count_faults(observations.isel(y=rows))
         observations = with_view_angles(observations) if needs_angles else observations
         result = retrieve_with(observations, method.algorithm, method._plugins, method.screening)
         results.append((_placed(result, run.grid.blocks, wider.grid, orbit.grid), counts))
@@ -174,7 +175,7 @@ def retrieve_each(
     results = []
     for own in zip(*by_run, strict=True):
         parts, counts = zip(*own, strict=True)
-        attrs = orbit.provenance() | default_shares(counts)
+        attrs = orbit.provenance() | default_shares(counts) | fault_attributes(counts)
         results.append(joined(list(parts)).assign_coords(coordinates).assign_attrs(attrs))
     return results
 

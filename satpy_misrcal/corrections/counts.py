@@ -4,14 +4,16 @@ import numpy as np
 
 from ..compilation import compiled
 
-_FIRST_FILL = 65511
+FIRST_FILL = 65511
+UNUSABLE = 65523
+SATURATED = 16376 << 2  # The highest count
 _NAN = np.float32(np.nan)
 
 
 @compiled(inline="always")
 def is_usable(sample: int) -> bool:
     """Whether a sample is not fill and has an RDQI of 0 or 1."""
-    return ((sample & 2) == 0) & (sample < _FIRST_FILL)
+    return ((sample & 2) == 0) & (sample < FIRST_FILL)
 
 
 @compiled(inline="always")

@@ -13,8 +13,6 @@ _COUNTS_PER_REFLECTANCE = 300 / 0.02
 _ABSOLUTE_ERROR = 0.04
 _BASELINE_COUNTS = 21.0
 _DARK_COUNTS = 1.0
-# Provisional: the share of the stray-light correction that may be wrong.
-_CORRECTION_ERROR = 0.5
 
 
 def _above_offset(counts: ArrayLike, overclock: ArrayLike) -> np.ndarray:
@@ -207,12 +205,26 @@ def dark_current(
     return rate * np.exp(-band_gap / (2 * _BOLTZMANN * kelvin)) * seconds / electrons_per_count
 
 
-def reflectance_uncertainty(corrected: np.ndarray, correction: np.ndarray) -> np.ndarray:
-    """Return the 1σ uncertainty of an equivalent reflectance (a fraction) that was changed by ``correction``.
+def reflectance_uncertainty(reflectance: np.ndarray, stray_light_error: np.ndarray) -> np.ndarray:
+    """Return the 1σ of an equivalent reflectance: the scale, offset, dark, encoding and stray-light errors in quadrature.
 
-    The scale, offset, dark, encoding and correction errors are added in quadrature.
+    Parameters
+    ----------
+    reflectance
+        As a fraction.
+    stray_light_error
+        The 1σ that the stray-light correction leaves, as a fraction.
+
+    Returns
+    -------
+    numpy.ndarray
+        As a fraction.
+
+    References
+    ----------
+    Bruegge et al. (2004), Validating the MISR radiometric scale for the ocean aerosol science communities.
     """
     # One step of the encoding is √DN/16, and rounding to it has a variance of a twelfth of its square.
-    encoding = (np.abs(corrected) * _COUNTS_PER_REFLECTANCE + _TYPICAL_OVERCLOCK) / 16**2 / 12
+    encoding = (np.abs(reflectance) * _COUNTS_PER_REFLECTANCE + _TYPICAL_OVERCLOCK) / 16**2 / 12
     counts = (_BASELINE_COUNTS**2 + _DARK_COUNTS**2 + encoding) / _COUNTS_PER_REFLECTANCE**2
-    return np.sqrt((_ABSOLUTE_ERROR * corrected) ** 2 + counts + (_CORRECTION_ERROR * correction) ** 2)
+    return np.sqrt((_ABSOLUTE_ERROR * reflectance) ** 2 + counts + stray_light_error**2)

@@ -55,6 +55,8 @@ def _channel(orbit: Orbit, camera: CameraKey, band: str, stored: int | None) -> 
         yield has, keys | {"name": f"{name}_rdqi"}, partial(orbit.quality, camera, band, resolution=resolution)
         make = partial(orbit.uncertainty, camera, band, resolution=resolution, percent=True)
         yield has, keys | {"name": f"{name}_uncertainty"}, make
+        make = partial(orbit.stray_light_uncertainty, camera, band, resolution=resolution, percent=True)
+        yield has, keys | {"name": f"{name}_stray_light_uncertainty"}, make
 
 
 def _angle(orbit: Orbit, target: str, index: int, resolution: int) -> xr.DataArray:

@@ -9,10 +9,12 @@ from ..corrections.counts import unpack, unpack_cells
 from ..corrections.full_resolution import correct_full_resolution
 from ..corrections.ghost import Ghost
 from ..corrections.out_of_band import remove_out_of_band
+from ..corrections.stray_light_error import stray_light_error
 from ..corrections.stray_light_kernels import gather, slope_and_offset
 from ..formats.granule import OUTSIDE_SWATH
 from ..geometry.edges import observed_edges
 from ..geometry.lines import COLUMNS, ROWS, DetectorLines, NominalLines, detector_lines, with_margin
+from .block_warnings import gaps_in, warn_of_faults
 
 
 class Mixing(NamedTuple):
@@ -29,21 +31,26 @@ class Cells(NamedTuple):
     in_band: np.ndarray
     complete: np.ndarray
     edges: np.ndarray
+    gaps: np.ndarray  # Saturated or unusable
 
 
 def to_cells(mixing: Mixing, *packed: np.ndarray | None) -> Cells:
     """Return a block's four bands at 1.1 km, before and after the out-of-band correction. A band may be None."""
     reported = np.full((4, ROWS, COLUMNS), np.nan, np.float32)
     complete = np.ones((4, ROWS, COLUMNS), bool)
+    gaps = np.zeros((4, ROWS, COLUMNS), bool)
     for band, (samples, scale) in enumerate(zip(packed, mixing.scales.tolist(), strict=True)):
-        if samples is not None and len(samples) == ROWS:
+        if samples is None:
+            continue
+        gaps[band] = gaps_in(samples)
+        if len(samples) == ROWS:
             reported[band] = unpack(samples, scale)
-        elif samples is not None:
+        else:
             reported[band], complete[band] = unpack_cells(samples, scale)
     # Red is at 275 m in every camera, and is the band that the file's line transform describes.
     by_band = (edges_of(samples) for band in (2, 3, 1, 0) if (samples := packed[band]) is not None)
     edges = next((own for own in by_band if own.size), np.empty((0, 3)))
-    return Cells(reported, remove_out_of_band(reported, mixing.matrix), complete, edges)
+    return Cells(reported, remove_out_of_band(reported, mixing.matrix), complete, edges, gaps)
 
 
 def edges_of(packed: np.ndarray) -> np.ndarray:
@@ -64,11 +71,32 @@ def find_lines(
     return detector_lines(model, segments, edges_around([block.edges for block in cells], shifts), reach)
 
 
-def stray_light(ghost: Ghost, band: int, shifts: Sequence[int], lines: DetectorLines, *cells: Cells) -> np.ndarray:
+def stray_light(
+    ghost: Ghost, band: int, name: str, shifts: Sequence[int], lines: DetectorLines, *cells: Cells
+) -> np.ndarray:
     """Return (slope − 1, offset) of the stray-light correction, over the middle block and one pixel around it."""
     window = with_margin([block.in_band[band] for block in cells], shifts, lines.margin)
     means = ghost.means(gather(window, lines.row, lines.column))
-    return slope_and_offset(means, ghost.amplitudes(), lines.line, lines.bin)
+    fields = slope_and_offset(means, ghost.amplitudes(), lines.line, lines.bin)
+    warn_of_faults(name, correct_cells(band, 1, fields, cells[1]), cells[1].gaps[band])
+    return fields
+
+
+def error_of_stray_light(
+    ghost: Ghost, band: int, factor: int, shifts: Sequence[int], lines: DetectorLines, *cells: Cells
+) -> np.ndarray:
+    """Return the 1σ that the correction leaves in the middle block, with ``factor`` pixels to a side of each cell."""
+
+    def along_lines(images: list[np.ndarray]) -> np.ndarray:
+        return gather(with_margin(images, shifts, lines.margin), lines.row, lines.column)
+
+    has_gaps = any(block.gaps[band].any() for block in cells)
+    is_gap = along_lines([block.gaps[band].astype(np.float32) for block in cells]) if has_gaps else np.float32(0)
+    error = stray_light_error(ghost, along_lines([block.in_band[band] for block in cells]), np.nan_to_num(is_gap))
+    inner = np.s_[1:-1, 1:-1]
+    in_cells = gather(error, lines.bin[inner].clip(0, len(error) - 1.001), lines.line[inner].clip(min=0))
+    in_cells[np.isnan(cells[1].in_band[band])] = np.nan
+    return in_cells.repeat(factor, axis=0).repeat(factor, axis=1) if factor > 1 else in_cells
 
 
 def correct_cells(band: int, gain: float, fields: np.ndarray | None, cells: Cells) -> np.ndarray:

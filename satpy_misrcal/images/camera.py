@@ -170,10 +170,11 @@ class Camera:
         if stray_light:
             ghost = coefficients.channel(self._name, band).ghost
             lines = self._lines(cells, ghost._reach)
+            name = f"Orbit {self._granule.identity.orbit}"
             last = stage(
                 block_correction.stray_light,
                 blocks,
-                lambda block: [ghost, index, self._shifts[block], lines[block], *cells.around(block)],
+                lambda block: [ghost, index, name, self._shifts[block], lines[block], *cells.around(block)],
                 [lines],
                 (ghost, index),
             )
@@ -185,6 +186,22 @@ class Camera:
         function = block_correction.correct_cells if resolution == 1100 else block_correction.correct_pixels
         values = stage(function, blocks, arguments, [last], (index, gain))
         return self._mosaic.image(values, self._grid, resolution, NAN)
+
+    def stray_light_error(self, band: str, coefficients: Coefficients, resolution: int | None) -> da.Array:
+        """Return the 1σ that the stray-light correction leaves, before any gain."""
+        _, resolution = self._field(band, resolution)
+        ghost = coefficients.channel(self._name, band).ghost
+        cells = self._cells(self._mixing(coefficients))
+        lines = self._lines(cells, ghost._reach)
+        options = ghost, BANDS.index(band), 1100 // resolution
+        errors = stage(
+            block_correction.error_of_stray_light,
+            self._grid.blocks,
+            lambda block: [*options, self._shifts[block], lines[block], *cells.around(block)],
+            [lines],
+            options,
+        )
+        return self._mosaic.image(errors, self._grid, resolution, NAN)
 
     def along_lines(self, images: np.ndarray) -> np.ndarray:
         """Return (image, y, x) at 1.1 km as (image, bin, line), for the lines whose middle is in the grid."""

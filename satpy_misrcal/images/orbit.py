@@ -3,7 +3,7 @@
 import copy
 import operator
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import lru_cache
 from typing import Any, Literal, Self
 
@@ -26,6 +26,7 @@ from .mosaic import Mosaic
 from .stages import neighbour_shifts, read_stage, stage, widened
 
 RUN_BLOCKS = 8
+_CORRECTION_SHARE = np.float32(0.5)  # Provisional.
 _DOWNLOADS = {
     "L1B2": "radiance (MI1B2E)",
     "GMP": "Sun and camera angles (MIB2GEOP)",
@@ -170,7 +171,28 @@ class Orbit:
         return self._granules[product, camera]
 
     def _camera(self, camera: str) -> Camera:
-        return _recent_camera(self._granule("L1B2", camera), self.grid, self._mosaic)
+        granule = self._granule("L1B2", camera)
+        if lacking := [block for block in self.grid.blocks if block not in granule.held]:
+            is_alone = set(lacking) & set(self._held)
+            which = f"{camera} radiance" if is_alone else "radiance"
+            warnings.warn(f"Orbit {self.number} has no {which} in blocks {spans_of(lacking)}.", stacklevel=3)
+        return _recent_camera(granule, self.grid, self._mosaic)
+
+    def _blocks_without_margin(self, held: Collection[int]) -> list[int]:
+        """Those whose detector lines run into a block that is not held."""
+        around = {block: {max(block - 1, 1), min(block + 1, BLOCKS)} for block in self.grid.blocks if block in held}
+        return [block for block, neighbours in around.items() if not neighbours.issubset(held)]
+
+    def _margin_attributes(self, camera: str) -> dict[str, str]:
+        held = self._granule("L1B2", camera).held
+        ends = self._blocks_without_margin(held)
+        if ends and len(ends) == len(held.intersection(self.grid.blocks)):
+            warnings.warn(
+                f"Blocks {spans_of(ends)} of orbit {self.number} are at the end of their files. Near there the "
+                "correction lacks light, and its uncertainty is larger. Give one more block at each end.",
+                stacklevel=3,
+            )
+        return {"blocks_without_margin": spans_of(ends)} if ends else {}
 
     def _field(self, product: str, name: str, camera: str | None = None) -> Field:
         granule = self._granule(product, camera)
@@ -303,6 +325,7 @@ class Orbit:
         }
         if not baseline:
             attrs |= {"provisional": " ".join(chosen.provisional(camera, band)), "detector_lines": images.line_source}
+            attrs |= self._margin_attributes(camera)
         return self._image(images.corrected(band, chosen, gain, resolution, stray_light=not baseline), attrs)
 
     def uncertainty(
@@ -316,6 +339,9 @@ class Orbit:
         baseline: bool = False,
     ) -> xr.DataArray:
         """Return the 1σ uncertainty of ``corrected``. That of the ``baseline`` leaves out its stray light.
+
+        It includes ``stray_light_uncertainty`` if the coefficients state their own, as fitted ones do. If they do not,
+        half of the correction stands in for that, which is too little for an instrument far from the coefficients.
 
         Parameters
         ----------
@@ -342,14 +368,65 @@ class Orbit:
         Bruegge et al. (2004), Validating the MISR radiometric scale for the ocean aerosol science communities.
         """
         image = self.corrected(camera, band, coefficients, resolution=resolution, baseline=baseline)
-        change = image.data - self.corrected(camera, band, coefficients, resolution=resolution, baseline=True).data
-        sigma = da.map_blocks(reflectance_uncertainty, image.data, change, meta=image.data._meta)
+        if baseline or load_coefficients(coefficients).channel(camera, band).ghost.uncertainty is None:
+            change = image.data - self.corrected(camera, band, coefficients, resolution=resolution, baseline=True).data
+            error = _CORRECTION_SHARE * change
+            provisional = f"{image.attrs.get('provisional', '')} uncertainty.correction_share".strip()
+        else:
+            stray_light = self.stray_light_uncertainty(camera, band, coefficients, resolution=resolution)
+            error = stray_light.data
+            provisional = stray_light.attrs["provisional"]
+        sigma = da.map_blocks(reflectance_uncertainty, image.data, error, meta=image.data._meta)
         return image.copy(data=100 * sigma if percent else sigma).assign_attrs(
             units="%" if percent else "1",
             standard_name="toa_bidirectional_reflectance standard_error",
             long_name="1 sigma uncertainty of the corrected equivalent reflectance",
-            provisional=f"{image.attrs.get('provisional', '')} uncertainty.correction_share".strip(),
+            provisional=provisional,
         )
+
+    def stray_light_uncertainty(
+        self,
+        camera: str,
+        band: str,
+        coefficients: CoefficientsLike = None,
+        *,
+        resolution: int | None = None,
+        percent: bool = False,
+    ) -> xr.DataArray:
+        """Return the 1σ error that the stray-light correction leaves in ``corrected``.
+
+        It comes from the uncertainty of the coefficients, and from light that is missing along the detector lines.
+
+        Parameters
+        ----------
+        camera
+            One of ``CAMERAS``, such as "An".
+        band
+            "blue", "green", "red" or "nir".
+        coefficients
+            A coefficient set, or its TOML file. By default, that of ``load_coefficients``.
+        resolution
+            1100 averages to 1.1 km. By default, the file's own.
+        percent
+            True gives reflectance in percent, and False as a fraction.
+
+        Returns
+        -------
+        xarray.DataArray
+            Lazy, over (y, x). In the units of the reflectance.
+        """
+        chosen = load_coefficients(coefficients)
+        sigma = self._camera(camera).stray_light_error(band, chosen, resolution)
+        is_stated = chosen.channel(camera, band).ghost.uncertainty is not None
+        provisional = [*chosen.provisional(camera, band), *([] if is_stated else ["ghost.uncertainty"])]
+        attrs = {
+            "units": "%" if percent else "1",
+            "long_name": "1 sigma error that the stray-light correction leaves in the equivalent reflectance",
+            "coefficient_set": chosen.name,
+            "coefficient_digest": chosen.digest,
+            "provisional": " ".join([*provisional, "uncertainty.unseen_light"]),
+        }
+        return self._image(100 * sigma if percent else sigma, attrs)
 
     def quality(self, camera: str, band: str, *, resolution: int | None = None) -> xr.DataArray:
         """Return the radiometric data quality indicator, 0 to 3.
@@ -469,6 +546,8 @@ class Orbit:
             "blocks": spans_of(self.stored_blocks or self.grid.blocks),
             "input_files": " ".join(sorted(part.name for part in self._parts())),
         }
+        if self.cameras and (ends := self._blocks_without_margin(self._held)):
+            attrs["blocks_without_margin"] = spans_of(ends)
         if poor := [part.name for part in self._parts() if part.bad_orbit]:
             attrs["poor_orbit_quality"] = " ".join(poor)
         return attrs | ({"comment": attributes.SIMULATED} if self.simulated else {})

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import uuid
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -24,13 +25,14 @@ from ..storage.netcdf import TIME_ATTRIBUTES, file_attributes, is_zarr, projecti
 from ..storage.output import whole_output, whole_store
 from .declarations import NO_CLASS, Coordinate, Declarations, Image, Store
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _PRODUCT = "corrected reflectance"
 _BLOCKS_IN_A_GRAPH = 48  # Each graph reads two blocks more than it writes.
 _UNCERTAINTY_BITS = 11  # Three decimal digits.
 _OUR_NAMES = re.compile(
     r"\.z(attrs|group|metadata)|crs|time|surface_type|(x|y|longitude|latitude)(_275m)?|solar_(zenith|azimuth)_angle"
-    rf"|({'|'.join(CAMERAS)})_(({'|'.join(BANDS)})_(corrected|uncertainty)|satellite_(zenith|azimuth)_angle|cloud_mask)"
+    rf"|({'|'.join(CAMERAS)})_(({'|'.join(BANDS)})_(corrected|(stray_light_)?uncertainty)"
+    r"|satellite_(zenith|azimuth)_angle|cloud_mask)"
 )
 _EPOCH = np.datetime64("2000-01-01")
 
@@ -38,7 +40,8 @@ _EPOCH = np.datetime64("2000-01-01")
 def _for_retrievals(orbit: Orbit, camera: str, chosen: Coefficients) -> dict[str, xr.DataArray]:
     """What a retrieval needs beside a camera's channels, at 1.1 km. The first camera brings what all share."""
     images = {
-        f"{camera}_{band}_uncertainty": orbit.uncertainty(camera, band, chosen, resolution=1100, percent=True)
+        f"{camera}_{band}_{make.__name__}": make(camera, band, chosen, resolution=1100, percent=True)
+        for make in (orbit.uncertainty, orbit.stray_light_uncertainty)
         for own, band in orbit.resolutions()
         if own == camera
     }
@@ -200,10 +203,12 @@ def write_corrected(
         raise InputError(f"No L1B2 radiance file came with {orbit.files[0]}. Add a camera's file (MI1B2E).")
     contents = _Contents(orbit, load_coefficients(coefficients), resolution)
     steps = [(run.grid.blocks, group) for run in orbit.runs(_BLOCKS_IN_A_GRAPH) for group in contents.groups]
-    has_values = False
+    with_values = set()
     with _created(Path(path), contents.declarations) as store:
         for blocks, group in progress(steps, desc="Writing"):
             tasks = _writing(store, orbit.grid, blocks, contents.stacks(blocks, group))
-            has_values |= bool(store.run(tasks).any())
-        if not has_values:
+            with_values |= {group} if store.run(tasks).any() else set()
+        if not with_values:
             raise InputError(f"{orbit.files[0]} has no usable pixel in blocks {orbit.provenance()['blocks']}.")
+    if empty := [camera for camera in orbit.cameras if camera not in with_values]:
+        warnings.warn(f"Orbit {orbit.number} has only fill for {', '.join(empty)}.", stacklevel=2)

@@ -47,13 +47,18 @@ def write_scenes(folder, seed, instrument, count=2):
         options = {"sky": SKIES[(seed + number) % 3], "cloud_fraction": random.uniform(0.2, 0.45), "sites": 1}
         if not target.exists():
             scene_seed = 10 * seed + number
-            simulate_overpass(target, 30300 + number, (first, first + 2), coefficients=instrument, seed=scene_seed, **options)
+            simulate_overpass(
+                target, 30300 + number, (first, first + 2), coefficients=instrument, seed=scene_seed, **options
+            )
     return folders
 
 
 def errors_over_the_sea(folders, sets, bands=BANDS):
-    """Return the RMS error of each of some coefficient sets, as (set, camera, band). None is no correction."""
-    squares = np.zeros((len(sets), len(CAMERAS), len(bands)))
+    """Return the RMS error of each of some coefficient sets, and its RMS change from the first, as (set, camera, band).
+
+    None stands for no correction.
+    """
+    squares = np.zeros((2, len(sets), len(CAMERAS), len(bands)))
     counts = np.zeros(squares.shape)
     for folder in folders:
         truth = xr.load_dataset(folder / "truth.nc")
@@ -69,6 +74,6 @@ def errors_over_the_sea(folders, sets, bands=BANDS):
             ]
             values = xr.combine_nested(images, ["set", "band"], combine_attrs="drop").transpose("set", ...).values
             errors = (values - clean.sel(camera=camera, band=list(bands)).values)[..., is_sea]
-            squares[:, index] += np.nansum(errors**2, axis=-1)
-            counts[:, index] += np.isfinite(errors).sum(axis=-1)
+            squares[:, :, index] += np.nansum([errors**2, (errors - errors[0]) ** 2], axis=-1)
+            counts[:, :, index] += np.isfinite(errors).sum(axis=-1)
     return np.sqrt(squares / counts)

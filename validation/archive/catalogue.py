@@ -19,11 +19,11 @@ _BLOCK_ATTRIBUTES = ("SP_AM_MISR_StartBlock", "SP_AM_MISR_EndBlock")
 
 
 class Entry(NamedTuple):
-    """A file in the archive. Its size is 0, and its number of blocks None, where the catalogue does not give them."""
+    """A file in the archive. Its size is 0, and its blocks None, where the catalogue does not give them."""
 
     address: Address
     size: int
-    blocks: int | None
+    blocks: range | None
     is_in_cloud: bool
 
     @property
@@ -38,10 +38,10 @@ def _size(record: dict[str, Any]) -> int:
     return round(max(sizes, default=0))
 
 
-def _block_count(record: dict[str, Any]) -> int | None:
+def _blocks(record: dict[str, Any]) -> range | None:
     values = {attribute["Name"]: attribute["Values"][0] for attribute in record.get("AdditionalAttributes", [])}
     first, last = (str(values.get(name)) for name in _BLOCK_ATTRIBUTES)
-    return max(int(last) - int(first) + 1, 1) if first.isdecimal() and last.isdecimal() else None
+    return range(int(first), int(last) + 1) if first.isdecimal() and last.isdecimal() else None
 
 
 def _entries(granule: Any) -> Iterator[Entry]:
@@ -49,7 +49,7 @@ def _entries(granule: Any) -> Iterator[Entry]:
     is_in_cloud = "CLOUD" in granule["meta"].get("provider-id", "")
     for address in map(Address.of, granule.data_links(access="external")):
         if address and address.suffix.lower() in (".hdf", ".nc"):
-            yield Entry(address, _size(record), _block_count(record), is_in_cloud)
+            yield Entry(address, _size(record), _blocks(record), is_in_cloud)
 
 
 def _fault(response: Any) -> str | None:

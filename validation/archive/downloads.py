@@ -82,7 +82,8 @@ def _plan(order: Order, aeronet_files: list[Path], receipt: Receipt) -> pd.DataF
     if rows.empty:
         what = "passes the point" if order.point and not parts[1:] else "meets the readings"
         reasons = " ".join(receipt.failures + receipt.lacking + left_out)
-        raise InputError(f"No MISR overpass {what}{' in the period' if order.start or order.end else ''}. {reasons}")
+        period = " from {:%Y-%m-%d} to {:%Y-%m-%d}".format(*order.period) if order.start or order.end else ""
+        raise InputError(f"No MISR overpass {what}{period}. {reasons}")
     for message in left_out:
         warnings.warn(message, stacklevel=3)
     return rows
@@ -154,6 +155,17 @@ def _fetch(files: list[Wanted], folder: GranuleFolder, receipt: Receipt, progres
         receipt.failures.append(
             f"After {FAILURES_IN_A_ROW} failures in a row, the other {untried} files were not tried."
         )
+
+
+def _with_margins_alone(subsets: list[Path], order: Order) -> list[str]:
+    """A granule can end in the block beside those that are asked for."""
+    if not order.blocks:
+        return []
+    first, last = order.blocks
+    beside = (f".b{block:03d}-{block:03d}." for block in (first - 1, last + 1))
+    return [
+        f"{path.name} has none of blocks {first}-{last}." for mark in beside for path in subsets if mark in path.name
+    ]
 
 
 def download(
@@ -248,6 +260,7 @@ def download(
     if not dry_run:
         folder.remove_unfinished()
         _fetch(files, folder, receipt, progress)
+    receipt.lacking += _with_margins_alone(receipt.written + receipt.resumed, order)
     if receipt.failures:
         warnings.warn(f"Downloads that failed: {len(receipt.failures)}. {receipt.failures[0]}", stacklevel=2)
     return receipt

@@ -33,7 +33,7 @@ class Receipt:
     def _dry_run_lines(self) -> list[str]:
         lines = [self.plan.to_string(index=False, max_colwidth=60), ""] if len(self.plan) else []
         for file in self.files.itertuples():
-            size = volume_in_words(file.bytes) if file.bytes else "size unknown"
+            size = volume_in_words(file.bytes) if file.bytes else "size unknown, or no such blocks"
             lines.append(f"{file.name}  {f'blocks {file.blocks}' if file.blocks else 'whole'}  {size}")
         counts = ", ".join(f"{count} {name}" for name, count in self.files["product"].value_counts(sort=False).items())
         volume = volume_in_words(self.files["bytes"].sum())

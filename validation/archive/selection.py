@@ -55,8 +55,9 @@ def _newest(entries: Iterable[Entry]) -> Entry:
 def _wanted(product: Product, entry: Entry, runs: tuple[range, ...]) -> Wanted:
     if product.suffix != ".hdf":
         return Wanted(entry.address, product.label, (None,), (entry.size,))
-    held = entry.blocks or (LAST_BLOCK if product.is_by_path else _LIT_BLOCKS)
-    return Wanted(entry.address, product.label, runs, tuple(entry.size * min(len(run), held) // held for run in runs))
+    held = len(entry.blocks or range(LAST_BLOCK if product.is_by_path else _LIT_BLOCKS))
+    counts = [len(set(run).intersection(entry.blocks or run)) for run in runs]
+    return Wanted(entry.address, product.label, runs, tuple(entry.size * min(count, held) // held for count in counts))
 
 
 def _lack(product: Product, where: str, cameras: list[str | None], has_other_format: bool) -> str:

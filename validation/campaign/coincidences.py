@@ -20,7 +20,7 @@ from ..matchups.records import Record, inputs_of, joined_records, record_of
 from ..readers import modis
 from ..readers.standard_product import read_standard_product
 from .joining import join_regions
-from .overpasses import Stored
+from .overpasses import ALL_BLOCKS, Stored
 
 SCREENING_REACH_KM = 12
 _FACTS = (
@@ -86,6 +86,26 @@ def blocks_near(
     return [range(run[0], run[-1] + 1) for run in runs], readings[near]
 
 
+def _warn_of_lacking_blocks(orbit: Orbit, readings: pd.DataFrame, task: "Task") -> None:
+    """Name the sites that measured as the orbit passed, and whose surroundings the files have only in part or not at all."""
+    first, last, _ = nominal.coverage(orbit.grid.path, readings["longitude"], readings["latitude"], task.radius_km)
+    times = orbit.subset(ALL_BLOCKS).times(resolution=17600).reshape(len(ALL_BLOCKS), -1)[:, 0]
+    is_in_time = np.abs(readings["time"].to_numpy() - times[np.maximum(first, 1) - 1]) <= pd.Timedelta(
+        minutes=task.minutes
+    )
+    low, high = task.blocks or (ALL_BLOCKS[0], ALL_BLOCKS[-1])
+    lacking = set(range(low, high + 1)).difference(orbit.stored_blocks)
+    places = set(zip(readings["site"][is_in_time], first[is_in_time], last[is_in_time], strict=True))
+    needs = [(site, block) for site, start, end in places for block in lacking.intersection(range(start, end + 1))]
+    if needs:
+        sites, blocks = (", ".join(map(str, sorted(set(each)))) for each in zip(*needs, strict=True))
+        warnings.warn(
+            f"The files of orbit {orbit.number} lack blocks {blocks}, so the mean within {task.radius_km:g} km is of a "
+            f"part, or is missing, for {sites}. Download those blocks.",
+            stacklevel=2,
+        )
+
+
 class _Retrieved(NamedTuple):
     """One variant's regions, and the attributes of the retrievals that they are from."""
 
@@ -144,6 +164,7 @@ class Task:
             return {}
         orbit = Orbit(self.level1, self.blocks)
         readings = next(job.readings for job in self.jobs if job.method)
+        _warn_of_lacking_blocks(orbit, readings, self)
         runs, readings = blocks_near(orbit, readings, self.radius_km, self.minutes)
         cells: dict[str, list[pd.DataFrame]] = {name: [] for name in methods}
         attrs: dict[str, list[dict[str, Any]]] = {name: [] for name in methods}

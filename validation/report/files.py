@@ -32,6 +32,9 @@ def _shown(value: object) -> str:
     return value.name if isinstance(value, Path) else str(value)
 
 
+_PUBLISHED_MARK = SOURCE.encode()  # In every row of our own file, and so not in a user's.
+
+
 def _frames(findings: Findings) -> dict[str, pd.DataFrame]:
     """Each CSV file's table. The matchups carry all that is needed to make the report again."""
     comparison = findings.comparison
@@ -99,3 +102,6 @@ def write_report(findings: Findings, output: Path, leave_alone: Collection[str] 
         (folder / "tables.tex").write_text(latex(findings, narrow), encoding="ascii")
         page = _page(findings, tables, sites, _write_figures(findings, folder))
         (folder / "report.html").write_text(page, encoding="utf-8")
+    earlier = output / PUBLISHED
+    if not findings.shows_published and earlier.is_file() and earlier.read_bytes().count(_PUBLISHED_MARK) > 1:
+        earlier.unlink()

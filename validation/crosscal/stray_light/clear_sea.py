@@ -156,7 +156,9 @@ def _promise(scene: Orbit) -> float:
     return 0
 
 
-def best_scenes(orbits: list[Orbit], start: Coefficients, progress: Progress, most: int = MOST_SCENES) -> list[SeaScene]:
+def best_scenes(
+    orbits: list[Orbit], start: Coefficients, progress: Progress, most: int = MOST_SCENES
+) -> list[SeaScene]:
     """Return the scenes with the most clear sea beside bright cloud, ice or land."""
     runs = [run for orbit in orbits for run in orbit.runs(SCENE_BLOCKS) if run.stored_blocks]
     if len(runs) > most:

@@ -130,7 +130,9 @@ class _SceneFit:
             weighted = precision @ shared
             normal[:-SHAPES, :-SHAPES] += columns.T @ columns * precision[np.ix_(owners, owners)]
             for channel in range(channels):
-                normal[np.flatnonzero(owners == channel), -SHAPES:] += columns[:, owners == channel].T @ weighted[:, channel]
+                normal[np.flatnonzero(owners == channel), -SHAPES:] += (
+                    columns[:, owners == channel].T @ weighted[:, channel]
+                )
             normal[-SHAPES:, -SHAPES:] += shared.reshape(-1, SHAPES).T @ weighted.reshape(-1, SHAPES)
             pulls = root * residuals[scale] @ precision
             by_detail = np.concatenate([columns * pulls[:, owners], np.einsum("ncs,nc->ns", shared, pulls)], axis=1)

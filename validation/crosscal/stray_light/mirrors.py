@@ -125,6 +125,8 @@ def fit_mirrors(
         warnings.warn(f"{problem} Give more scenes.", stacklevel=2)
     notes = [_NOTE, *pooling.notes(), *problems]
     if trust < 0.95:
-        notes.append(f"The scenes hardly contradict the start, so the values go {trust:.0%} of the way to the best fit.")
+        notes.append(
+            f"The scenes hardly contradict the start, so the values go {trust:.0%} of the way to the best fit."
+        )
     labels = [scene.label for scene in scenes]
     return Fit(start, "from_misr_alone", _COST, labels, simulated, channels, notes, writes_every_value=True)

@@ -4,7 +4,19 @@ import numpy as np
 
 from satpy_misrcal import BANDS, CAMERAS, Coefficients
 
-from .sea_model import AMPLITUDES, BACKGROUND, CHANNELS, KNOTS, POWER, RADIUS, SHAPES, SIZE, SPREAD, WINDOW, amplitudes_of
+from .sea_model import (
+    AMPLITUDES,
+    BACKGROUND,
+    CHANNELS,
+    KNOTS,
+    POWER,
+    RADIUS,
+    SHAPES,
+    SIZE,
+    SPREAD,
+    WINDOW,
+    amplitudes_of,
+)
 
 # For the primary mirror, the secondary mirror, the blur and the veiling light: how far all channels may be from the start.
 _COMMON = np.array([0.01, 0.008, 0.02, 0.003])
@@ -55,7 +67,9 @@ def prior_covariance(start: Coefficients, changes: np.ndarray, by_band: bool) ->
     smooth = np.exp(-((np.subtract.outer(knots, knots) / _BACKGROUND_WIDTH) ** 2) / 2)
     # The amplitudes carry the background's scale, so its mean stays nearly as it is.
     centring = np.eye(KNOTS) - 0.99 / KNOTS
-    shapes[BACKGROUND, BACKGROUND] = centring @ (_BACKGROUND_SIGMA**2 * smooth + _KNOT_SIGMA**2 * np.eye(KNOTS)) @ centring
+    shapes[BACKGROUND, BACKGROUND] = (
+        centring @ (_BACKGROUND_SIGMA**2 * smooth + _KNOT_SIGMA**2 * np.eye(KNOTS)) @ centring
+    )
     return covariance
 
 

@@ -58,4 +58,6 @@ def measure_residual(scenes: list[SeaScene], coefficients: Coefficients, progres
     before, after, applied, default = np.sqrt(np.mean(squares, axis=0)).tolist()
     by_camera = {camera: tuple(np.sqrt(np.mean(pairs, axis=0)).tolist()) for camera, pairs in nir.items()}
     limit = TOLERANCE * max(before, default)
-    return Residual(before, after if applied <= before else -after, solution.noise, limit, solution.has_settled, by_camera)
+    return Residual(
+        before, after if applied <= before else -after, solution.noise, limit, solution.has_settled, by_camera
+    )
