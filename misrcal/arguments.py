@@ -128,6 +128,9 @@ def parser() -> argparse.ArgumentParser:
     )
     download.add_argument("--dry-run", action="store_true", help="print the orbits, files and volume; write nothing")
 
+    about = "say whether granules are read right, and whether the correction removes their stray light"
+    command("check", about, "MISR files of any orbits, or folders", "check/", "--blocks", "--coefficients")
+
     about = "write corrected reflectances as netCDF, or as Zarr if the output ends in .zarr"
     correct = command("correct", about, _MISR, "corrected.nc", "--blocks", "--coefficients")
     correct.add_argument("--resolution", type=int, choices=(1100,), help="metres (default: each channel's own)")

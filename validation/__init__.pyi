@@ -1,6 +1,7 @@
 from .archive.downloads import download as download
 from .archive.planning import plan as plan
 from .campaign.run import validate as validate
+from .checks.checking import check as check
 from .matchups.matching import match as match
 from .pictures.quicklook import draw_overpass as draw_overpass
 from .pictures.quicklook import draw_retrieval as draw_retrieval

@@ -5,14 +5,14 @@ import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
 
 from ..equivalent_reflectance import equivalent_reflectance
 from ..errors import InputError
-from ..instrument import BANDS, CAMERAS, PATHS
+from ..instrument import BANDS, CAMERAS, LINE_SECONDS, PATHS
 from . import hdf4
 from .hdf4 import BLOCKS
 from .names import RADIANCE_PRODUCTS, level1_name, product_version
@@ -24,6 +24,8 @@ _RESOLUTIONS = {(512, 2048): 275, (128, 512): 1100, (8, 32): 17600}
 _BAND_NAMES = dict(zip(BANDS, ("Blue", "Green", "Red", "NIR"), strict=True))
 _EARLY_NIR = "Infrared"
 _NOT_SET = -9999
+_NO_ANGLE = -555
+_TIME_CHARACTERS = 27
 _MISSION = (datetime(1999, 12, 18), datetime(2100, 1, 1))
 
 
@@ -153,7 +155,7 @@ class Granule:
         if self.identity.product in RADIANCE_PRODUCTS:
             wanted = {f"{band} Radiance/RDQI": ("uint16", OUTSIDE_SWATH) for band in self._band_names.values()}
         elif self.identity.product == "GMP":
-            wanted = {who + what: ("float", -555) for who in ("Solar", *CAMERAS) for what in ("Zenith", "Azimuth")}
+            wanted = {who + what: ("float", _NO_ANGLE) for who in ("Solar", *CAMERAS) for what in ("Zenith", "Azimuth")}
         else:
             wanted = {"SurfaceFeatureID" if self.identity.product == "AGP" else "Cloud": ("uint8", 255)}
         present = {name: kind for name, kind in wanted.items() if name in self._contents.arrays}
@@ -187,6 +189,14 @@ class Granule:
     def band(self, band: str) -> Field | None:
         """Return the packed radiance and quality of a band, if the file has it."""
         return self.fields.get(f"{self._band_names[band]} Radiance/RDQI")
+
+    def conversion_factor_name(self, band: str) -> str:
+        """Return the name of the field that turns a band's radiance into reflectance factor."""
+        return f"{self._band_names[band]}ConversionFactor"
+
+    def field_of_cells(self, name: str) -> Field | None:
+        """Return a field at 17.6 km that the reader does not need, if the file has it."""
+        return self._field(name, "float", _NO_ANGLE) if name in self._contents.arrays else None
 
     def calibration(self, band: str) -> Calibration:
         """Return a count's radiance L in W m⁻² sr⁻¹ µm⁻¹, and its equivalent reflectance π·L·d²/E₀."""
@@ -240,6 +250,20 @@ class Granule:
                 if count[0] > 0 and transforms:
                     found[block] = tuple(transforms)
         return found
+
+    def transform_times(self) -> dict[int, datetime]:
+        """Return when this camera saw the centre of each block, by the block's first line transform."""
+        transforms = self.transforms()
+        times = {}
+        for block, (text,) in self._records("PerBlockMetadataRad", "transform.ref_time"):
+            if block in transforms and (reference := _time(text.tobytes()[:_TIME_CHARACTERS].decode("latin-1"))):
+                _, centre_line, centre_sample, (c0, c1, c2, c3, c4, c5) = transforms[block][0]
+                down = 512 * block - 256.5 - centre_line
+                across = 1023.5 - centre_sample
+                line = c0 + c1 * down + c2 * across + c3 * across**2 + c4 * down * across + c5 * across**3
+                with suppress(OverflowError, ValueError):
+                    times[block] = reference + timedelta(seconds=LINE_SECONDS * line)
+        return times
 
     def block_times(self) -> dict[int, datetime]:
         """Return when this camera saw the centre of each block that has a time."""

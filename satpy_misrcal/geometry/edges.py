@@ -38,6 +38,12 @@ def observed_edges(inside: np.ndarray) -> np.ndarray:
     return np.column_stack([rows, left / per_cell - 0.5, right / per_cell - 0.5])[inside.any(axis=1)]
 
 
+def offsets_from(observed: np.ndarray, nominal: np.ndarray) -> np.ndarray:
+    """Return how far the left and the right edge lie from the ``nominal`` ones, or NaN where one is not seen."""
+    shifts = observed[:, 1:].T - np.array([np.polyval(edge, observed[:, 0]) for edge in nominal])
+    return np.array([np.median(seen) if (seen := side[np.isfinite(side)]).size else np.nan for side in shifts])
+
+
 def _offset(rows: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     if np.ptp(rows) < _ROWS_FOR_A_SLOPE:
         return np.array([0, 0, np.median(shifts)])

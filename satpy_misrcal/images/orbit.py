@@ -23,6 +23,7 @@ from ..instrument import BANDS, CAMERAS
 from ..storage import attributes
 from .camera import NAN, Camera
 from .mosaic import Mosaic
+from .self_description import describe
 from .stages import neighbour_shifts, read_stage, stage, widened
 
 RUN_BLOCKS = 8
@@ -537,6 +538,24 @@ class Orbit:
             Over (image, bin, line).
         """
         return self._camera(camera).along_lines(images)
+
+    def self_description(self, camera: str) -> xr.Dataset:
+        """Return what a camera's file says beside its radiances, by which its reading can be checked.
+
+        Parameters
+        ----------
+        camera
+            One of ``CAMERAS``, such as "An".
+
+        Returns
+        -------
+        xarray.Dataset
+            In memory, for each ``block``. The ``conversion_factor`` from radiance to reflectance factor and the Sun's
+            angles, at 17.6 km; our ``reflectance_per_radiance``; the block's time as it is stated, by the line transform
+            and by the nominal orbit; each edge's offset from the nominal one, in pixels of 1.1 km; and how many samples
+            are ``observed``, ``missing`` and ``saturated``. What the file lacks is NaN.
+        """
+        return describe(self._granule("L1B2", camera), self.grid)
 
     def provenance(self) -> dict[str, Any]:
         """Return the attributes that tie an output to these files."""

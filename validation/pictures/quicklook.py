@@ -110,6 +110,24 @@ def _overpass_geotiff(orbit: Orbit, path: Path, camera: str, band: str | None, c
     write_geotiff(path, parts, 1100, [f"{camera}_{band}_corrected"] if band else [*_RGB, "alpha"], attrs)
 
 
+def overpass_figure(orbit: Orbit, camera: str, band: str | None, chosen: Coefficients) -> Figure:
+    """Return the figure of ``draw_overpass``."""
+    band = band or "nir"
+    step = -(-orbit.grid.shape(1100)[0] // _MAX_ROWS)
+    images = [orbit.corrected(camera, name, chosen, resolution=1100) for name in (*_RGB, band)]
+    images.append(orbit.corrected(camera, band, chosen, resolution=1100, baseline=True))
+    *rgb, after, before = _images(orbit, camera, images, step)
+    longitude, latitude = orbit.grid.lonlats(1100, np.s_[::step, ::step])
+    title = (
+        f"{_when_and_where(orbit.times(camera), longitude, latitude)}\n"
+        f"Orbit {orbit.number}, blocks {orbit.provenance()['blocks']}, camera {camera}, coefficients “{chosen.name}”"
+    )
+    name = "NIR" if band == "nir" else band.title()
+    figure = _before_and_after(title, orbit.simulated, name, true_colour(np.array(rgb)), before, after)
+    _draw_graticule(figure.axes[0], longitude, latitude)
+    return figure
+
+
 def draw_overpass(
     orbit: Orbit,
     path: str | os.PathLike[str],
@@ -139,20 +157,7 @@ def draw_overpass(
     if path.suffix.lower() in SUFFIXES:
         _overpass_geotiff(orbit, path, camera, band, chosen)
         return
-    band = band or "nir"
-    step = -(-orbit.grid.shape(1100)[0] // _MAX_ROWS)
-    images = [orbit.corrected(camera, name, chosen, resolution=1100) for name in (*_RGB, band)]
-    images.append(orbit.corrected(camera, band, chosen, resolution=1100, baseline=True))
-    *rgb, after, before = _images(orbit, camera, images, step)
-    longitude, latitude = orbit.grid.lonlats(1100, np.s_[::step, ::step])
-    title = (
-        f"{_when_and_where(orbit.times(camera), longitude, latitude)}\n"
-        f"Orbit {orbit.number}, blocks {orbit.provenance()['blocks']}, camera {camera}, coefficients “{chosen.name}”"
-    )
-    name = "NIR" if band == "nir" else band.title()
-    figure = _before_and_after(title, orbit.simulated, name, true_colour(np.array(rgb)), before, after)
-    _draw_graticule(figure.axes[0], longitude, latitude)
-    save_figure(figure, path)
+    save_figure(overpass_figure(orbit, camera, band, chosen), path)
 
 
 def _corners(centres: np.ndarray) -> np.ndarray:

@@ -24,15 +24,13 @@ from .words import finding, method_note
 
 FORMAT_VERSION = 1
 _MOST_VALUES = 20
+_PUBLISHED_MARK = SOURCE.encode()  # In every row of our own file, and so not in a user's.
 
 
 def _shown(value: object) -> str:
     if isinstance(value, tuple | list):
         return "; ".join(map(_shown, value[:_MOST_VALUES])) + ("; …" if value[_MOST_VALUES:] else "")
     return value.name if isinstance(value, Path) else str(value)
-
-
-_PUBLISHED_MARK = SOURCE.encode()  # In every row of our own file, and so not in a user's.
 
 
 def _frames(findings: Findings) -> dict[str, pd.DataFrame]:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
+from itertools import chain
 from typing import Any, get_args
 
 import numpy as np
@@ -19,7 +20,7 @@ from satpy_misrcal import (
 )
 
 from .hdf import write_file
-from .products import l1b2_name, orbit_attributes, radiance_layers, write_geometry, write_photometers
+from .products import l1b2_name, orbit_attributes, radiance_layers, sun_layers, write_geometry, write_photometers
 from .scene import MARITIME, geometry, scene
 from .viewing import View
 from .weather import Sky
@@ -92,7 +93,7 @@ def simulate_overpass(
             reported = np.where(view.inside, np.tensordot(np.linalg.inv(chosen.out_of_band), seen, 1), np.nan)
             clean[:, ~view.inside] = np.nan
             attributes = orbit_attributes(orbit) | {"Camera": CAMERAS.index(camera) + 1}
-            layers = radiance_layers(grid, camera, reported, random)
+            layers = chain(radiance_layers(grid, camera, reported, random), sun_layers(grid, angles))
             write_file(
                 draft / l1b2_name(grid, orbit, camera),
                 grid,

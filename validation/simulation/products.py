@@ -58,10 +58,24 @@ def radiance_layers(grid: Grid, camera: str, reflectance: np.ndarray, random: np
         yield radiance_layer(band, blocks + noise)
 
 
+def _sun_fields(angles: xr.Dataset) -> dict[str, xr.DataArray]:
+    """MISR gives the direction in which sunlight travels."""
+    return {"SolarZenith": angles["solar_zenith"], "SolarAzimuth": (angles["solar_azimuth"] + 180) % 360}
+
+
+def sun_layers(grid: Grid, angles: xr.Dataset) -> Iterator[Layer]:
+    """Yield the fields at 17.6 km of an L1B2 file: the factors from radiance to reflectance factor, and the Sun."""
+    cosine = blocks_of(grid, np.cos(np.radians(angles["solar_zenith"].values)))
+    for name, irradiance in zip(("Blue", "Green", "Red", "NIR"), SOLAR_IRRADIANCES, strict=True):
+        factors = np.where(cosine > 0, np.pi / irradiance / cosine, _NO_ANGLE).astype(np.float32)
+        yield Layer("BRF Conversion Factors", f"{name}ConversionFactor", factors, _NO_ANGLE)
+    for name, field in _sun_fields(angles).items():
+        yield Layer("GeometricParameters", name, blocks_of(grid, field.values), _NO_ANGLE)
+
+
 def write_geometry(folder: Path, grid: Grid, orbit: int, angles: xr.Dataset, land: np.ndarray) -> None:
     """Write the GMP and AGP files."""
-    # MISR gives the direction in which sunlight travels.
-    fields = {"SolarZenith": angles["solar_zenith"], "SolarAzimuth": (angles["solar_azimuth"] + 180) % 360}
+    fields = _sun_fields(angles)
     for camera in CAMERAS:
         own = angles.sel(camera=camera)
         fields |= {

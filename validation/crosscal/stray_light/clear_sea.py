@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, sparse
 
-from satpy_misrcal import BANDS, BINS, Coefficients, Orbit
+from satpy_misrcal import BANDS, BINS, CAMERAS, Coefficients, Orbit
 
 from ..scenes import Progress, baseline, has_contrast, label
 from .haar import Details, haar_details
 
-# All provisional. Clear sea is dark in the NIR and flat over five pixels.
+# All provisional. Clear sea is flat over five pixels in the NIR, and dark in the cameras that see no glint.
 _DARK = 0.15
+_IN_THE_GLINT = 0.45
 _FLAT = 0.004
 _RELATIVELY_FLAT = 0.1
 _BORDER = 2
@@ -26,7 +27,7 @@ _MOST_MISSING_BINS = 4
 _END_LINES = 4  # Their neighbours along the track are not at hand.
 _CELL_PIXELS = 8
 _LEAST_CELLS = 300
-_HALO_PIXELS = (3, 10)
+_HALO_PIXELS = (3, 12)
 SCENE_BLOCKS = 4
 MOST_SCENES = 8
 
@@ -63,10 +64,10 @@ class SeaScene:
         return label(self.orbit)
 
 
-def _is_clear(nir: np.ndarray) -> np.ndarray:
+def _is_clear(nir: np.ndarray, brightest: float = _DARK) -> np.ndarray:
     filled = np.nan_to_num(nir, nan=1)
     is_flat = ndimage.morphological_gradient(filled, 5) < _FLAT + _RELATIVELY_FLAT * filled
-    return ndimage.binary_erosion(is_flat & (filled < _DARK), iterations=_BORDER)
+    return ndimage.binary_erosion(is_flat & (filled < brightest), iterations=_BORDER)
 
 
 def _is_water(scene: Orbit) -> np.ndarray | bool:
@@ -95,7 +96,7 @@ class _View:
         sea_level = np.nanmedian(self._images[:, is_clear], axis=1)[:, None, None]
         is_sea = ndimage.binary_dilation(is_clear, iterations=_BORDER)
         bright = (self._images - sea_level) * ~is_sea
-        self.bright_nir = np.nan_to_num(bright[-1])
+        self.halos = [ndimage.gaussian_filter(np.nan_to_num(bright[-1]), reach) for reach in _HALO_PIXELS]
         rows, columns, *lines = scene.along_detector_lines(camera, np.concatenate([np.indices(is_sea.shape), bright]))
         self._lines = np.nan_to_num(lines)
         self._to_pixels = _splat(rows, columns, is_sea.shape)
@@ -109,7 +110,7 @@ class _View:
         from_lines = to_cells @ self._to_pixels
         from_knots = (from_lines @ sparse.kron(_FROM_KNOTS, sparse.eye_array(count), "csr")).astype(np.float32)
         bins = from_lines @ np.repeat(np.arange(BINS), count)
-        halos = [ndimage.gaussian_filter(self.bright_nir, _HALO_PIXELS[0]), *shared_halos]
+        halos = self.halos + shared_halos
         in_cells = np.column_stack([to_cells @ halo.ravel() for halo in halos]).astype(np.float32)
         return [
             Channel(self.camera, band, to_cells @ np.nan_to_num(image).ravel(), lines, in_cells, from_knots, bins)
@@ -120,7 +121,9 @@ class _View:
 def _views(scene: Orbit, start: Coefficients) -> list[_View]:
     images = {camera: baseline(scene, camera, start) for camera in scene.cameras}
     is_water = _is_water(scene)
-    clear = {camera: _is_clear(image[-1]) & is_water for camera, image in images.items() if has_contrast(image[-1])}
+    nirs = {camera: image[-1] for camera, image in images.items() if has_contrast(image[-1])}
+    is_dark = 2 * sum(nir < _DARK for nir in nirs.values()) >= sum(np.isfinite(nir) for nir in nirs.values())
+    clear = {camera: _is_clear(nir, _IN_THE_GLINT) & is_dark & is_water for camera, nir in nirs.items()}
     views = [_View(scene, camera, images[camera], is_clear) for camera, is_clear in clear.items() if is_clear.any()]
     votes = sum(view.is_usable.astype(int) for view in views)
     shares = [(view.is_usable & (2 * votes >= np.max(votes))).sum() for view in views]
@@ -137,9 +140,8 @@ def sea_scene(scene: Orbit, start: Coefficients) -> SeaScene | None:
     if len(counts) < _LEAST_CELLS:
         return None
     to_cells = sparse.csr_array((1 / counts[cells], (cells, np.flatnonzero(is_sea))), (len(counts), is_sea.size))
-    # Parallax moves a cloud, but not the air that it lights. The mean of the cameras lies about where the cloud is.
-    bright = np.mean([view.bright_nir for view in views], axis=0)
-    halos = [ndimage.gaussian_filter(bright, reach) for reach in _HALO_PIXELS]
+    # Parallax moves a cloud, but not the air that it lights. The steepest camera shows best where the cloud is.
+    halos = min(views, key=lambda view: abs(CAMERAS.index(view.camera) - CAMERAS.index("An"))).halos
     channels = [channel for view in views for channel in view.channels(to_cells, halos)]
     details = haar_details(*places, counts / _CELL_PIXELS)
     return SeaScene(scene, channels, details, places[0], _CELL_PIXELS * places[1]) if details.scales else None

@@ -5,7 +5,8 @@ at each scale the residuals' own covariance between channels takes them out. Wha
 detail is weighted as in Student's t distribution. Light near clouds has terms of its own in each channel and scene.
 """
 
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
+from operator import methodcaller
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +18,8 @@ from satpy_misrcal import Coefficients, thread_count
 from ..scenes import ALL_TERMS, Progress
 from . import sea_model
 from .clear_sea import SeaScene
-from .priors import allowances, prior_covariance
-from .sea_model import AMPLITUDES, CHANNELS, SHAPES, SIZE
+from .priors import Windows, allowances, prior_covariance
+from .sea_model import AMPLITUDES, CHANNELS, SHAPES, SIZE, WINDOW
 
 # All provisional.
 _DEGREES_OF_FREEDOM = 4
@@ -27,11 +28,13 @@ _LEAST_NOISE = 1e-5
 _HALO_SIGMA = 0.1
 _GROUP_ROWS = 32  # The errors of areas so far apart are taken to be independent.
 _GROUP_CELLS = 32
-_AMPLITUDE_STEPS = 2
-_MAX_STEPS = 14
+_MAX_STEPS = 12
 _SETTLED = 0.005  # A step's change of the stray light, as a share of it.
 _LONGEST_STEPS = np.array([0.4, 0.3, 4, 0.4, *[0.4] * sea_model.KNOTS])
 _TERMS = len(ALL_TERMS)
+_VEILS = np.arange(_TERMS - 1, AMPLITUDES.stop, _TERMS)
+_WINDOWS = (8, 16, 28, 45, 70, 110)
+_ROUGHLY_SETTLED = 0.03
 
 
 class _Equations(NamedTuple):
@@ -208,30 +211,86 @@ def _within_limits(mean: np.ndarray, covariance: np.ndarray, lowest: np.ndarray,
     return best
 
 
+def _without_negative_veil(
+    mean: np.ndarray, covariance: np.ndarray, start: Coefficients
+) -> tuple[np.ndarray, np.ndarray]:
+    """The Gaussian with the channels' mean veiling light held at 0, if it would be below that."""
+    of_veils = np.zeros(SIZE)
+    of_veils[_VEILS] = 1
+    total = of_veils @ mean + sum(start.channel(*channel).ghost.veiling_light.amplitude for channel in CHANNELS)
+    if total >= 0:
+        return mean, covariance
+    gain = covariance @ of_veils / (of_veils @ covariance @ of_veils)
+    return mean - gain * total, covariance - np.outer(gain, of_veils @ covariance)
+
+
+class _Search:
+    """The present changes, and the steps from them."""
+
+    def __init__(self, scenes: list[SeaScene], start: Coefficients, by_band: bool, pool: Executor) -> None:
+        self._fits = [_SceneFit(scene, start) for scene in scenes]
+        self._start = start
+        self._by_band = by_band
+        self._pool = pool
+        self.changes = np.zeros(SIZE)
+
+    def equations(self, changes: np.ndarray) -> _Equations:
+        return _summed(list(self._pool.map(methodcaller("equations", changes), self._fits)))
+
+    def _gaussian(self, equations: _Equations, changes: np.ndarray, dispersion: float) -> tuple[np.ndarray, np.ndarray]:
+        """The posterior's mean and covariance, with the model linear about ``changes``."""
+        covariance = _posterior(
+            equations.normal / dispersion, prior_covariance(self._start, self.changes, self._by_band)
+        )
+        return covariance @ (equations.gradients.sum(axis=0) + equations.normal @ changes) / dispersion, covariance
+
+    def step(self, with_shapes: bool, tolerance: float) -> bool:
+        """Take one Gauss–Newton step, and return whether it was below a share of the stray light."""
+        self.last = self.equations(self.changes)
+        self.dispersion = _overdispersion(self.last, prior_covariance(self._start, self.changes, self._by_band))
+        mean, self.covariance = self._gaussian(self.last, self.changes, self.dispersion)
+        possible = _without_negative_veil(mean, self.covariance, self._start)
+        reach = _LONGEST_STEPS * with_shapes
+        shapes = self.changes[-SHAPES:]
+        lowest = np.maximum(shapes - reach, sea_model.lowest_shapes(self._start))
+        step = _within_limits(*possible, lowest, shapes + reach) - self.changes
+        self.changes = self.changes + step
+        for fit in self._fits:
+            fit.follow(step)
+        noise = np.sum(self.last.metric * self.covariance)
+        return bool(step @ self.last.metric @ step < tolerance**2 * self.last.light + noise / 10)
+
+    def choose_window(self) -> Windows:
+        """Go to the veil's likeliest window. Its sharp ends give the cost several minima, so steps would not find it."""
+        veils = [self._start.channel(*channel).ghost.veiling_light for channel in CHANNELS]
+        place = SIZE - SHAPES + WINDOW
+        trial = self.changes.copy()
+        trial[_VEILS] = [-veil.amplitude for veil in veils]
+        tried = np.r_[self.changes[place], np.log(np.divide(_WINDOWS, np.median([veil.window for veil in veils])))]
+        solutions = []
+        variances = []
+        for trial[place] in tried:
+            mean, covariance = self._gaussian(self.equations(trial), trial, self.dispersion)
+            solutions.append(mean[_VEILS])
+            variances.append(covariance[np.ix_(_VEILS, _VEILS)].mean())
+        windows = Windows(tried, np.mean(solutions - trial[_VEILS], axis=1), np.array(variances))
+        best = np.argmax(windows.probabilities)
+        self.changes[_VEILS] = solutions[best]
+        self.changes[place] = tried[best]
+        return windows
+
+
 def solve(scenes: list[SeaScene], start: Coefficients, by_band: bool, progress: Progress) -> Solution:
-    """Return the changes that make the sea least like the mirror images of what is bright, by Gauss–Newton steps."""
-    fits = [_SceneFit(scene, start) for scene in scenes]
-    changes = np.zeros(SIZE)
-    lowest = sea_model.lowest_shapes(start)
+    """Return the changes that make the sea least like the mirror images of what is bright."""
     with threadpool_limits(1), ThreadPoolExecutor(thread_count()) as pool:
-        for number in progress(range(_MAX_STEPS), desc="Fitting"):
-            equations = _summed(list(pool.map(_SceneFit.equations, fits, [changes] * len(fits))))
-            if number == 0:
-                first_costs = equations.costs
-            prior = prior_covariance(start, changes, by_band)
-            dispersion = _overdispersion(equations, prior)
-            covariance = _posterior(equations.normal / dispersion, prior)
-            mean = covariance @ (equations.gradients.sum(axis=0) + equations.normal @ changes) / dispersion
-            reach = _LONGEST_STEPS * (number >= _AMPLITUDE_STEPS)
-            shapes = changes[-SHAPES:]
-            step = _within_limits(mean, covariance, np.maximum(shapes - reach, lowest), shapes + reach) - changes
-            changes = changes + step
-            for fit in fits:
-                fit.follow(step)
-            noise = np.sum(equations.metric * covariance)
-            has_settled = step @ equations.metric @ step < _SETTLED**2 * equations.light + noise / 10
-            if has_settled and number > _AMPLITUDE_STEPS:
-                break
-    costs = {name: (first_costs[name], after) for name, after in equations.costs.items()}
-    covariance += allowances(start, changes)
-    return Solution(changes, covariance, equations.metric, costs, bool(has_settled))
+        search = _Search(scenes, start, by_band, pool)
+        search.step(False, 0)
+        first_costs = search.last.costs
+        search.step(False, 0)
+        any(search.step(True, _ROUGHLY_SETTLED) for _ in progress(range(_MAX_STEPS), desc="Fitting"))
+        windows = search.choose_window()
+        search.step(False, 0)
+        has_settled = any(search.step(True, _SETTLED) for _ in progress(range(_MAX_STEPS), desc="Refining"))
+    costs = {name: (first_costs[name], after) for name, after in search.last.costs.items()}
+    covariance = search.covariance + allowances(start, search.changes, windows)
+    return Solution(search.changes, covariance, search.last.metric, costs, has_settled)

@@ -29,7 +29,7 @@ _MAX_ERRORS = dict(zip((f"{term}.amplitude" for term in ALL_TERMS), MAX_AMPLITUD
     "background": 0.15,
 }
 _WHOLE_NUMBERS = ("primary_mirror.radius", "veiling_light.window")
-_ODDS_FOR_THE_START = 20
+_ODDS_FOR_THE_START = 50
 _DRAWS = 200
 _COST = "RMS of the clear sea's differences between neighbouring areas, haze included, with the start and with the fit"
 _NOTE = (

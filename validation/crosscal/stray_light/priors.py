@@ -1,6 +1,9 @@
 """What is known of the stray light before a fit from MISR alone, and what such a fit cannot know. All is provisional."""
 
+from typing import NamedTuple
+
 import numpy as np
+from scipy import special
 
 from satpy_misrcal import BANDS, CAMERAS, Coefficients
 
@@ -29,13 +32,31 @@ _BETWEEN_MIRRORS = 0.8  # The correlation of those differences.
 _SHAPE_SIGMAS = {RADIUS: 0.7, POWER: 0.5, SPREAD: 10.0, WINDOW: 0.7}
 _BACKGROUND_SIGMA = 0.35
 _BACKGROUND_WIDTH = 0.25  # Of the line, over which the background keeps its value.
-_KNOT_SIGMA = 0.05
+_KNOT_SIGMA = 0.1
 
 # What all parts of all scenes have in common, and so cannot show in their scatter: as shares, and at least.
-_AMPLITUDE_ALLOWANCE = np.array([0.025, 0.025, 0.03, 0.05])
-_LEAST_ALLOWANCE = np.array([2e-5, 5e-5, 3e-4, 5e-5])
-_SHAPE_ALLOWANCES = {RADIUS: 0.02, POWER: 0.02, SPREAD: 0.1, WINDOW: 0.05}
-_KNOT_ALLOWANCE = 0.01
+_AMPLITUDE_ALLOWANCE = np.array([0.018, 0.018, 0.025, 0.04])
+_LEAST_ALLOWANCE = np.array([2e-5, 5e-5, 3e-4, 1e-4])
+_SHAPE_ALLOWANCES = {RADIUS: 0.02, POWER: 0.02, SPREAD: 0.15, WINDOW: 0.08}
+_KNOT_ALLOWANCE = 0.015
+# Veiling light is smooth, like the haze and the light near clouds, so its variance counts twice.
+_VEIL_INFLATION = 2
+
+
+class Windows(NamedTuple):
+    """Changes of the veil's window that were tried, and for each the mean amplitude of all channels and its variance."""
+
+    changes: np.ndarray
+    amplitudes: np.ndarray
+    variances: np.ndarray
+
+    @property
+    def probabilities(self) -> np.ndarray:
+        """Each window's prior times its evidence."""
+        evidence = (
+            self.amplitudes.clip(min=0) ** 2 / (2 * _VEIL_INFLATION * self.variances) + np.log(self.variances) / 2
+        )
+        return special.softmax(evidence - (self.changes / _SHAPE_SIGMAS[WINDOW]) ** 2 / 2)
 
 
 def _sizes(start: Coefficients, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -73,12 +94,17 @@ def prior_covariance(start: Coefficients, changes: np.ndarray, by_band: bool) ->
     return covariance
 
 
-def allowances(start: Coefficients, changes: np.ndarray) -> np.ndarray:
-    """Return the covariance of the errors that the model's approximations leave."""
+def allowances(start: Coefficients, changes: np.ndarray, windows: Windows) -> np.ndarray:
+    """Return the covariance of the errors that the model's approximations leave, and the choice among windows."""
     _, now = _sizes(start, changes)
     variances = (_AMPLITUDE_ALLOWANCE * now) ** 2 + _LEAST_ALLOWANCE**2
+    best = np.argmax(windows.probabilities)
+    variances[-1] += windows.probabilities @ ((windows.amplitudes - windows.amplitudes[best]) ** 2 + windows.variances)
     covariance = np.zeros((SIZE, SIZE))
     covariance[AMPLITUDES, AMPLITUDES] = np.kron(np.ones((len(CHANNELS),) * 2), np.diag(variances))
-    of_shapes = [*(_SHAPE_ALLOWANCES[place] for place in range(BACKGROUND.start)), *[_KNOT_ALLOWANCE] * KNOTS]
-    covariance[-SHAPES:, -SHAPES:] = np.diag(np.square(of_shapes))
+    of_shapes = np.square(
+        [*(_SHAPE_ALLOWANCES[place] for place in range(BACKGROUND.start)), *[_KNOT_ALLOWANCE] * KNOTS]
+    )
+    of_shapes[WINDOW] += windows.probabilities @ (windows.changes - windows.changes[best]) ** 2
+    covariance[-SHAPES:, -SHAPES:] = np.diag(of_shapes)
     return covariance

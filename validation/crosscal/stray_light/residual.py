@@ -12,9 +12,9 @@ from .joint_fit import solve
 from .sea_model import AMPLITUDES, CHANNELS, SHAPES, linearise
 
 Verdict = Literal["corrected", "under-corrected", "over-corrected", "not determined"]
-# Both provisional, and shares of the stray light. For an instrument with less than the defaults say, they are of that.
+# Provisional: the share of the stray light that may be left. For an instrument with less than the defaults say, they are of that.
 TOLERANCE = 0.25
-_SMALL_UNCERTAINTY = 0.07
+_LEEWAY = 1.6  # Provisional: the factor by which the 2σ interval may reach across that limit.
 
 
 class Residual(NamedTuple):
@@ -30,12 +30,12 @@ class Residual(NamedTuple):
     @property
     def verdict(self) -> Verdict:
         """What can be said of the correction."""
-        is_precise = self.uncertainty <= _SMALL_UNCERTAINTY / TOLERANCE * self.limit
-        is_far_off = abs(self.after) - 3 * self.uncertainty > self.limit
-        if not (is_far_off or (is_precise and self.has_settled)):
+        size = abs(self.after)
+        if size <= self.limit:
+            is_sure = self.has_settled and size + 2 * self.uncertainty <= _LEEWAY * self.limit
+            return "corrected" if is_sure else "not determined"
+        if size - 2 * self.uncertainty < self.limit / _LEEWAY:
             return "not determined"
-        if abs(self.after) <= self.limit:
-            return "corrected"
         return "under-corrected" if self.after > 0 else "over-corrected"
 
 

@@ -3,6 +3,7 @@
 Each channel has its four amplitudes. The changes of shape are common to all channels.
 """
 
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -107,17 +108,25 @@ def _primary_weights(radius: int, power: float) -> list[np.ndarray]:
     return [weights, (above - below) / float(np.log((wider + 1) / (narrower + 1))), (steeper - weights) / _POWER_STEP]
 
 
-def _field_means(line_means: np.ndarray, window: int) -> list[np.ndarray]:
-    """The veiling light's mean on each line, and its derivative by log(window)."""
+def _field_mean(line_means: np.ndarray, window: int) -> np.ndarray:
+    weights = _weights_along(0.0, window)[1]
+    total, count = (ndimage.correlate1d(part, weights, mode="constant") for part in (line_means, line_means**0))
+    return total / count
 
-    def mean(lines: int) -> np.ndarray:
-        weights = _weights_along(0.0, lines)[1]
-        total, count = (ndimage.correlate1d(part, weights, mode="constant") for part in (line_means, line_means**0))
-        return total / count
 
+def veils(channel: Channel, windows: Iterable[int]) -> np.ndarray:
+    """Return the veiling light's mean as (cell, window)."""
+    line_means = channel.bright.mean(axis=0)
+    by_line = np.column_stack([_field_mean(line_means, window) for window in windows])
+    return channel.to_cells @ np.tile(by_line, (len(KNOT_BINS), 1))
+
+
+def _veil_and_derivative(channel: Channel, window: int) -> tuple[np.ndarray, np.ndarray]:
+    """The derivative is by log(window)."""
     step = max(round(_WINDOW_STEP * window), 1)
-    lower, higher = max(window - step, 1), min(window + step, _MAX_WINDOW)
-    return [mean(window), (mean(higher) - mean(lower)) / np.log(higher / lower)]
+    windows = max(window - step, 1), window, min(window + step, _MAX_WINDOW)
+    below, veil, above = veils(channel, windows).T
+    return veil, (above - below) / np.log(windows[2] / windows[0])
 
 
 def linearise(channel: Channel, start: Ghost, amplitude_changes: np.ndarray, shapes: np.ndarray) -> Linearised:
@@ -135,10 +144,10 @@ def linearise(channel: Channel, start: Ghost, amplitude_changes: np.ndarray, sha
     mirrors = ndimage.correlate1d(means[:4], _weights_along(float(values["spread"]), 1)[0], mode="nearest")
     both = amplitudes[0] * mirrors[0] + amplitudes[1] * mirrors[3]
     diffused = ndimage.correlate1d(both, [0.5, -1, 0.5], mode="nearest")
-    veils = [np.tile(mean, (len(KNOT_BINS), 1)) for mean in _field_means(channel.bright.mean(axis=0), window)]
-    primary, by_radius, by_power, secondary, blur, by_spread, veil, by_window = (
-        channel.to_cells @ image.astype(np.float32).ravel() for image in (*mirrors, means[4], diffused, *veils)
+    primary, by_radius, by_power, secondary, blur, by_spread = (
+        channel.to_cells @ image.astype(np.float32).ravel() for image in (*mirrors, means[4], diffused)
     )
+    veil, by_window = _veil_and_derivative(channel, window)
 
     places = np.linspace(0, 1, len(values["background"]))
     to_knots = _hats(places, KNOTS)

@@ -1,0 +1,1 @@
+"""``misrcal check``: whether granules were read right, and whether the correction helps."""
