@@ -54,7 +54,7 @@ def one_instrument(folder: Path, seed: int) -> tuple[dict, pd.DataFrame]:
     # What is not there has no shape.
     without_truth = [] if ghost.veiling_light.amplitude else ["veiling_light.window"]
     if not ghost.primary_mirror.amplitude:
-        without_truth += ["primary_mirror.radius", "primary_mirror.power", "spread", "background"]
+        without_truth += [key for key in set(values["key"]) if not key.endswith("amplitude")]
     is_repeated = ~values["key"].str.endswith("amplitude") & (values["channel"] != "An_nir")
     return row, values[~values["key"].isin(without_truth) & ~is_repeated]
 

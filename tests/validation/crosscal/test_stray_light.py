@@ -48,15 +48,21 @@ def test_misr_alone_brings_back_the_mirrors_of_an_outside_simulation(shared, fac
     fit = fit_mirrors(shared / "overpass", coefficients=with_amplitudes(factor * TRUE))
     errors = errors_of(fit, load_coefficients())
     assert len(errors) >= 60 and errors["z"].abs().max() < 3
-    assert (errors["value"] / errors["truth"]).median() == pytest.approx(1, abs=0.03 + 0.0375 * abs(factor - 1))
-    assert amplitudes(fit.coefficients)[2] == pytest.approx(factor * TRUE[2])
+    mirrors = errors[errors["key"].str.endswith("mirror.amplitude")]
+    assert (mirrors["value"] / mirrors["truth"]).median() == pytest.approx(1, abs=0.03 + 0.0375 * abs(factor - 1))
+    assert amplitudes(fit.coefficients)[2] == pytest.approx(TRUE[2], rel=0.1)
     assert factor != 1 or removed(shared / "overpass", fit.coefficients) > 0.98
 
 
-def test_misr_alone_writes_nothing_false_over_a_coast(shared):
+def test_misr_alone_stays_near_a_true_start_over_a_coast_and_says_what_is_not_determined(shared):
+    fitted = fit_mirrors(shared / "coast").coefficients
+    np.testing.assert_allclose(amplitudes(fitted, "Df"), TRUE, rtol=0.05)
+    assert "ghost.background" in fitted.provisional("Df", "nir")
+
+
+def test_land_leaves_the_start_as_it_is(shared):
     with pytest.warns(UserWarning, match="too little clear sea"):
-        fit = fit_mirrors(shared / "coast")
-    assert fit.coefficients.channel("Df", "nir") == load_coefficients().channel("Df", "nir")
+        assert fit_mirrors(shared / "land").coefficients.digest == load_coefficients().digest
 
 
 @pytest.mark.filterwarnings("ignore:.*too little clear sea")
@@ -140,10 +146,10 @@ def test_a_background_and_other_shapes_are_recovered_and_the_file_loads(tmp_path
 def test_no_stray_light_gives_amplitudes_consistent_with_zero_and_leaves_the_shapes(tmp_path):
     simulate_overpass(tmp_path, coefficients=with_amplitudes([0, 0, 0]), cameras=["An"])
     against, alone = fit_to_reference(tmp_path, tmp_path / "truth.nc"), fit_mirrors(tmp_path)
-    for fit in (against, alone):
-        for value in fit.channels["An_nir"].values:
-            assert value.constrained == value.key.endswith("amplitude")
-            assert not value.constrained or abs(value.value) < 3.5 * value.uncertainty
+    for value in against.channels["An_nir"].values:
+        assert value.constrained == value.key.endswith("amplitude")
+    for value in against.channels["An_nir"].values + alone.channels["An_nir"].values:
+        assert not value.key.endswith("amplitude") or abs(value.value) < 3.5 * value.uncertainty
     assert against.coefficients.channel("An", "nir").ghost.blur.radius == 85
     assert "not determined, left alone: primary_mirror.radius" in str(against)
 
@@ -157,8 +163,9 @@ def test_veiling_light_and_latency_are_found_when_they_are_there(tmp_path, overp
     seen = (light + 0.004 * (veil - light) + 0.01 * (light.shift(y=1) - light)).values
     path = write_l1b2(tmp_path, np.tensordot(np.linalg.inv(load_coefficients().out_of_band), seen, 1), "An", fine=())
     truth.sel(camera=["An"], band=["nir"]).to_netcdf(tmp_path / "reference.nc")
-    with pytest.warns(UserWarning, match="veiling light in An_nir"):
-        tests = fit_to_reference(path, tmp_path / "reference.nc").channels["An_nir"].tests
+    fit = fit_to_reference(path, tmp_path / "reference.nc")
+    tests, veil = fit.channels["An_nir"].tests, fit.coefficients.channel("An", "nir").ghost.veiling_light
+    assert (veil.amplitude, veil.window) == (pytest.approx(0.004, rel=0.06), pytest.approx(1, abs=1))
     assert tests["latency"][0] == pytest.approx(0.01, rel=0.05)
     assert tests["veiling_light"][0] == pytest.approx(0.004, rel=0.06)
 

@@ -33,11 +33,12 @@ def _diverging(values: np.ndarray, centre: float) -> dict[str, Any]:
 def _background(fit: Fit, name: str, lines: Lines, reference: np.ndarray) -> Figure:
     ghost = fit.coefficients.channel(*channels_of(name)[0]).ghost
     figure, ((axes,),) = new_figure(f"The background b of {name}", fit.simulated, 1, 1, (8, 4.5))
-    primary, secondary, blur = np.nan_to_num(lines.misr - ghost.means(lines.misr))
+    primary, secondary, blur, *veil = np.nan_to_num(lines.misr - ghost.means(lines.misr))
     model = np.where(
         lines.dark, ghost.primary_mirror.amplitude * primary + ghost.secondary_mirror.amplitude * secondary, 0
     )
     anomaly = np.nan_to_num(reference - lines.misr - ghost.blur.amplitude * blur)
+    anomaly -= ghost.veiling_light.amplitude * sum(veil)
     product, square = (values.reshape(BINS // _PROFILE_BINS, -1).sum(axis=1) for values in (model * anomaly, model**2))
     centres = (np.arange(len(square)) + 0.5) * _PROFILE_BINS - 0.5
     axes.plot(

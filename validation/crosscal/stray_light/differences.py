@@ -12,6 +12,7 @@ from scipy import ndimage
 
 from ..regression import robust_scale
 from ..scenes import TERMS, default_ghost
+from .responses import veil_weights
 
 # All provisional.
 _BRIGHT = 5  # The paper masks what the reference shows brighter than five times its fifth percentile.
@@ -19,7 +20,10 @@ _GROUP_LINES = 16  # So many lines' errors count as one.
 _ROUGHNESS_PIXELS = 5
 _ROUGHNESS_CLASSES = 12
 _MOST_PIXELS = 60_000
-_GROUPS_IN_A_SCENE = 1000
+_GROUPS_IN_A_SCENE = 10_000
+_SEAM_LINES = 5  # Near a seam, the mirrors' spread would take light from lines that are not the neighbours.
+WINDOWS = np.unique(np.geomspace(1, 129, 24).round().astype(int))
+"""The windows of veiling light for which each line's mean is kept."""
 
 
 class Lines(NamedTuple):
@@ -34,6 +38,8 @@ class Lines(NamedTuple):
     dark: np.ndarray
     view: np.ndarray  # One number for each scene and camera
     group: np.ndarray
+    number: np.ndarray  # Within its view
+    field_means: np.ndarray  # (window, line)
 
     @classmethod
     def of(cls, misr: np.ndarray, reference: np.ndarray, view: int) -> Self:
@@ -48,7 +54,20 @@ class Lines(NamedTuple):
         dark = both & is_surrounded & (reference <= _BRIGHT * np.percentile(reference[both], 5))
         line = np.arange(misr.shape[1])
         group = _GROUPS_IN_A_SCENE * view + line // _GROUP_LINES
-        return cls(misr, reference, slope, curvature, blur_laplacian, roughness, dark, np.full(len(line), view), group)
+        by_line = np.full(len(line), view), group, line, np.array([_field_mean(misr, window) for window in WINDOWS])
+        return cls(misr, reference, slope, curvature, blur_laplacian, roughness, dark, *by_line)
+
+    def without_seams(self) -> Self:
+        """Return a sample of lines in which those beside a gap in the sample are not fitted."""
+        is_seam = np.r_[False, np.diff(self.number) != 1]
+        return self._replace(dark=self.dark & ~ndimage.binary_dilation(is_seam, iterations=_SEAM_LINES))
+
+
+def _field_mean(misr: np.ndarray, window: int) -> np.ndarray:
+    weights = veil_weights(int(window))
+    total = ndimage.correlate1d(np.nansum(misr, axis=0), weights, mode="constant")
+    count = ndimage.correlate1d(np.isfinite(misr).sum(axis=0).astype(float), weights, mode="constant")
+    return total / np.maximum(count, 1e-6)
 
 
 def _slope_and_curvature(image: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:

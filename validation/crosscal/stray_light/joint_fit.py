@@ -18,7 +18,7 @@ from satpy_misrcal import Coefficients, thread_count
 from ..scenes import ALL_TERMS, Progress
 from . import sea_model
 from .clear_sea import SeaScene
-from .priors import Windows, allowances, prior_covariance
+from .priors import Windows, allowances, prior_covariance, to_default_shapes
 from .sea_model import AMPLITUDES, CHANNELS, SHAPES, SIZE, WINDOW
 
 # All provisional.
@@ -30,7 +30,7 @@ _GROUP_ROWS = 32  # The errors of areas so far apart are taken to be independent
 _GROUP_CELLS = 32
 _MAX_STEPS = 12
 _SETTLED = 0.005  # A step's change of the stray light, as a share of it.
-_LONGEST_STEPS = np.array([0.4, 0.3, 4, 0.4, *[0.4] * sea_model.KNOTS])
+_LONGEST_STEPS = np.array([*[0.4] * 3, *[0.3] * 3, 4, 0.4, *[0.4] * sea_model.KNOTS])
 _TERMS = len(ALL_TERMS)
 _VEILS = np.arange(_TERMS - 1, AMPLITUDES.stop, _TERMS)
 _WINDOWS = (8, 16, 28, 45, 70, 110)
@@ -252,8 +252,8 @@ class _Search:
         possible = _without_negative_veil(mean, self.covariance, self._start)
         reach = _LONGEST_STEPS * with_shapes
         shapes = self.changes[-SHAPES:]
-        lowest = np.maximum(shapes - reach, sea_model.lowest_shapes(self._start))
-        step = _within_limits(*possible, lowest, shapes + reach) - self.changes
+        lowest, highest = np.clip([shapes - reach, shapes + reach], *sea_model.shape_limits(self._start))
+        step = _within_limits(*possible, lowest, highest) - self.changes
         self.changes = self.changes + step
         for fit in self._fits:
             fit.follow(step)
@@ -286,6 +286,8 @@ def solve(scenes: list[SeaScene], start: Coefficients, by_band: bool, progress: 
         search = _Search(scenes, start, by_band, pool)
         search.step(False, 0)
         first_costs = search.last.costs
+        search.changes[-SHAPES:] = to_default_shapes(start)  # Steps from a far wrong shape could lose their way.
+        search.step(False, 0)
         search.step(False, 0)
         any(search.step(True, _ROUGHLY_SETTLED) for _ in progress(range(_MAX_STEPS), desc="Fitting"))
         windows = search.choose_window()

@@ -13,7 +13,7 @@ from scipy import special
 from satpy_misrcal import CoefficientsLike, Ghost, load_coefficients
 
 from ..fits import ChannelFit, Fit, Value
-from ..scenes import ALL_TERMS, Progress, baseline, has_contrast, label, no_contrast, open_orbits, pieces
+from ..scenes import ALL_TERMS, TERMS, Progress, baseline, has_contrast, label, no_contrast, open_orbits, pieces
 from .clear_sea import best_scenes
 from .ghost_model import MAX_AMPLITUDE_ERRORS
 from .joint_fit import Solution, solve
@@ -22,19 +22,18 @@ from .sea_model import AMPLITUDES, CHANNELS, SHAPES, values_of
 
 # All provisional. The uncertainties up to which a value counts as determined. Those of whole numbers are shares.
 _MAX_ERRORS = dict(zip((f"{term}.amplitude" for term in ALL_TERMS), MAX_AMPLITUDE_ERRORS, strict=True)) | {
-    "primary_mirror.radius": 0.2,
-    "primary_mirror.power": 0.2,
+    **{f"{term}.{key}": 0.2 for key in ("radius", "power") for term in TERMS},
     "spread": 0.7,
     "veiling_light.window": 0.3,
     "background": 0.15,
 }
-_WHOLE_NUMBERS = ("primary_mirror.radius", "veiling_light.window")
+_WHOLE_NUMBERS = ("radius", "window")
 _ODDS_FOR_THE_START = 50
 _DRAWS = 200
 _COST = "RMS of the clear sea's differences between neighbouring areas, haze included, with the start and with the fit"
 _NOTE = (
-    "One change of the primary mirror's shape, of the spread, of the veil's window and of the background serves all "
-    "channels. The shapes of the secondary mirror and of the blur are the start's. The priors are provisional."
+    "One change of each shape, of the spread, of the veil's window and of the background serves all channels. The "
+    "priors are provisional."
 )
 
 
@@ -51,7 +50,7 @@ def _values(start: Ghost, channel: tuple[str, str], vectors: np.ndarray) -> list
     values = []
     for key, limit in _MAX_ERRORS.items():
         written, best, *draws = (table[key] for table in tables)
-        if key in _WHOLE_NUMBERS:
+        if key.endswith(_WHOLE_NUMBERS):
             written = round(written)
             limit *= max(written, 1)
         uncertainty = np.sqrt(np.mean((np.array(draws) - best) ** 2, axis=0) + (written - best) ** 2)
@@ -81,7 +80,7 @@ def fit_mirrors(
 ) -> Fit:
     """Fit the stray light of all channels together, from the clear sea in the scenes themselves, with no reference.
 
-    It gives each channel's four amplitudes, and the primary mirror's shape, the spread, the veil's window and the
+    It gives each channel's four amplitudes, and for all the terms' shapes, the spread, the veil's window and the
     background. Of any number of orbits, the eight runs of four blocks that show stray light best are used.
 
     Parameters

@@ -7,13 +7,14 @@ from scipy import special
 
 from satpy_misrcal import BANDS, CAMERAS, Coefficients
 
+from ..scenes import TERMS, default_ghost
 from .sea_model import (
     AMPLITUDES,
     BACKGROUND,
     CHANNELS,
     KNOTS,
-    POWER,
-    RADIUS,
+    POWERS,
+    RADII,
     SHAPES,
     SIZE,
     SPREAD,
@@ -21,6 +22,7 @@ from .sea_model import (
     amplitudes_of,
 )
 
+_BLUR = TERMS.index("blur")
 # For the primary mirror, the secondary mirror, the blur and the veiling light: how far all channels may be from the start.
 _COMMON = np.array([0.01, 0.008, 0.02, 0.003])
 # How much cameras, bands and single channels differ, as shares of an amplitude.
@@ -29,7 +31,11 @@ _BY_BAND = 0.12
 _BY_CHANNEL = 0.08
 _DIFFERING = np.array([1, 1, 0.4, 1.3])
 _BETWEEN_MIRRORS = 0.8  # The correlation of those differences.
-_SHAPE_SIGMAS = {RADIUS: 0.7, POWER: 0.5, SPREAD: 10.0, WINDOW: 0.7}
+# The secondary mirror's shape and the blur's are published, so they are held more tightly than the primary mirror's.
+_RADIUS_SIGMAS = (0.7, 0.1, 0.15)
+_POWER_SIGMAS = (0.5, 0.08, 0.1)
+_SPREAD_SIGMA = 10.0
+_WINDOW_SIGMA = 0.7
 _BACKGROUND_SIGMA = 0.35
 _BACKGROUND_WIDTH = 0.25  # Of the line, over which the background keeps its value.
 _KNOT_SIGMA = 0.1
@@ -37,8 +43,11 @@ _KNOT_SIGMA = 0.1
 # What all parts of all scenes have in common, and so cannot show in their scatter: as shares, and at least.
 _AMPLITUDE_ALLOWANCE = np.array([0.018, 0.018, 0.025, 0.04])
 _LEAST_ALLOWANCE = np.array([2e-5, 5e-5, 3e-4, 1e-4])
-_SHAPE_ALLOWANCES = {RADIUS: 0.02, POWER: 0.02, SPREAD: 0.15, WINDOW: 0.08}
+_SHAPE_ALLOWANCES = (0.02, 0.02, 0.04, 0.025, 0.02, 0.005, 0.15, 0.08)  # The radii, the powers, the spread, the window
 _KNOT_ALLOWANCE = 0.015
+# Only the blur's tail reaches the clear sea. It stays the same if the amplitude and the power rise together.
+_BLUR_SHARE = 0.07
+_BLUR_POWER = 0.035
 # Veiling light is smooth, like the haze and the light near clouds, so its variance counts twice.
 _VEIL_INFLATION = 2
 
@@ -56,7 +65,7 @@ class Windows(NamedTuple):
         evidence = (
             self.amplitudes.clip(min=0) ** 2 / (2 * _VEIL_INFLATION * self.variances) + np.log(self.variances) / 2
         )
-        return special.softmax(evidence - (self.changes / _SHAPE_SIGMAS[WINDOW]) ** 2 / 2)
+        return special.softmax(evidence - (self.changes / _WINDOW_SIGMA) ** 2 / 2)
 
 
 def _sizes(start: Coefficients, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -64,6 +73,25 @@ def _sizes(start: Coefficients, changes: np.ndarray) -> tuple[np.ndarray, np.nda
     first = np.array([amplitudes_of(start.channel(*channel).ghost) for channel in CHANNELS])
     now = first + changes[AMPLITUDES].reshape(first.shape)
     return np.sqrt(np.mean(first**2, axis=0)), np.sqrt(np.mean(now**2, axis=0))
+
+
+def to_default_shapes(start: Coefficients) -> np.ndarray:
+    """Return the changes that take An NIR's radii and powers to the defaults."""
+    pairs = [(getattr(start.channel("An", "nir").ghost, name), getattr(default_ghost(), name)) for name in TERMS]
+    shapes = np.zeros(SHAPES)
+    shapes[RADII] = [np.log((usual.radius + 1) / (term.radius + 1)) for term, usual in pairs]
+    shapes[POWERS] = [usual.power - term.power for term, usual in pairs]
+    return shapes
+
+
+def _shape_sigmas(start: Coefficients) -> np.ndarray:
+    """A start that is far from the default shapes may be that far from the truth."""
+    sigmas = to_default_shapes(start)
+    sigmas[RADII] = np.hypot(_RADIUS_SIGMAS, sigmas[RADII])
+    sigmas[POWERS] = np.hypot(_POWER_SIGMAS, sigmas[POWERS])
+    sigmas[SPREAD] = _SPREAD_SIGMA
+    sigmas[WINDOW] = _WINDOW_SIGMA
+    return sigmas
 
 
 def prior_covariance(start: Coefficients, changes: np.ndarray, by_band: bool) -> np.ndarray:
@@ -82,8 +110,7 @@ def prior_covariance(start: Coefficients, changes: np.ndarray, by_band: bool) ->
     covariance[AMPLITUDES, AMPLITUDES] += np.kron(between_channels, between_terms * np.outer(sizes, sizes))
 
     shapes = covariance[-SHAPES:, -SHAPES:]
-    for place, sigma in _SHAPE_SIGMAS.items():
-        shapes[place, place] = sigma**2
+    np.fill_diagonal(shapes, _shape_sigmas(start) ** 2)
     knots = np.linspace(0, 1, KNOTS)
     smooth = np.exp(-((np.subtract.outer(knots, knots) / _BACKGROUND_WIDTH) ** 2) / 2)
     # The amplitudes carry the background's scale, so its mean stays nearly as it is.
@@ -102,9 +129,10 @@ def allowances(start: Coefficients, changes: np.ndarray, windows: Windows) -> np
     variances[-1] += windows.probabilities @ ((windows.amplitudes - windows.amplitudes[best]) ** 2 + windows.variances)
     covariance = np.zeros((SIZE, SIZE))
     covariance[AMPLITUDES, AMPLITUDES] = np.kron(np.ones((len(CHANNELS),) * 2), np.diag(variances))
-    of_shapes = np.square(
-        [*(_SHAPE_ALLOWANCES[place] for place in range(BACKGROUND.start)), *[_KNOT_ALLOWANCE] * KNOTS]
-    )
+    of_shapes = np.square([*_SHAPE_ALLOWANCES, *[_KNOT_ALLOWANCE] * KNOTS])
     of_shapes[WINDOW] += windows.probabilities @ (windows.changes - windows.changes[best]) ** 2
     covariance[-SHAPES:, -SHAPES:] = np.diag(of_shapes)
-    return covariance
+    same_tail = np.zeros(SIZE)
+    same_tail[AMPLITUDES][_BLUR :: len(now)] = _BLUR_SHARE * now[_BLUR]
+    same_tail[-SHAPES:][POWERS][_BLUR] = _BLUR_POWER
+    return covariance + np.outer(same_tail, same_tail)

@@ -33,9 +33,8 @@ from .sampling import EvenSample
 # Provisional: what a scene needs to be of use.
 _MIN_DARK_PIXELS = 2000
 _MIN_CORRELATION = 0.9
-_SIGMAS_FOR_A_VEIL = 5
-_LEAST_VEIL = 3e-4  # Resampling alone gives 4e-5 on our simulated overpass.
 _MAX_LINES = 1200  # Of each channel or band.
+_RUN_LINES = 64
 _COST = "weighted RMS of MISR minus the reference over dark pixels, with the start and with the fit"
 # The final paper's abstract says seven, and not which. With r = 180 and p = 0.05 the secondary mirror is all but the
 # plain mean of half a line, so these two are taken to be the ones that it drops.
@@ -45,7 +44,7 @@ _NOTES = {
     7: ["Seven parameters: the secondary mirror's radius and power were held. That choice is provisional."],
 }
 _TESTS_NOTE = (
-    "veiling_light, latency and misr_over_reference are tests, not written as corrections; the last is over dark sea, "
+    "latency and misr_over_reference are tests, not written as corrections; the second is over dark sea, "
     "with its spread. Each scene's own scale, offset, sharpness and position are free, so they do not reach the fit. "
     "The reference is taken to have no stray light: a halo of its own lowers the blur by as much."
 )
@@ -55,14 +54,16 @@ _TESTS_NOTE = (
 class _Collection:
     """What is kept of the scenes. A picture is a title and a true-colour image."""
 
-    samples: dict[str, EvenSample] = field(default_factory=lambda: defaultdict(partial(EvenSample, _MAX_LINES)))
+    samples: dict[str, EvenSample] = field(
+        default_factory=lambda: defaultdict(partial(EvenSample, _MAX_LINES, _RUN_LINES))
+    )
     scenes: dict[str, None] = field(default_factory=dict)
     pictures: dict[int, tuple[str, np.ndarray]] = field(default_factory=dict)
     has_modis: bool = False
     views: int = 0
 
     def lines(self, name: str) -> Lines:
-        return Lines(*self.samples[name].joined())
+        return Lines(*self.samples[name].joined()).without_seams()
 
 
 def _scene_lines(misr: np.ndarray, reference: np.ndarray, view: int) -> Lines | None:
@@ -129,20 +130,6 @@ def _report_unused(references: References, offered: int, orbits: list[Orbit]) ->
         warnings.warn(message, stacklevel=3)
 
 
-def _report_veils(channels: dict[str, ChannelFit]) -> list[str]:
-    """Warn of the channels that show veiling light, and return the warning as a note."""
-    veils = {name: channel.tests["veiling_light"] for name, channel in channels.items()}
-    names = [name for name, (veil, error) in veils.items() if abs(veil) > max(_SIGMAS_FOR_A_VEIL * error, _LEAST_VEIL)]
-    if not names:
-        return []
-    message = (
-        f"There is veiling light in {', '.join(names)}, for which the correction has no term. The fitted values stand "
-        "in for it, so they are further from the instrument's own than their uncertainties say."
-    )
-    warnings.warn(message, stacklevel=3)
-    return [message]
-
-
 def fit_to_reference(
     files: Any,
     references: Any,
@@ -153,7 +140,7 @@ def fit_to_reference(
     parameters: int = 9,
     per: Per = "channel",
 ) -> Fit:
-    """Fit the stray light's parameters and background, where MOD021KM or netCDF ``references`` cover the scenes.
+    """Fit the stray light's terms, spread and background, where MOD021KM or netCDF ``references`` cover the scenes.
 
     Parameters
     ----------
@@ -208,7 +195,6 @@ def fit_to_reference(
             "across the whole swath."
         )
     notes = [*_NOTES[parameters], *pooling.notes(), _TESTS_NOTE, *(MODIS_NOTES if found.has_modis else [])]
-    notes += _report_veils(channels)
     simulated = any(orbit.simulated for orbit in orbits)
     fit = Fit(start, "to_a_reference", _COST, list(found.scenes), simulated, channels, notes)
     shown = name if (name := pooling.name_of("An", "nir")) in channels else next(iter(channels))

@@ -4,23 +4,27 @@ import numpy as np
 
 
 class EvenSample:
-    """Every n-th item of all that is added. Whenever there are more than ``limit``, n doubles."""
+    """Every n-th run of ``run`` items, of all that is added. Whenever there are more items than ``limit``, n doubles."""
 
-    def __init__(self, limit: int) -> None:
+    def __init__(self, limit: int, run: int = 1) -> None:
         self.additions = 0
         self._limit = limit
+        self._run = run
         self._parts: list[tuple[np.ndarray, ...]] = []
         self._step = 1
         self._seen = 0
 
     def add(self, *arrays: np.ndarray) -> None:
         """Add arrays whose last axes count the same items."""
-        first = -self._seen % self._step
-        self._parts.append(tuple(array[..., first :: self._step].copy() for array in arrays))
-        self._seen += arrays[0].shape[-1]
+        count = arrays[0].shape[-1]
+        is_kept = (self._seen + np.arange(count)) // self._run % self._step == 0
+        self._parts.append(tuple(array.compress(is_kept, axis=-1) for array in arrays))
+        self._seen += count
         self.additions += 1
         while self._seen > self._limit * self._step:
-            self._parts = [tuple(array[..., ::2].copy() for array in self.joined())]
+            joined = self.joined()
+            is_kept = np.arange(joined[0].shape[-1]) // self._run % 2 == 0
+            self._parts = [tuple(array.compress(is_kept, axis=-1) for array in joined)]
             self._step *= 2
 
     def joined(self) -> tuple[np.ndarray, ...]:

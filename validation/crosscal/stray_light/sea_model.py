@@ -3,6 +3,7 @@
 Each channel has its four amplitudes. The changes of shape are common to all channels.
 """
 
+import math
 from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -12,21 +13,25 @@ from scipy import ndimage
 
 from satpy_misrcal import BANDS, BINS, CAMERAS, Coefficients, Ghost
 
-from ..scenes import ALL_TERMS, default_ghost
+from ..scenes import ALL_TERMS, TERMS
 from .clear_sea import KNOT_BINS, Channel
+from .responses import MAX_SPREAD, MAX_WINDOW, mirror_weights, veil_weights, weights_across
 
 CHANNELS = [(camera, band) for camera in CAMERAS for band in BANDS]
 KNOTS = 9
-# The places among the changes of shape. The radius, the window and the background change by factors, whose logarithms
-# these are. The spread changes in its square, so that its derivative does not vanish at 0.
-RADIUS, POWER, SPREAD, WINDOW = range(4)
-BACKGROUND = slice(4, 4 + KNOTS)
-SHAPES = 4 + KNOTS
+# The places among the changes of shape: the radii and the powers of the three terms, and then the rest. A radius, the
+# window and the background change by factors, whose logarithms these are. The spread changes in its square, so that
+# its derivative does not vanish at 0.
+RADII = slice(0, 3)
+POWERS = slice(3, 6)
+SPREAD = 6
+WINDOW = 7
+BACKGROUND = slice(8, 8 + KNOTS)
+SHAPES = BACKGROUND.stop
 AMPLITUDES = slice(0, len(CHANNELS) * len(ALL_TERMS))
 """The places of (channel, term) in the vector of all parameters. The shapes come last."""
 SIZE = AMPLITUDES.stop + SHAPES
-_MAX_SPREAD = 15
-_MAX_WINDOW = 129
+_MAX_RADII = (BINS - 1, BINS // 2 - 1, BINS - 1)
 _RADIUS_STEP = 0.06
 _POWER_STEP = 0.05
 _WINDOW_STEP = 0.15
@@ -51,65 +56,55 @@ def _hats(places: np.ndarray, count: int) -> np.ndarray:
     return np.column_stack([np.interp(places, np.linspace(0, 1, count), unit) for unit in np.eye(count)])
 
 
-def values_of(start: Ghost, amplitude_changes: np.ndarray, shapes: np.ndarray) -> dict[str, Any]:
-    """Return a channel's changed values by their keys. Whole numbers are not yet rounded, and the background peaks at 1."""
+def _knots(start: Ghost, shapes: np.ndarray) -> np.ndarray:
     places = np.linspace(0, 1, max(len(start.background), KNOTS))
-    background = (_hats(places, len(start.background)) @ start.background) * np.exp(
-        _hats(places, KNOTS) @ shapes[BACKGROUND]
-    )
+    factors = np.exp(_hats(places, KNOTS) @ shapes[BACKGROUND])
+    return factors * (_hats(places, len(start.background)) @ start.background)
+
+
+def values_of(start: Ghost, amplitude_changes: np.ndarray, shapes: np.ndarray) -> dict[str, Any]:
+    """Return a channel's changed values by their keys. Whole numbers are not rounded, and the background peaks at 1."""
+    background = _knots(start, shapes)
     peak = background.max() or 1
-    amplitudes = (amplitudes_of(start) + amplitude_changes) * [peak, peak, 1, 1]
-    return {f"{term}.amplitude": value for term, value in zip(ALL_TERMS, amplitudes.clip(-0.5, 0.5), strict=True)} | {
-        "primary_mirror.radius": np.clip((start.primary_mirror.radius + 1) * np.exp(shapes[RADIUS]) - 1, 0, BINS - 1),
-        "primary_mirror.power": np.clip(start.primary_mirror.power + shapes[POWER], 0, 10),
-        "spread": np.sqrt(np.clip(start.spread**2 + shapes[SPREAD], 0, _MAX_SPREAD**2)),
-        "veiling_light.window": np.clip(start.veiling_light.window * np.exp(shapes[WINDOW]), 1, _MAX_WINDOW),
-        "background": background / peak,
-    }
+    amplitudes = np.clip((amplitudes_of(start) + amplitude_changes) * [peak, peak, 1, 1], -0.5, 0.5)
+    values = {f"{name}.amplitude": value for name, value in zip(ALL_TERMS, amplitudes, strict=True)}
+    for name, widening, steepening, widest in zip(TERMS, shapes[RADII], shapes[POWERS], _MAX_RADII, strict=True):
+        term = getattr(start, name)
+        values[f"{name}.radius"] = np.clip((term.radius + 1) * np.exp(widening) - 1, 0, widest)
+        values[f"{name}.power"] = np.clip(term.power + steepening, 0, 10)
+    values["spread"] = np.sqrt(np.clip(start.spread**2 + shapes[SPREAD], 0, MAX_SPREAD**2))
+    values["veiling_light.window"] = np.clip(start.veiling_light.window * np.exp(shapes[WINDOW]), 1, MAX_WINDOW)
+    return values | {"background": background / peak}
 
 
-def lowest_shapes(start: Coefficients) -> np.ndarray:
-    """Return the changes below which no channel's power or spread could follow."""
+def shape_limits(start: Coefficients) -> tuple[np.ndarray, np.ndarray]:
+    """Return the lowest and the highest changes that some channel can still follow."""
     ghosts = [start.channel(*channel).ghost for channel in CHANNELS]
+    terms = [[getattr(ghost, name) for name in TERMS] for ghost in ghosts]
     lowest = np.full(SHAPES, -np.inf)
-    lowest[POWER] = -max(ghost.primary_mirror.power for ghost in ghosts)
+    highest = np.full(SHAPES, np.inf)
+    lowest[POWERS] = -np.max([[term.power for term in three] for three in terms], axis=0)
     lowest[SPREAD] = -(max(ghost.spread for ghost in ghosts) ** 2)
-    return lowest
+    narrowest = np.min([[term.radius for term in three] for three in terms], axis=0)
+    highest[RADII] = np.log(np.add(_MAX_RADII, 1) / (narrowest + 1)).clip(min=0)
+    highest[WINDOW] = np.log(MAX_WINDOW / min(ghost.veiling_light.window for ghost in ghosts))
+    return lowest, highest
 
 
-# The weights are read off the correction itself, as its response to single bright bins and lines.
-
-
-@lru_cache(maxsize=256)
-def _weights_across(term: str, radius: int, power: float) -> np.ndarray:
-    """(knot bin, bin)."""
-    changed = getattr(default_ghost(), term).model_copy(update={"radius": radius, "power": power})
-    return default_ghost().model_copy(update={term: changed}).means(np.eye(BINS))[ALL_TERMS.index(term), KNOT_BINS]
-
-
-@lru_cache(maxsize=256)
-def _weights_along(spread: float, window: int) -> tuple[np.ndarray, np.ndarray]:
-    """Those of the mirrors, and those of the veiling light."""
-    veil = default_ghost().veiling_light.model_copy(update={"amplitude": 0.1, "window": window})
-    lines = np.zeros((BINS, 2 * _MAX_WINDOW + 1))
-    lines[:, _MAX_WINDOW] = 1
-    means = default_ghost().model_copy(update={"spread": spread, "veiling_light": veil}).means(lines)
-    return np.trim_zeros(means[0, 0]), np.trim_zeros(means[3, 0])
-
-
-def _primary_weights(radius: int, power: float) -> list[np.ndarray]:
-    """The weights, and their derivatives by log(radius + 1) and by the power."""
+@lru_cache(maxsize=64)
+def _weights(term: str, radius: int, power: float) -> np.ndarray:
+    """A term's weights, and their derivatives by log(radius + 1) and by the power, as (3 × knot bin, bin)."""
     step = max(round(_RADIUS_STEP * radius), 1)
-    narrower, wider = max(radius - step, 0), min(radius + step, BINS - 1)
-    weights, below, above, steeper = (
-        _weights_across("primary_mirror", *shape)
-        for shape in ((radius, power), (narrower, power), (wider, power), (radius, power + _POWER_STEP))
-    )
-    return [weights, (above - below) / float(np.log((wider + 1) / (narrower + 1))), (steeper - weights) / _POWER_STEP]
+    narrower = max(radius - step, 0)
+    wider = min(radius + step, _MAX_RADII[TERMS.index(term)])
+    shapes = (radius, power), (narrower, power), (wider, power), (radius, power + _POWER_STEP)
+    weights, below, above, steeper = (weights_across(term, *shape)[KNOT_BINS] for shape in shapes)
+    by_radius = (above - below) / math.log((wider + 1) / (narrower + 1))
+    return np.concatenate([weights, by_radius, (steeper - weights) / _POWER_STEP])
 
 
 def _field_mean(line_means: np.ndarray, window: int) -> np.ndarray:
-    weights = _weights_along(0.0, window)[1]
+    weights = veil_weights(window)
     total, count = (ndimage.correlate1d(part, weights, mode="constant") for part in (line_means, line_means**0))
     return total / count
 
@@ -124,7 +119,7 @@ def veils(channel: Channel, windows: Iterable[int]) -> np.ndarray:
 def _veil_and_derivative(channel: Channel, window: int) -> tuple[np.ndarray, np.ndarray]:
     """The derivative is by log(window)."""
     step = max(round(_WINDOW_STEP * window), 1)
-    windows = max(window - step, 1), window, min(window + step, _MAX_WINDOW)
+    windows = max(window - step, 1), window, min(window + step, MAX_WINDOW)
     below, veil, above = veils(channel, windows).T
     return veil, (above - below) / np.log(windows[2] / windows[0])
 
@@ -133,36 +128,38 @@ def linearise(channel: Channel, start: Ghost, amplitude_changes: np.ndarray, sha
     """Return the stray light that a channel's bright pixels put on its sea."""
     values = values_of(start, amplitude_changes, shapes)
     amplitudes = amplitudes_of(start) + amplitude_changes
-    radius = round(values["primary_mirror.radius"])
+    radii = np.array([values[f"{term}.radius"] for term in TERMS])
     window = round(values["veiling_light.window"])
 
-    weights = _primary_weights(radius, float(values["primary_mirror.power"]))
-    weights += [
-        _weights_across(term, getattr(start, term).radius, getattr(start, term).power) for term in ALL_TERMS[1:3]
+    weights = [
+        _weights(term, round(radius), float(values[f"{term}.power"])) for term, radius in zip(TERMS, radii, strict=True)
     ]
-    means = (np.concatenate(weights) @ channel.bright).reshape(len(weights), len(KNOT_BINS), -1)
-    mirrors = ndimage.correlate1d(means[:4], _weights_along(float(values["spread"]), 1)[0], mode="nearest")
-    both = amplitudes[0] * mirrors[0] + amplitudes[1] * mirrors[3]
-    diffused = ndimage.correlate1d(both, [0.5, -1, 0.5], mode="nearest")
-    primary, by_radius, by_power, secondary, blur, by_spread = (
-        channel.to_cells @ image.astype(np.float32).ravel() for image in (*mirrors, means[4], diffused)
+    spread = ndimage.correlate1d(channel.bright, mirror_weights(float(values["spread"])), mode="nearest")
+    mirrors = (np.concatenate(weights[:2]) @ spread).reshape(6, len(KNOT_BINS), -1)
+    blur = (weights[2] @ channel.bright).reshape(3, len(KNOT_BINS), -1)
+    diffused = ndimage.correlate1d(
+        amplitudes[0] * mirrors[0] + amplitudes[1] * mirrors[3], [0.5, -1, 0.5], mode="nearest"
     )
+    *in_cells, by_spread = (
+        channel.to_cells @ image.astype(np.float32).ravel() for image in (*mirrors, *blur, diffused)
+    )
+    means, by_radius, by_power = np.reshape(in_cells, (len(TERMS), 3, -1)).transpose(1, 2, 0)
     veil, by_window = _veil_and_derivative(channel, window)
 
-    places = np.linspace(0, 1, len(values["background"]))
-    to_knots = _hats(places, KNOTS)
-    knots = (_hats(places, len(start.background)) @ start.background) * np.exp(to_knots @ shapes[BACKGROUND])
+    knots = _knots(start, shapes)
+    to_knots = _hats(np.linspace(0, 1, len(knots)), KNOTS)
     by_knot = (_hats(channel.bins / (BINS - 1), len(knots)) * knots) @ to_knots
     background = by_knot.sum(axis=1)
-    by_amplitude = np.column_stack([background * primary, background * secondary, blur, veil])
+    factors = np.column_stack([background, background, np.ones_like(background)])
+    by_amplitude = np.column_stack([factors * means, veil])
     by_shape = np.empty((len(background), SHAPES))
-    by_shape[:, RADIUS] = amplitudes[0] * background * by_radius
-    by_shape[:, POWER] = amplitudes[0] * background * by_power
+    by_shape[:, RADII] = amplitudes[:3] * factors * by_radius
+    by_shape[:, POWERS] = amplitudes[:3] * factors * by_power
     by_shape[:, SPREAD] = background * by_spread
     by_shape[:, WINDOW] = amplitudes[3] * by_window
-    by_shape[:, BACKGROUND] = by_knot * (amplitudes[0] * primary + amplitudes[1] * secondary)[:, None]
+    by_shape[:, BACKGROUND] = by_knot * (means[:, :2] @ amplitudes[:2])[:, None]
     light = by_amplitude @ amplitudes
-    light += by_shape[:, RADIUS] * np.log((values["primary_mirror.radius"] + 1) / (radius + 1))
+    light += by_shape[:, RADII] @ np.log((radii + 1) / (np.round(radii) + 1))
     light += by_shape[:, WINDOW] * np.log(values["veiling_light.window"] / window)
     # The reported sea has also lost a share of its light, which the correction gives back.
     kept = 1 / (1 + knots.mean() * amplitudes[:2].sum() + amplitudes[2:].sum())
