@@ -8,7 +8,7 @@ _BRIGHTNESS_PER_AOD = 0.045
 
 
 def aod_error(stray_light_error: np.ndarray, solar_zenith: np.ndarray, view_zenith: np.ndarray) -> np.ndarray:
-    """Return the 1σ of the green AOD from that of the NIR over (region, camera), with NaN for cameras that are not used.
+    """Return the 1σ of the green AOD from that of the NIR over (region, camera), with NaN for unused cameras.
 
     Wrong coefficients move all cameras the same way, so their errors are averaged and do not cancel.
     """

@@ -206,7 +206,7 @@ def dark_current(
 
 
 def reflectance_uncertainty(reflectance: np.ndarray, stray_light_error: np.ndarray) -> np.ndarray:
-    """Return the 1σ of an equivalent reflectance: the scale, offset, dark, encoding and stray-light errors in quadrature.
+    """Return a reflectance's 1σ: the scale, offset, dark, encoding and stray-light errors in quadrature.
 
     Parameters
     ----------

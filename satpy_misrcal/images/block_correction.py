@@ -91,7 +91,9 @@ def error_of_stray_light(
         return gather(with_margin(images, shifts, lines.margin), lines.row, lines.column)
 
     has_gaps = any(block.gaps[band].any() for block in cells)
-    is_gap = along_lines([block.gaps[band].astype(np.float32) for block in cells]) if has_gaps else np.float32(0)
+    is_gap = (
+        along_lines([block.gaps[band].astype(np.float32) for block in cells]) if has_gaps else np.zeros(1, np.float32)
+    )
     error = stray_light_error(ghost, along_lines([block.in_band[band] for block in cells]), np.nan_to_num(is_gap))
     inner = np.s_[1:-1, 1:-1]
     in_cells = gather(error, lines.bin[inner].clip(0, len(error) - 1.001), lines.line[inner].clip(min=0))

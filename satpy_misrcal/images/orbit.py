@@ -551,9 +551,9 @@ class Orbit:
         -------
         xarray.Dataset
             In memory, for each ``block``. The ``conversion_factor`` from radiance to reflectance factor and the Sun's
-            angles, at 17.6 km; our ``reflectance_per_radiance``; the block's time as it is stated, by the line transform
-            and by the nominal orbit; each edge's offset from the nominal one, in pixels of 1.1 km; and how many samples
-            are ``observed``, ``missing`` and ``saturated``. What the file lacks is NaN.
+            angles, at 17.6 km; our ``reflectance_per_radiance``; the block's time as it is stated, by the line
+            transform and by the nominal orbit; each edge's offset from the nominal one, in pixels of 1.1 km; and how
+            many samples are ``observed``, ``missing`` and ``saturated``. What the file lacks is NaN.
         """
         return describe(self._granule("L1B2", camera), self.grid)
 

@@ -28,7 +28,7 @@ def _counts(packed: np.ndarray) -> list[int]:
     is_value = packed < FIRST_FILL
     is_saturated = is_value & (packed >= SATURATED)
     is_missing = (packed == UNUSABLE) | (is_value & (packed & 2 > 0) & ~is_saturated)
-    return [np.count_nonzero(part) for part in (is_value | is_missing, is_missing, is_saturated)]
+    return [int(np.count_nonzero(part)) for part in (is_value | is_missing, is_missing, is_saturated)]
 
 
 def describe(granule: Granule, grid: Grid) -> xr.Dataset:

@@ -87,7 +87,7 @@ def blocks_near(
 
 
 def _warn_of_lacking_blocks(orbit: Orbit, readings: pd.DataFrame, task: "Task") -> None:
-    """Name the sites that measured as the orbit passed, and whose surroundings the files have only in part or not at all."""
+    """Name the sites that measured as the orbit passed, and some of whose blocks the files lack."""
     first, last, _ = nominal.coverage(orbit.grid.path, readings["longitude"], readings["latitude"], task.radius_km)
     times = orbit.subset(ALL_BLOCKS).times(resolution=17600).reshape(len(ALL_BLOCKS), -1)[:, 0]
     is_in_time = np.abs(readings["time"].to_numpy() - times[np.maximum(first, 1) - 1]) <= pd.Timedelta(

@@ -7,7 +7,7 @@ import numpy as np
 
 
 class Measure(NamedTuple):
-    """A deviation and its provisional limit. ``cause`` is what to say if it is beyond that. NaN could not be measured."""
+    """A deviation, or NaN if it could not be measured. ``cause`` is what to say if it is beyond its limit."""
 
     value: float
     limit: float

@@ -62,7 +62,7 @@ def simulate_overpass(
         The aerosol: each component's share of the AOD at 558 nm.
     sky
         "smooth" has round clouds and even haze. "cumulus" has ragged clouds at three heights, which light the air
-        around them, and patchy haze and wind. "cirrus" adds thin streaks to that, and "ice" has sea ice for most clouds.
+        around them, and patchy haze and wind. "cirrus" adds thin streaks, and "ice" has sea ice for most clouds.
     sites
         How many photometers there are.
     seed

@@ -25,6 +25,7 @@ _WATER = (0, 5, 6)  # In the AGP: shallow ocean, deep inland water and deep ocea
 _LEAST_SHARE_OF_THE_SEA = 0.5  # A camera that sees less of it clear, as in the glint, would take it from the others.
 _MOST_MISSING_BINS = 4
 _END_LINES = 4  # Their neighbours along the track are not at hand.
+_SEA_LEVEL_PIXELS = 81
 _CELL_PIXELS = 8
 _LEAST_CELLS = 300
 _HALO_PIXELS = (3, 12)
@@ -32,7 +33,7 @@ SCENE_BLOCKS = 4
 MOST_SCENES = 8
 
 KNOT_BINS = np.unique(np.r_[0 : BINS // 2 : 4, BINS // 2 - 1, BINS // 2 : BINS : 4, BINS - 1])
-"""The means are taken at these bins and are linear between them. The secondary mirror has a step in the middle."""
+"""The mirrors' means are taken at these bins and are linear between them. The secondary mirror has a step in the middle."""
 _FROM_KNOTS = sparse.csr_array(np.array([np.interp(range(BINS), KNOT_BINS, unit) for unit in np.eye(len(KNOT_BINS))]).T)
 
 
@@ -44,7 +45,8 @@ class Channel(NamedTuple):
     sea: np.ndarray  # (cell)
     bright: np.ndarray  # (bin, line): the light above the sea's, and 0 over the sea
     halos: np.ndarray  # (cell, reach): shapes for the light that clouds send into the air around them
-    to_cells: sparse.csr_array  # From (knot bin, line), flattened
+    from_knots: sparse.csr_array  # To the cells, from (knot bin, line), flattened
+    from_lines: sparse.csr_array  # The same from (bin, line)
     bins: np.ndarray  # (cell)
 
 
@@ -74,6 +76,17 @@ def _is_water(scene: Orbit) -> np.ndarray | bool:
     return np.isin(scene.surface_type().values, _WATER) if scene.has("AGP") else True
 
 
+def _sea_level(image: np.ndarray, is_clear: np.ndarray) -> np.ndarray:
+    """The light that the sea would have under the clouds. It follows the glint, and far from any sea is the median."""
+    is_known = is_clear & np.isfinite(image)
+    median = np.median(image[is_known])
+    excess, share = (
+        ndimage.uniform_filter(part, _SEA_LEVEL_PIXELS)
+        for part in (np.where(is_known, image - median, 0), 1.0 * is_known)
+    )
+    return (median + excess / (share + 0.002)).astype(np.float32)
+
+
 def _splat(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, ...]) -> sparse.csr_array:
     """The matrix from (bin, line) to pixels, both flattened: each pixel is a mean of the samples around it."""
     samples = np.flatnonzero(np.isfinite(rows + columns))
@@ -93,7 +106,7 @@ class _View:
         self._bands = [band for band, image in zip(BANDS, images, strict=True) if np.isfinite(image[is_clear]).any()]
         self._images = images[[BANDS.index(band) for band in self._bands]]
         # With the sea in them, the regressors would hold the very haze that they are to be told from.
-        sea_level = np.nanmedian(self._images[:, is_clear], axis=1)[:, None, None]
+        sea_level = np.array([_sea_level(image, is_clear) for image in self._images])
         is_sea = ndimage.binary_dilation(is_clear, iterations=_BORDER)
         bright = (self._images - sea_level) * ~is_sea
         self.halos = [ndimage.gaussian_filter(np.nan_to_num(bright[-1]), reach) for reach in _HALO_PIXELS]
@@ -107,13 +120,22 @@ class _View:
 
     def channels(self, to_cells: sparse.csr_array, shared_halos: list[np.ndarray]) -> list[Channel]:
         count = self._lines.shape[2]
-        from_lines = to_cells @ self._to_pixels
+        from_lines = (to_cells @ self._to_pixels).astype(np.float32)
         from_knots = (from_lines @ sparse.kron(_FROM_KNOTS, sparse.eye_array(count), "csr")).astype(np.float32)
         bins = from_lines @ np.repeat(np.arange(BINS), count)
         halos = self.halos + shared_halos
         in_cells = np.column_stack([to_cells @ halo.ravel() for halo in halos]).astype(np.float32)
         return [
-            Channel(self.camera, band, to_cells @ np.nan_to_num(image).ravel(), lines, in_cells, from_knots, bins)
+            Channel(
+                self.camera,
+                band,
+                to_cells @ np.nan_to_num(image).ravel(),
+                lines,
+                in_cells,
+                from_knots,
+                from_lines,
+                bins,
+            )
             for band, image, lines in zip(self._bands, self._images, self._lines, strict=True)
         ]
 
@@ -143,7 +165,7 @@ def sea_scene(scene: Orbit, start: Coefficients) -> SeaScene | None:
     # Parallax moves a cloud, but not the air that it lights. The steepest camera shows best where the cloud is.
     halos = min(views, key=lambda view: abs(CAMERAS.index(view.camera) - CAMERAS.index("An"))).halos
     channels = [channel for view in views for channel in view.channels(to_cells, halos)]
-    details = haar_details(*places, counts / _CELL_PIXELS)
+    details = haar_details(places[0], places[1], counts / _CELL_PIXELS)
     return SeaScene(scene, channels, details, places[0], _CELL_PIXELS * places[1]) if details.scales else None
 
 

@@ -1,4 +1,4 @@
-"""The Haar wavelet transform of an image with gaps: differences between the means of neighbouring areas, at all scales."""
+"""The Haar wavelet transform of an image with gaps: differences between neighbouring areas, at all scales."""
 
 from typing import NamedTuple
 

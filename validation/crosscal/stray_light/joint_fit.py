@@ -1,8 +1,8 @@
 """Generalised least squares of all channels and scenes together, with a prior that ties the channels to each other.
 
 The data are the clear sea's Haar details. Haze, wind and cirrus show in many channels at once, in fixed proportions, so
-at each scale the residuals' own covariance between channels takes them out. What is left of them is heavy-tailed, so each
-detail is weighted as in Student's t distribution. Light near clouds has terms of its own in each channel and scene.
+at each scale the residuals' covariance between channels takes them out. What is left of them is heavy-tailed, so each
+detail is weighted as in Student's t distribution. Light near clouds has its terms in each channel and scene.
 """
 
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -233,6 +233,10 @@ class _Search:
         self._by_band = by_band
         self._pool = pool
         self.changes = np.zeros(SIZE)
+        # Of the last step:
+        self.last: _Equations
+        self.dispersion: float
+        self.covariance: np.ndarray
 
     def equations(self, changes: np.ndarray) -> _Equations:
         return _summed(list(self._pool.map(methodcaller("equations", changes), self._fits)))
@@ -261,7 +265,7 @@ class _Search:
         return bool(step @ self.last.metric @ step < tolerance**2 * self.last.light + noise / 10)
 
     def choose_window(self) -> Windows:
-        """Go to the veil's likeliest window. Its sharp ends give the cost several minima, so steps would not find it."""
+        """Go to the veil's likeliest window. Its sharp ends give the cost several minima, in which steps stop."""
         veils = [self._start.channel(*channel).ghost.veiling_light for channel in CHANNELS]
         place = SIZE - SHAPES + WINDOW
         trial = self.changes.copy()

@@ -1,7 +1,7 @@
 """The stray light from MISR alone.
 
-A ghost lies at a known mirror position, where the true sea has no reason to follow the bright scene. ``joint_fit`` finds
-the coefficients that take that likeness out of the clear sea. This module turns its solution into a coefficient set.
+A ghost lies at a known mirror position, where the true sea has no reason to follow the bright scene. ``joint_fit``
+finds the coefficients that take that likeness out of the clear sea. Here its solution becomes a coefficient set.
 """
 
 import warnings

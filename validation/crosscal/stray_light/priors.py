@@ -1,4 +1,4 @@
-"""What is known of the stray light before a fit from MISR alone, and what such a fit cannot know. All is provisional."""
+"""What is known of the stray light before a fit from MISR alone, and what it cannot know. All is provisional."""
 
 from typing import NamedTuple
 
@@ -23,7 +23,7 @@ from .sea_model import (
 )
 
 _BLUR = TERMS.index("blur")
-# For the primary mirror, the secondary mirror, the blur and the veiling light: how far all channels may be from the start.
+# How far all channels may be from the start in the two mirrors, the blur and the veiling light.
 _COMMON = np.array([0.01, 0.008, 0.02, 0.003])
 # How much cameras, bands and single channels differ, as shares of an amplitude.
 _BY_CAMERA = 0.15
@@ -41,19 +41,19 @@ _BACKGROUND_WIDTH = 0.25  # Of the line, over which the background keeps its val
 _KNOT_SIGMA = 0.1
 
 # What all parts of all scenes have in common, and so cannot show in their scatter: as shares, and at least.
-_AMPLITUDE_ALLOWANCE = np.array([0.018, 0.018, 0.025, 0.04])
+_AMPLITUDE_ALLOWANCE = np.array([0.008, 0.008, 0.012, 0.03])
 _LEAST_ALLOWANCE = np.array([2e-5, 5e-5, 3e-4, 1e-4])
-_SHAPE_ALLOWANCES = (0.02, 0.02, 0.04, 0.025, 0.02, 0.005, 0.15, 0.08)  # The radii, the powers, the spread, the window
+_SHAPE_ALLOWANCES = (0.02, 0.01, 0.03, 0.025, 0.01, 0.005, 0.15, 0.08)  # The radii, the powers, the spread, the window
 _KNOT_ALLOWANCE = 0.015
 # Only the blur's tail reaches the clear sea. It stays the same if the amplitude and the power rise together.
-_BLUR_SHARE = 0.07
-_BLUR_POWER = 0.035
+_BLUR_SHARE = 0.03
+_BLUR_POWER = 0.015
 # Veiling light is smooth, like the haze and the light near clouds, so its variance counts twice.
 _VEIL_INFLATION = 2
 
 
 class Windows(NamedTuple):
-    """Changes of the veil's window that were tried, and for each the mean amplitude of all channels and its variance."""
+    """The changes of the veil's window that were tried, with the channels' mean amplitude and its variance."""
 
     changes: np.ndarray
     amplitudes: np.ndarray

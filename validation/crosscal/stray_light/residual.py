@@ -12,7 +12,8 @@ from .joint_fit import solve
 from .sea_model import AMPLITUDES, CHANNELS, SHAPES, linearise
 
 Verdict = Literal["corrected", "under-corrected", "over-corrected", "not determined"]
-# Provisional: the share of the stray light that may be left. For an instrument with less than the defaults say, they are of that.
+# Provisional: the share of the stray light that may be left.
+# For an instrument with less than the defaults say, it is a share of that.
 TOLERANCE = 0.25
 _LEEWAY = 1.6  # Provisional: the factor by which the 2σ interval may reach across that limit.
 

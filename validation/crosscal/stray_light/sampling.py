@@ -4,7 +4,7 @@ import numpy as np
 
 
 class EvenSample:
-    """Every n-th run of ``run`` items, of all that is added. Whenever there are more items than ``limit``, n doubles."""
+    """Every n-th run of ``run`` items, of all that is added. Past ``limit`` items, n doubles."""
 
     def __init__(self, limit: int, run: int = 1) -> None:
         self.additions = 0

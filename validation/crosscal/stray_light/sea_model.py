@@ -93,12 +93,13 @@ def shape_limits(start: Coefficients) -> tuple[np.ndarray, np.ndarray]:
 
 @lru_cache(maxsize=64)
 def _weights(term: str, radius: int, power: float) -> np.ndarray:
-    """A term's weights, and their derivatives by log(radius + 1) and by the power, as (3 × knot bin, bin)."""
+    """A term's weights, and their derivatives by log(radius + 1) and by the power, as (3 × bin of the mean, bin)."""
     step = max(round(_RADIUS_STEP * radius), 1)
     narrower = max(radius - step, 0)
     wider = min(radius + step, _MAX_RADII[TERMS.index(term)])
     shapes = (radius, power), (narrower, power), (wider, power), (radius, power + _POWER_STEP)
-    weights, below, above, steeper = (weights_across(term, *shape)[KNOT_BINS] for shape in shapes)
+    bins = np.arange(BINS) if term == "blur" else KNOT_BINS  # Its tail is too curved for the knots.
+    weights, below, above, steeper = (weights_across(term, *shape)[bins] for shape in shapes)
     by_radius = (above - below) / math.log((wider + 1) / (narrower + 1))
     return np.concatenate([weights, by_radius, (steeper - weights) / _POWER_STEP])
 
@@ -113,7 +114,7 @@ def veils(channel: Channel, windows: Iterable[int]) -> np.ndarray:
     """Return the veiling light's mean as (cell, window)."""
     line_means = channel.bright.mean(axis=0)
     by_line = np.column_stack([_field_mean(line_means, window) for window in windows])
-    return channel.to_cells @ np.tile(by_line, (len(KNOT_BINS), 1))
+    return channel.from_knots @ np.tile(by_line, (len(KNOT_BINS), 1))
 
 
 def _veil_and_derivative(channel: Channel, window: int) -> tuple[np.ndarray, np.ndarray]:
@@ -136,13 +137,12 @@ def linearise(channel: Channel, start: Ghost, amplitude_changes: np.ndarray, sha
     ]
     spread = ndimage.correlate1d(channel.bright, mirror_weights(float(values["spread"])), mode="nearest")
     mirrors = (np.concatenate(weights[:2]) @ spread).reshape(6, len(KNOT_BINS), -1)
-    blur = (weights[2] @ channel.bright).reshape(3, len(KNOT_BINS), -1)
+    blur = (weights[2] @ channel.bright).reshape(3, -1)
     diffused = ndimage.correlate1d(
         amplitudes[0] * mirrors[0] + amplitudes[1] * mirrors[3], [0.5, -1, 0.5], mode="nearest"
     )
-    *in_cells, by_spread = (
-        channel.to_cells @ image.astype(np.float32).ravel() for image in (*mirrors, *blur, diffused)
-    )
+    *in_cells, by_spread = (channel.from_knots @ image.astype(np.float32).ravel() for image in (*mirrors, diffused))
+    in_cells += [channel.from_lines @ image for image in blur]
     means, by_radius, by_power = np.reshape(in_cells, (len(TERMS), 3, -1)).transpose(1, 2, 0)
     veil, by_window = _veil_and_derivative(channel, window)
 
@@ -161,6 +161,7 @@ def linearise(channel: Channel, start: Ghost, amplitude_changes: np.ndarray, sha
     light = by_amplitude @ amplitudes
     light += by_shape[:, RADII] @ np.log((radii + 1) / (np.round(radii) + 1))
     light += by_shape[:, WINDOW] * np.log(values["veiling_light.window"] / window)
-    # The reported sea has also lost a share of its light, which the correction gives back.
-    kept = 1 / (1 + knots.mean() * amplitudes[:2].sum() + amplitudes[2:].sum())
+    # The reported sea has also lost a share of its light, which the correction gives back. What the blur takes,
+    # it brings again from the pixels around.
+    kept = 1 / (1 + knots.mean() * amplitudes[:2].sum() + amplitudes[3])
     return Linearised(kept * light, kept * by_amplitude, kept * by_shape, light)
