@@ -3,6 +3,7 @@
 import contextlib
 import importlib
 import io
+import json
 import re
 import shlex
 import shutil
@@ -63,13 +64,16 @@ def services(archive, folder, further_products):
 
 def test_the_demo_says_that_it_is_simulated_and_shows_the_correction(folder):
     printed = (folder / "printed.txt").read_text(encoding="utf-8")
-    assert printed.startswith("This demo runs on a SIMULATED") and "RA + Ghost + 0.5 FNC" in printed
+    assert printed.startswith("This demo runs on a SIMULATED") and "Fitted + 0.5 FNC" in printed
+    verdicts = [json.loads((folder / f"demo/check_{name}/check.json").read_text()) for name in ("defaults", "fitted")]
+    assert [verdict["stray_light"] for verdict in verdicts] == ["under-corrected", "corrected"]
     assert all(
         (folder / "demo" / name).stat().st_size > 10_000 for name in ("before_and_after.png", "aod.png", "corrected.nc")
     )
     statistics = pd.read_csv(folder / "demo/report/statistics.csv")
     errors = statistics.query("subset == 'all' and quantity == 'green'").set_index("variant")["p68"]
-    assert errors["RA + Ghost"] < errors["RA"] / 2
+    assert errors["Fitted"] < errors["Uncorrected"] / 2
+    assert errors["Fitted"] < errors["Defaults"] < errors["Uncorrected"]
 
 
 def test_the_example_study_runs_in_the_demos_folder(folder, run):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-# Provisional, from our retrievals of simulated scenes with a known error of the stray light: the NIR reflectance factor
-# per unit of air mass that goes with a unit of green AOD.
+# Provisional: the NIR reflectance factor per unit of air mass that goes with a unit of green AOD. The true effect of
+# an error also depends on the scattering angles, the wind and the algorithm, by a factor of two or more.
 _BRIGHTNESS_PER_AOD = 0.045
 
 

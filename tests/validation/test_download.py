@@ -353,3 +353,25 @@ def test_real_readings_lead_to_their_real_orbits_and_a_report(shared, archive, d
     printed = run("validate", "--misr", data, "--photometers", data, "--max-elevation", 4000, "-o", tmp_path / "report")
     assert "SIMULATED" in printed
     assert set(pd.read_csv(tmp_path / "report/matchups.csv")["orbit"]) == {2483}
+
+
+def test_a_site_whose_blocks_are_not_all_there_is_named(services, granules, data, tmp_path, run):
+    download(data, urls=services.addresses("archive"), blocks=(116, 116))
+    download(data, urls=services.addresses("archive"), blocks=(120, 120))
+    lines = (granules / "sites.lev20").read_text().splitlines()
+    longitude, latitude = (float(image[192, 256]) for image in Orbit(granules / DF).grid.lonlats(1100))
+    moved = [
+        ",".join(["Second", *line.split(",")[1:-3], f"{latitude:.4f}", f"{longitude:.4f}", "5"]) for line in lines[6:]
+    ]
+    (data / "sites.lev20").write_text("\n".join([*lines, *moved, ""]))
+    printed = run("validate", "--misr", data, "--photometers", data, "-o", tmp_path / "report")
+    for text in (printed, (tmp_path / "report/report.html").read_text("utf-8")):
+        assert f"lack blocks 118, so the mean within 25 km is of a part, or is missing, for {SITE}." in text
+    assert "no radiance in blocks 118-118" in run("correct", *data.glob("*_DF_*"), "-o", tmp_path / "corrected.nc")
+
+
+def test_a_subset_with_only_the_margin_is_named(services, data):
+    assert (
+        "has none of blocks 121-122"
+        in download(data, urls=f"{services.url}/archive/{DF}", blocks=(121, 122)).lacking[0]
+    )

@@ -35,3 +35,5 @@ def test_they_are_marked_wherever_they_show_and_stay_out_of_the_statistics(tmp_p
         assert "other coincidences" in " ".join(text.split())
     assert (tmp_path / "beside/statistics.csv").read_bytes() == (tmp_path / "plain/statistics.csv").read_bytes()
     assert pd.read_csv(tmp_path / "beside/published.csv")["source"].str.contains("Limbacher and Kahn").all()
+    run("tables", tmp_path / "pairs.csv", "-o", tmp_path / "beside")
+    assert not (tmp_path / "beside/published.csv").exists()
