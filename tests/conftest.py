@@ -14,7 +14,7 @@ from retrieval_hooks import load_observations, retrieve
 from retrieval_hooks.plugins import discovery as plugins
 from satpy_misrcal.formats.remote import web
 from tests.support.archive import TOKEN, StandIn
-from validation.archive import aeronet, catalogue
+from validation.archive import aeronet, cmr
 from validation.simulation import simulate_overpass
 
 settings.register_profile(
@@ -74,7 +74,7 @@ def archive(monkeypatch, tmp_path_factory):
 
     monkeypatch.setattr(socket, "getaddrinfo", loopback_only)
     monkeypatch.setattr(web, "FIRST_WAIT_SECONDS", 0.01)
-    for service in (aeronet, catalogue):
+    for service in (aeronet, cmr):
         monkeypatch.setattr(service, "SECONDS_BETWEEN_REQUESTS", 0)
     for name in ("EARTHDATA_USERNAME", "EARTHDATA_PASSWORD"):
         monkeypatch.delenv(name, raising=False)

@@ -22,7 +22,7 @@ from tests.support.archive import LOGIN_PAGE, SIGNATURE, TOKEN, Answer
 from tests.support.files import write_l1b2, write_modis
 from tests.support.standard_product import standard_product
 from validation import download, read_photometers
-from validation.archive import aeronet, catalogue, transfers
+from validation.archive import aeronet, cmr, transfers
 from validation.simulation import simulate_overpass
 
 DAY = {"start": "2005-08-29", "end": "2005-08-29"}
@@ -279,7 +279,7 @@ def test_without_a_login_the_download_soon_stops_and_says_how_to_get_one(service
 
 
 def test_requests_to_each_service_are_spaced(services, data, monkeypatch):
-    for service in (aeronet, catalogue):
+    for service in (aeronet, cmr):
         monkeypatch.setattr(service, "SECONDS_BETWEEN_REQUESTS", 0.2)
     receipt = download(data, aeronet=SITE, start="2004-12-31", end="2005-08-29", dry_run=True)
     assert f"{SITE}: AERONET has no Level 1.5 readings from 2004-12-31 to 2004-12-31." in receipt.lacking

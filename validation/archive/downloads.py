@@ -17,7 +17,7 @@ from satpy_misrcal import Address, GranuleFolder, InputError, list_files, netcdf
 from ..matchups.matching import RADIUS_KM
 from ..readers.photometers.readings import read_photometers
 from .aeronet import Aeronet, site_years
-from .catalogue import Catalogue
+from .cmr import Catalogue
 from .order import Order, as_tuple, day_of
 from .plan_file import read_plan
 from .planning import joined_runs, plan, plan_for_point, with_margins

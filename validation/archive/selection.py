@@ -8,7 +8,7 @@ import pandas as pd
 from satpy_misrcal import CAMERAS, Address, parse_name, product_version
 
 from ..readers import modis
-from .catalogue import Catalogue, Entry
+from .cmr import Catalogue, Entry
 from .planning import DRIFT_MINUTES, LAST_BLOCK, joined_runs, nadir_times
 
 _LIT_BLOCKS = 142  # Provisional: about how many blocks a granule has. It serves only to estimate the volume.

@@ -33,7 +33,7 @@ SCENE_BLOCKS = 4
 MOST_SCENES = 8
 
 KNOT_BINS = np.unique(np.r_[0 : BINS // 2 : 4, BINS // 2 - 1, BINS // 2 : BINS : 4, BINS - 1])
-"""The mirrors' means are taken at these bins and are linear between them. The secondary mirror has a step in the middle."""
+"""The mirrors' means are taken at these bins, and are linear between them. The secondary has a step in the middle."""
 _FROM_KNOTS = sparse.csr_array(np.array([np.interp(range(BINS), KNOT_BINS, unit) for unit in np.eye(len(KNOT_BINS))]).T)
 
 
