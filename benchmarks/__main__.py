@@ -1,6 +1,6 @@
 """``python -m benchmarks [NAME…] [--keep FOLDER]``. The files take 12 GB of disk at their peak.
 
-``accuracy`` and ``campaign`` each take the better part of an hour.
+``accuracy``, ``calibration`` and ``campaign`` each take the better part of an hour.
 """
 
 import argparse
@@ -17,6 +17,7 @@ NAMES = (
     "accuracy",
     "footprints",
     "uncertainties",
+    "other_instrument",
     "calibration",
     "photometers",
     "whole_orbit",

@@ -12,7 +12,7 @@ from satpy_misrcal import InputError
 from tests.support.drifts import comparisons, red_footprints, stable_site
 from tests.support.gains import gain_errors
 from tests.support.stray_light import errors_of, write_random_scene
-from validation.crosscal import fit_drift, fit_mirrors, fit_to_reference, red_drift, relative_gains
+from validation.crosscal import fit_drift, fit_to_reference, red_drift, relative_gains
 
 # The allowances in the fits were chosen on the seeds below 100.
 SCENES = range(100, 136)
@@ -29,7 +29,6 @@ def _stray_light(seed: int) -> Iterator[pd.DataFrame]:
                 yield errors_of(fit_to_reference(files, folder / f"{reference}.nc"), true).assign(fit=reference)
             except InputError as error:
                 print(f"Seed {seed} is refused: {error}")
-        yield errors_of(fit_mirrors(files), true).assign(fit="MISR alone")
 
 
 def _without_drift(seed: int) -> pd.DataFrame:

@@ -17,7 +17,7 @@ def run(arguments: Namespace) -> None:
     if arguments.reference and arguments.photometers:
         raise InputError("Give --reference to fit the stray light, or --photometers to fit the gains, but not both.")
     if arguments.parameters and not arguments.reference:
-        raise InputError("--parameters needs --reference. Without one, only amplitudes or gains can be fitted.")
+        raise InputError("--parameters needs --reference.")
     if arguments.per and arguments.photometers:
         raise InputError("--per is for the stray light. A fit to --photometers gives each channel its own gain.")
     for_gains = (*ANCILLARY_VALUES, "ancillary", "radius_km", "minutes", "max_elevation", "min_level")

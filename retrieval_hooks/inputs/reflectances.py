@@ -1,6 +1,7 @@
 """Observations put together from single images: of an orbit's files, of a Satpy scene, or of a corrected file."""
 
 import os
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -216,7 +217,11 @@ def _rows_of(file: xr.Dataset, path: str | os.PathLike[str], blocks: tuple[int, 
     if not held[0] <= blocks[0] <= blocks[1] <= held[-1]:
         raise InputError(f"{path} has blocks {held[0]}-{held[-1]}, and not all of {blocks[0]}-{blocks[1]}.")
     rows, columns = whole.window(range(blocks[0], blocks[1] + 1), COARSE)
-    return file.isel(y=rows, x=columns).assign_attrs(blocks=f"{blocks[0]}-{blocks[1]}")
+    part = file.isel(y=rows, x=columns).assign_attrs(blocks=f"{blocks[0]}-{blocks[1]}")
+    spans = re.findall(r"(\d+)-(\d+)", part.attrs.pop("blocks_without_margin", ""))
+    within = [(max(int(first), blocks[0]), min(int(last), blocks[1])) for first, last in spans]
+    ends = ", ".join(f"{first}-{last}" for first, last in within if first <= last)
+    return part.assign_attrs({"blocks_without_margin": ends} if ends else {})
 
 
 @contextmanager

@@ -69,8 +69,11 @@ def test_observations_have_the_angles_and_the_uncertainty(overpass, block):
     for name, cosine in (("scattering_angle", along - up), ("glint_angle", along + up)):
         np.testing.assert_allclose(np.cos(np.radians(block[name])), cosine, atol=1e-5)
     scene = Scene(filenames=list(overpass.glob("*_DF_*")), reader="misr_l1b2", reader_kwargs=ONE)
-    scene.load(["Df_nir_uncertainty"])
-    np.testing.assert_allclose(100 * block["reflectance_uncertainty"][0, 3], scene["Df_nir_uncertainty"], rtol=1e-5)
+    scene.load(["Df_nir_corrected", "Df_nir_stray_light_uncertainty"])
+    light, stray_light = (scene[f"Df_nir_{name}"].values for name in ("corrected", "stray_light_uncertainty"))
+    np.testing.assert_allclose(100 * block["stray_light_uncertainty"][0, 3], stray_light, rtol=1e-5)
+    total = np.sqrt((0.04 * light) ** 2 + 0.14**2 + stray_light**2)
+    np.testing.assert_allclose(100 * block["reflectance_uncertainty"][0, 3], total, rtol=0.01)
 
 
 def test_observations_at_275_m_are_sharp_where_the_files_are_and_retrieve_alike(overpass, block):

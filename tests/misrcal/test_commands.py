@@ -82,7 +82,7 @@ def test_correct_writes_what_the_reader_gives_where_gdal_finds_it(overpass, tmp_
         expected = orbit.corrected("Df", band, resolution=resolution, percent=True)
         np.testing.assert_array_equal(written[f"Df_{band}_corrected"], expected)
         assert_placed(output, f"Df_{band}_corrected", *orbit.grid.lonlats(expected.resolution))
-    assert (written.Conventions, written.format_version, written.coefficient_set) == ("CF-1.8", 2, "default")
+    assert (written.Conventions, written.format_version, written.coefficient_set) == ("CF-1.8", 3, "default")
     assert written.input_files == files[0].name and "numba" in written.software and "SIMULATED" in written.comment
 
 

@@ -43,7 +43,7 @@ def test_any_encoding_reads_like_a_clean_file(tmp_path, encoding, newline):
         ("gain = nan", r'"gain".*finite'),
         ("channels = 3", r'"channels"'),
         ("trend.last_orbit = 10", "after first_orbit"),
-        ("format_version = 2", "Upgrade"),
+        ("format_version = 3", "Upgrade"),
         ('format_version = "1"', "should be 1"),
         (" ", "is empty"),
         ("gain = 1,01", "not valid TOML.*line 1"),

@@ -4,10 +4,12 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
+from retrieval_hooks import load_observations, retrieve
 from satpy_misrcal import BANDS, CAMERAS, Orbit, load_coefficients
 from validation.simulation import simulate_overpass
 
 TERMS = ("primary_mirror", "secondary_mirror", "blur")
+WILD_WEATHER = {"wind_speed": 6, "pressure": 987.5, "ozone": 300, "water_vapour": 0}
 SKIES = ("cumulus", "ice", "cirrus")
 
 
@@ -77,3 +79,27 @@ def errors_over_the_sea(folders, sets, bands=BANDS):
             squares[:, :, index] += np.nansum([errors**2, (errors - errors[0]) ** 2], axis=-1)
             counts[:, :, index] += np.isfinite(errors).sum(axis=-1)
     return np.sqrt(squares / counts)
+
+
+def _in_clear_regions(result, folder):
+    """The error of the green AOD, and its stated uncertainty."""
+    truth = xr.load_dataset(folder / "truth.nc")
+    is_hidden = (truth["cloud"].any("camera") | truth["ice"] | (truth["cirrus"] >= 0.003)).coarsen(y=4, x=4).any()
+    errors = result["aod"].sel(band="green").values - truth["aod"].sel(band="green").coarsen(y=4, x=4).mean().values
+    is_clear = ~is_hidden.values & np.isfinite(errors)
+    return np.array([errors[is_clear], result["aod_uncertainty"].values[is_clear]])
+
+
+def aod_errors(folders, fitted, true):
+    """Return the errors of the AOD in the outside instrument's clear regions, and their uncertainties, by case."""
+    by_case = {}
+    for folder in folders:
+        cases = {"uncorrected": load_observations(folder, False, **WILD_WEATHER)}
+        for name, chosen in {"defaults": None, "fitted": fitted, "true": true}.items():
+            cases[name] = load_observations(folder, coefficients=chosen, **WILD_WEATHER)
+        stray_light = cases["uncorrected"]["reflectance"] - cases["fitted"]["reflectance"]
+        cases["twice"] = cases["defaults"].assign(reflectance=cases["defaults"]["reflectance"] + stray_light)
+        cases["without its error"] = cases["fitted"].drop_vars("stray_light_uncertainty")
+        for name, observations in cases.items():
+            by_case.setdefault(name, []).append(_in_clear_regions(retrieve(observations), folder))
+    return [{name: np.hstack(parts)[row] for name, parts in by_case.items()} for row in (0, 1)]

@@ -4,26 +4,16 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from retrieval_hooks import load_observations, retrieve
+from retrieval_hooks import retrieve
 from satpy_misrcal import Orbit, load_coefficients
-from tests.support.instruments import errors_over_the_sea
+from tests.support.instruments import aod_errors, errors_over_the_sea
 from tests.support.stray_light import errors_of
 from validation.crosscal import fit_mirrors, fit_to_reference
 from validation.crosscal.stray_light.clear_sea import best_scenes
 from validation.crosscal.stray_light.haar import haar_details
 from validation.simulation import simulate_overpass
 
-WEATHER = {"wind_speed": 6, "pressure": 987.5, "ozone": 300, "water_vapour": 0}
 TOO_SMALL = pytest.mark.xfail(reason="under this low Sun the share is 0.44 of the change", strict=True)
-
-
-def in_clear_regions(result, folder):
-    """The error of the green AOD, and its stated uncertainty."""
-    truth = xr.load_dataset(folder / "truth.nc")
-    is_hidden = (truth["cloud"].any("camera") | truth["ice"] | (truth["cirrus"] >= 0.003)).coarsen(y=4, x=4).any()
-    errors = result["aod"].sel(band="green").values - truth["aod"].sel(band="green").coarsen(y=4, x=4).mean().values
-    is_clear = ~is_hidden.values & np.isfinite(errors)
-    return np.array([errors[is_clear], result["aod_uncertainty"].values[is_clear]])
 
 
 def test_a_fit_to_another_instrument_removes_its_stray_light_and_the_uncertainties_follow(shared, tmp_path):
@@ -37,16 +27,7 @@ def test_a_fit_to_another_instrument_removes_its_stray_light_and_the_uncertainti
     amplitudes = errors_of(fit, true).query("key.str.endswith('mirror.amplitude')")
     assert (amplitudes["z"].abs() < 2).mean() >= 0.9
 
-    by_case = {"fitted": [], "true": [], "without its error": [], "twice": []}
-    for folder in folders:
-        fitted = load_observations(folder, coefficients=fit.coefficients, **WEATHER)
-        twice = load_observations(folder, **WEATHER)
-        twice["reflectance"] += load_observations(folder, False, **WEATHER)["reflectance"] - fitted["reflectance"]
-        cases = [fitted, load_observations(folder, coefficients=true, **WEATHER)]
-        cases += [fitted.drop_vars("stray_light_uncertainty"), twice]
-        for parts, observations in zip(by_case.values(), cases, strict=True):
-            parts.append(in_clear_regions(retrieve(observations), folder))
-    errors, sigmas = ({name: np.hstack(parts)[row] for name, parts in by_case.items()} for row in (0, 1))
+    errors, sigmas = aod_errors(folders, fit.coefficients, true)
     assert np.sqrt(np.mean(errors["fitted"] ** 2)) <= 1.5 * np.sqrt(np.mean(errors["true"] ** 2))
     assert 1 < np.median(sigmas["fitted"]) / np.median(sigmas["without its error"]) <= 1.2
     assert np.mean(np.abs(errors["twice"]) < 2 * sigmas["twice"]) >= 0.9
