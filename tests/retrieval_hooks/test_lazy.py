@@ -49,7 +49,7 @@ def test_lazy_observations_are_those_in_memory(overpass, observations):
     found = lazy.compute()
     xr.testing.assert_allclose(found, observations, rtol=1e-6)
     assert {name: own.dtype for name, own in found.items()} == {name: own.dtype for name, own in observations.items()}
-    shares = {key for key in observations.attrs if key.endswith("_default_share")}
+    shares = {key for key in observations.attrs if key.endswith(("_share", "cameras_without_data"))}
     assert found.attrs == {key: observations.attrs[key] for key in observations.attrs.keys() - shares} | {"lazy": "yes"}
 
 

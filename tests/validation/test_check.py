@@ -94,6 +94,7 @@ BROKEN = {
         lambda path: edit_fields(path, ["SolarAzimuth"], lambda a: (a + 180) % 360),
     ),
     "zenith 1° off": ("sun_angles", "GMP", lambda path: edit_fields(path, ["SolarZenith"], lambda zenith: zenith + 1)),
+    "view turned": ("view_angles", "GMP", lambda path: edit_fields(path, ["CaAzimuth"], lambda a: (a + 180) % 360)),
     "transform late": (
         "line_transform",
         "_BF_",
@@ -149,7 +150,7 @@ def test_every_check_passes_on_the_outside_granules(shared, folder):
 def test_a_check_that_cannot_be_made_says_so(tmp_path):
     outcomes = statuses(write_l1b2(tmp_path, clouds(), lines=False))
     not_made = {name for name, outcome in outcomes.items() if outcome.status == "not made"}
-    assert not_made == {"reflectance", "sun_angles", "line_transform", "orbit_times", "registration"}
+    assert not_made == {"reflectance", "sun_angles", "view_angles", "line_transform", "orbit_times", "registration"}
 
 
 def test_a_failed_check_is_written_and_gives_an_error(overpass, tmp_path, capsys):
@@ -180,3 +181,19 @@ def test_an_instrument_without_stray_light_is_over_corrected_and_names_stay_text
     result = check(tmp_path, tmp_path / "check", coefficients=load_coefficients().updated({"name": "<b>mine</b>"}))
     assert (result.passed, result.stray_light) == (True, "over-corrected")
     assert "<b>mine" not in (tmp_path / "check/check.html").read_text("utf-8")
+
+
+def test_orbits_that_disagree_are_named_and_give_no_verdict(shared):
+    result = check([shared / "wild/cumulus", shared / "overpass"])
+    assert result.stray_light == "not determined"
+    assert "The scenes disagree" in result.to_dict()["message"]
+
+
+def test_one_channel_without_a_correction_is_named(shared):
+    none = {term: {"amplitude": 0.0} for term in ("primary_mirror", "secondary_mirror", "blur")}
+    chosen = load_coefficients(shared / "wild/instrument.toml").updated({"channels": {"Df_nir": {"ghost": none}}})
+    result = check(shared / "wild/floes", coefficients=chosen)
+    assert result.stray_light == "under-corrected"
+    before, after = result.to_dict()["mirror_signal"]["by_channel"]["Df_nir"]
+    assert after == pytest.approx(before)
+    assert before == pytest.approx(result.to_dict()["mirror_signal"]["by_channel"]["Df_red"][0], rel=0.25)

@@ -21,18 +21,19 @@ from .check_result import Check
 
 def _by_camera(residual: Residual, simulated: bool) -> Figure:
     figure, ((axes,),) = new_figure("Stray light on the clear sea in the NIR", simulated, 1, 1, (8, 3.6))
-    before, after = np.transpose(list(residual.nir_by_camera.values()))
+    nir = {name.removesuffix("_nir"): pair for name, pair in residual.by_channel.items() if name.endswith("_nir")}
+    before, after = np.abs(list(nir.values())).T
     places = np.arange(len(before))
     axes.bar(places - 0.2, before, 0.4, yerr=residual.uncertainty, color="0.6", label="Before the correction")
     axes.bar(places + 0.2, after, 0.4, yerr=residual.uncertainty, color="#0b4f9e", label="After it")
-    axes.set(xticks=places, xticklabels=list(residual.nir_by_camera), ylabel="Equivalent reflectance, RMS")
+    axes.set(xticks=places, xticklabels=list(nir), ylabel="Equivalent reflectance, RMS")
     axes.set_ylim(0, 1.3 * (max(before.max(), after.max()) + residual.uncertainty))
     axes.legend(ncols=2, loc="upper center", frameon=False)
     return figure
 
 
 def _figures(check: Check, scene: Orbit | None, camera: str) -> Iterator[tuple[str, Figure]]:
-    if check.residual and check.residual.nir_by_camera:
+    if check.residual:
         caption = "What a fit to these scenes finds in each camera, and what the coefficients leave of it."
         yield (
             f"{caption} The error bars are the 1σ of all channels together.",

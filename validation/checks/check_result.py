@@ -58,6 +58,10 @@ class Check:
         verdict = f'Stray light with the coefficients "{self.coefficients.name}": {self.stray_light}.'
         if not self.residual:
             return f"{verdict} {self.obstacle}"
+        if self.residual.disagreement:
+            return f"{verdict} {self.residual.disagreement}"
+        if channel := self.residual.worst_channel:
+            verdict += f" The worst channel is {channel}, with {1000 * self.residual.by_channel[channel][1]:+.2f} left."
         before, after, uncertainty, limit = (1000 * value for value in self.residual[:4])
         return (
             f"{verdict} On the clear sea it is {before:.2f} ± {uncertainty:.2f} before the correction and {after:+.2f} "
@@ -76,6 +80,10 @@ class Check:
             advice, words = "Look at the files that failed, and download them again.", ["info", *files]
         elif self.stray_light == "corrected":
             advice, words = "Go on with these coefficients.", ["retrieve", *self.arguments, *chosen, "-o", "aod"]
+            if any(outcome.name == "view_angles" and outcome.status == "not made" for outcome in self.reading):
+                advice = "Add each orbit's GMP and AGP files, and go on with these coefficients."
+        elif self.residual and self.residual.disagreement:
+            advice, words = "Check the orbits one by one.", ["check", "ONE_ORBIT", *chosen, "-o", "check"]
         elif self.stray_light == "not determined":
             advice = "Add orbits with bright cloud or ice beside clear sea, in all nine cameras, and check again."
             words = ["check", *self.arguments, "MORE_FILES", *chosen, "-o", "check"]
@@ -89,6 +97,7 @@ class Check:
         signal = None
         if self.residual:
             signal = {name: getattr(self.residual, name) for name in ("before", "after", "uncertainty", "limit")}
+            signal["by_channel"] = self.residual.by_channel
         return {
             "format_version": FORMAT_VERSION,
             "simulated": self.simulated,

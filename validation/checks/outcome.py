@@ -21,8 +21,6 @@ class Outcome(NamedTuple):
     name: str
     status: Literal["passed", "failed", "not made"]
     message: str
-    value: float | None = None
-    limit: float | None = None
 
 
 def outcome_of(orbit: int, name: str, measures: Iterable[Measure], passed: str, lacking: str) -> Outcome:
@@ -33,6 +31,6 @@ def outcome_of(orbit: int, name: str, measures: Iterable[Measure], passed: str, 
     worst = made[0]
     failures = sum(abs(one.value) > one.limit for one in made)
     if not failures:
-        return Outcome(orbit, name, "passed", passed.format(abs(worst.value)), float(worst.value), worst.limit)
+        return Outcome(orbit, name, "passed", passed.format(abs(worst.value)))
     more = f" {failures - 1} more are beyond their limit." if failures > 1 else ""
-    return Outcome(orbit, name, "failed", worst.cause + more, float(worst.value), worst.limit)
+    return Outcome(orbit, name, "failed", worst.cause + more)

@@ -1,6 +1,7 @@
 """An orbit's files held against themselves. Every limit here is provisional, as no real granule has been tried."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -17,6 +18,7 @@ _HIGH_SUN = 80  # Degrees from the zenith, up to which reflectance factors are c
 _BLUE_FACTORS = (0.04, 2.5)  # The median blue reflectance factor of any scene. Clean air alone gives about 0.1.
 _GMP_DEGREES = 0.5
 _L1B2_DEGREES = 1.3  # Its angles may be for the nadir camera's time, 200 s from its own.
+_VIEW_DEGREES = 4
 _TRANSFORM_SECONDS = 5
 _CAMERA_SECONDS = 15
 _ORBIT_SECONDS = 2966  # Half an orbit. A smaller error of the clock shows in the Sun's angles.
@@ -56,6 +58,7 @@ def _camera_in(run: Orbit, camera: str, coefficients: Coefficients) -> tuple[xr.
     variables: dict[str, tuple] = {name: (("block", "band"), values) for name, values in figures.items()}
     blue = run.channel(camera, "blue", resolution=1100).values if "blue" in bands else np.nan * images[0]
     variables["blue"] = _CELLS, _by_block(run, blue, 1100)[:, _CELL_PIXELS // 2 :: _CELL_PIXELS, ::_CELL_PIXELS]
+    variables["view_error"] = _CELLS[:2], _view_errors(run, camera)
     of_images = xr.Dataset(variables, {"block": list(run.grid.blocks)})
     return described.merge(of_images, join="left"), blocks[:, -1]
 
@@ -90,12 +93,35 @@ def _brightness(camera: xr.Dataset) -> Measure:
     return Measure(np.log(max(factor, 1e-6)) - (lowest + highest) / 2, (highest - lowest) / 2, cause)
 
 
+def _apart(zenith: Any, azimuth: Any, other_zenith: Any, other_azimuth: Any) -> Any:
+    """The angle between two directions, all in degrees."""
+    first, second, turn = np.radians(zenith), np.radians(other_zenith), np.radians(azimuth - other_azimuth)
+    cosine = np.cos(first) * np.cos(second) + np.sin(first) * np.sin(second) * np.cos(turn)
+    return np.degrees(np.arccos(cosine.clip(-1, 1)))
+
+
+def _view_errors(run: Orbit, camera: str) -> np.ndarray:
+    """How far the GMP's direction to a camera is from the nominal one in the swath's middle, as (block, row)."""
+    along, across = run.grid.som(17600)
+    if not run.has("GMP"):
+        return np.full((len(run.grid.blocks), len(along) // len(run.grid.blocks)), np.nan)
+    seconds, middles = (knots[:, knots.shape[1] // 2] for knots in nominal.swath(camera, along))
+    cells = np.arange(len(along)), np.abs(across - middles[:, None]).argmin(axis=1)
+    zenith, azimuth = (angle.values[cells] for angle in run.angles(camera, resolution=17600))
+    sight = nominal.sight(run.grid.path, camera, seconds, 0.5)
+    return _apart(zenith, azimuth, sight.zenith, sight.azimuth).reshape(len(run.grid.blocks), -1)
+
+
+def _view(camera: xr.Dataset, name: str) -> Measure:
+    angle = _largest(camera["view_error"].median("row"))
+    cause = f"The direction to {name} in the GMP file is {angle:.0f}° from the nominal one. It is wrong or misread."
+    return Measure(angle, _VIEW_DEGREES, cause)
+
+
 def _from_the_sun(cells: xr.Dataset, prefix: str) -> float:
     """The angle in degrees between a stated Sun and the true one, in the worst block."""
-    zenith, true_zenith = (np.radians(cells[f"{which}_zenith"]) for which in (prefix, "true"))
-    turn = np.radians(cells[f"{prefix}_azimuth"] - cells["true_azimuth"])
-    cosine = np.cos(zenith) * np.cos(true_zenith) + np.sin(zenith) * np.sin(true_zenith) * np.cos(turn)
-    return _largest(np.degrees(np.arccos(cosine.clip(-1, 1))).median(_CELLS[1:]))
+    directions = (cells[f"{which}_{angle}"] for which in (prefix, "true") for angle in ("zenith", "azimuth"))
+    return _largest(_apart(*directions).median(_CELLS[1:]))
 
 
 def _sun(geometry: xr.Dataset, cameras: list[xr.Dataset]) -> Iterator[Measure]:
@@ -192,6 +218,11 @@ def check_reading(orbit: Orbit, coefficients: Coefficients, progress: Progress) 
             list(_sun(geometry, cameras)) if has_times else [],
             "They agree with the times and places, within {:.2f}°.",
             "The files have no Sun angles, or no block times.",
+        ),
+        "view_angles": (
+            list(map(_view, cameras, orbit.cameras)),
+            "They are within {:.1f}° of the nominal orbit's.",
+            "There is no GMP file with the cameras' angles. A retrieval needs one.",
         ),
         "line_transform": (
             [measure for camera in cameras for measure in _against_the_transform(camera)],

@@ -5,9 +5,10 @@ at each scale the residuals' covariance between channels takes them out. What is
 detail is weighted as in Student's t distribution. Light near clouds has its terms in each channel and scene.
 """
 
-from concurrent.futures import Executor, ThreadPoolExecutor
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from operator import methodcaller
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -35,6 +36,8 @@ _TERMS = len(ALL_TERMS)
 _VEILS = np.arange(_TERMS - 1, AMPLITUDES.stop, _TERMS)
 _WINDOWS = (8, 16, 28, 45, 70, 110)
 _ROUGHLY_SETTLED = 0.03
+_DISSENT_SIGMAS = 3
+_DISSENT_SHARE = 0.25  # Of the stray light
 
 
 class _Equations(NamedTuple):
@@ -55,6 +58,15 @@ class Solution(NamedTuple):
     metric: np.ndarray
     costs: dict[tuple[str, str], tuple[float, float]]
     has_settled: bool
+    dissenters: list[str]  # The scenes that show other stray light than the solution's
+
+    @property
+    def disagreement(self) -> str:
+        """Words on the dissenters, if there are any."""
+        if not self.dissenters:
+            return ""
+        scenes = "; ".join(self.dissenters)
+        return f"The scenes disagree: other stray light shows in {scenes}. Take one orbit or period at a time."
 
     @property
     def noise(self) -> float:
@@ -227,11 +239,13 @@ def _without_negative_veil(
 class _Search:
     """The present changes, and the steps from them."""
 
-    def __init__(self, scenes: list[SeaScene], start: Coefficients, by_band: bool, pool: Executor) -> None:
+    def __init__(
+        self, scenes: list[SeaScene], start: Coefficients, by_band: bool, each: Callable[..., Any] = map
+    ) -> None:
         self._fits = [_SceneFit(scene, start) for scene in scenes]
         self._start = start
         self._by_band = by_band
-        self._pool = pool
+        self._each = each
         self.changes = np.zeros(SIZE)
         # Of the last step:
         self.last: _Equations
@@ -239,7 +253,7 @@ class _Search:
         self.covariance: np.ndarray
 
     def equations(self, changes: np.ndarray) -> _Equations:
-        return _summed(list(self._pool.map(methodcaller("equations", changes), self._fits)))
+        return _summed(list(self._each(methodcaller("equations", changes), self._fits)))
 
     def _gaussian(self, equations: _Equations, changes: np.ndarray, dispersion: float) -> tuple[np.ndarray, np.ndarray]:
         """The posterior's mean and covariance, with the model linear about ``changes``."""
@@ -284,10 +298,25 @@ class _Search:
         return windows
 
 
+def _dissent(scene: SeaScene, start: Coefficients, by_band: bool, joint: _Search) -> np.ndarray | None:
+    """How far a scene goes from the joint solution by itself, if that is far.
+
+    The joint fit follows the scenes that agree best with it, as the others' residuals count as haze.
+    """
+    alone = _Search([scene], start, by_band)
+    alone.changes = joint.changes
+    any(alone.step(True, _ROUGHLY_SETTLED) for _ in range(_MAX_STEPS))
+    way = alone.changes - joint.changes
+    metric = alone.last.metric
+    noise = np.sum(metric * (alone.covariance + joint.covariance))
+    light = max(alone.last.light, joint.last.light)
+    return way if way @ metric @ way > _DISSENT_SIGMAS**2 * noise + _DISSENT_SHARE**2 * light else None
+
+
 def solve(scenes: list[SeaScene], start: Coefficients, by_band: bool, progress: Progress) -> Solution:
     """Return the changes that make the sea least like the mirror images of what is bright."""
     with threadpool_limits(1), ThreadPoolExecutor(thread_count()) as pool:
-        search = _Search(scenes, start, by_band, pool)
+        search = _Search(scenes, start, by_band, pool.map)
         search.step(False, 0)
         first_costs = search.last.costs
         search.changes[-SHAPES:] = to_default_shapes(start)  # Steps from a far wrong shape could lose their way.
@@ -297,6 +326,10 @@ def solve(scenes: list[SeaScene], start: Coefficients, by_band: bool, progress: 
         windows = search.choose_window()
         search.step(False, 0)
         has_settled = any(search.step(True, _SETTLED) for _ in progress(range(_MAX_STEPS), desc="Refining"))
+        ways = pool.map(lambda scene: _dissent(scene, start, by_band, search), scenes if scenes[1:] else [])
+        dissent = {index: way for index, way in enumerate(ways) if way is not None}
     costs = {name: (first_costs[name], after) for name, after in search.last.costs.items()}
     covariance = search.covariance + allowances(start, search.changes, windows)
-    return Solution(search.changes, covariance, search.last.metric, costs, has_settled)
+    covariance += sum(np.outer(way, way) for way in dissent.values()) / max(len(dissent), 1)
+    dissenters = [scenes[index].label for index in dissent]
+    return Solution(search.changes, covariance, search.last.metric, costs, has_settled, dissenters)

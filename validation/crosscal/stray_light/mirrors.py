@@ -117,15 +117,15 @@ def fit_mirrors(
     solution = solve(scenes, start, per == "band", progress)
     trust = _trust(solution)
     channels = _channel_fits(solution, pooling, trust)
-    problems = [] if solution.has_settled else ["The fit has not settled, and may be further off than it states."]
+    problems = [solution.disagreement] if solution.dissenters else []
+    if not solution.has_settled:
+        problems.append("The fit has not settled, and may be further off than it states. Give more scenes.")
     if not any(value.constrained for channel in channels.values() for value in channel.values[:2]):
         problems.append(f"{scenes[0].label} has too little clear sea opposite cloud to determine the mirrors.")
     for problem in problems:
-        warnings.warn(f"{problem} Give more scenes.", stacklevel=2)
+        warnings.warn(problem, stacklevel=2)
     notes = [_NOTE, *pooling.notes(), *problems]
     if trust < 0.95:
-        notes.append(
-            f"The scenes hardly contradict the start, so the values go {trust:.0%} of the way to the best fit."
-        )
+        notes.append(f"The start may be right, so the values go {trust:.0%} of the way to the best fit.")
     labels = [scene.label for scene in scenes]
     return Fit(start, "from_misr_alone", _COST, labels, simulated, channels, notes, writes_every_value=True)

@@ -68,9 +68,13 @@ class Windows(NamedTuple):
         return special.softmax(evidence - (self.changes / _WINDOW_SIGMA) ** 2 / 2)
 
 
+def _first_amplitudes(start: Coefficients) -> np.ndarray:
+    return np.array([amplitudes_of(start.channel(*channel).ghost) for channel in CHANNELS])
+
+
 def _sizes(start: Coefficients, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The RMS of each term's amplitude, at the start and now."""
-    first = np.array([amplitudes_of(start.channel(*channel).ghost) for channel in CHANNELS])
+    first = _first_amplitudes(start)
     now = first + changes[AMPLITUDES].reshape(first.shape)
     return np.sqrt(np.mean(first**2, axis=0)), np.sqrt(np.mean(now**2, axis=0))
 
@@ -108,6 +112,11 @@ def prior_covariance(start: Coefficients, changes: np.ndarray, by_band: bool) ->
     covariance = np.zeros((SIZE, SIZE))
     covariance[AMPLITUDES, AMPLITUDES] = np.kron(np.ones_like(same_band), np.diag(np.maximum(_COMMON, first) ** 2))
     covariance[AMPLITUDES, AMPLITUDES] += np.kron(between_channels, between_terms * np.outer(sizes, sizes))
+
+    # The differences between the start's channels may be wrong too.
+    pattern = (amplitudes := _first_amplitudes(start)) - np.median(amplitudes, axis=0)
+    alike = np.kron(same_band if by_band else np.eye(len(CHANNELS)), np.eye(len(_COMMON)))
+    covariance[AMPLITUDES, AMPLITUDES] += alike * np.outer(pattern, pattern)
 
     shapes = covariance[-SHAPES:, -SHAPES:]
     np.fill_diagonal(shapes, _shape_sigmas(start) ** 2)
