@@ -101,13 +101,3 @@ def robust_fit(
     if not found.success:
         return Estimate(found.x, np.full(len(start), np.inf))
     return Estimate(found.x, _uncertainties(residuals(found.x), jacobian(found.x), prior.sigmas, groupings))
-
-
-def robust_regression(columns: np.ndarray, target: np.ndarray, groupings: Sequence[np.ndarray]) -> Estimate:
-    """Return ``robust_fit`` of (coefficient, pixel) columns to a target. The coefficients are well below 1."""
-    start = np.linalg.lstsq(columns.T, target)[0]
-    scale = robust_scale(start @ columns - target)
-    ones = np.ones(len(columns))
-    prior = Prior(0 * ones, ones, -np.inf * ones, np.inf * ones)
-    scaled = columns / scale
-    return robust_fit(lambda values: values @ scaled - target / scale, lambda _: scaled, start, prior, groupings)
