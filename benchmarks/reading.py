@@ -63,9 +63,9 @@ def _correction_alone(path: Path, scales: list[float]) -> None:
     def one_block(block: int, cells: dict) -> None:
         around, shifts = [cells[block + step] for step in (-1, 0, 1)], neighbour_shifts(grid, block, 1100)
         model, segments = nominal_lines("An", grid.corner(block)), file_segments(transforms[block], block)
-        found[block] = lines = block_correction.find_lines(model, segments, shifts, *around)
+        found[block] = lines = block_correction.find_lines(model, segments, 0, shifts, *around)
         for band in range(4):
-            fields = block_correction.stray_light(ghost, band, shifts, lines, *around)
+            fields = block_correction.stray_light(ghost, band, "The benchmark", shifts, lines, *around)
             block_correction.correct_pixels(band, 1.0, fields, cells[block], mixing, *packed[block])
 
     def ours(threads: int) -> None:

@@ -33,6 +33,18 @@ def unpack(packed: np.ndarray, scale: float) -> np.ndarray:
     return values
 
 
+@compiled()
+def find_gaps(packed: np.ndarray, gaps: np.ndarray) -> None:
+    """Mark the cells whose first sample is saturated, or unusable within the swath."""
+    factor = len(packed) // len(gaps)
+    for y in range(gaps.shape[0]):
+        row = packed[factor * y]
+        for x in range(gaps.shape[1]):
+            sample = row[factor * x]
+            is_poor = (sample >= SATURATED) | ((sample & 2) != 0)
+            gaps[y, x] = (sample == UNUSABLE) | ((sample < FIRST_FILL) & is_poor)
+
+
 @compiled(inline="always")
 def _tallied(sample: int) -> np.int32:
     # Sixteen 14-bit counts fit in 18 bits, so the number of samples can be summed in the bits above them.

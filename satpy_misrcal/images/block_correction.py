@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..corrections.counts import unpack, unpack_cells
+from ..corrections.counts import find_gaps, unpack, unpack_cells
 from ..corrections.full_resolution import correct_full_resolution
 from ..corrections.ghost import Ghost
 from ..corrections.out_of_band import remove_out_of_band
@@ -14,7 +14,9 @@ from ..corrections.stray_light_kernels import gather, slope_and_offset
 from ..formats.granule import OUTSIDE_SWATH
 from ..geometry.edges import observed_edges
 from ..geometry.lines import COLUMNS, ROWS, DetectorLines, NominalLines, detector_lines, with_margin
-from .block_warnings import gaps_in, warn_of_faults
+from .block_warnings import warn_of_faults
+
+_SAMPLE = np.s_[::3, ::5]  # Of a block's cells, for the warnings.
 
 
 class Mixing(NamedTuple):
@@ -42,7 +44,7 @@ def to_cells(mixing: Mixing, *packed: np.ndarray | None) -> Cells:
     for band, (samples, scale) in enumerate(zip(packed, mixing.scales.tolist(), strict=True)):
         if samples is None:
             continue
-        gaps[band] = gaps_in(samples)
+        find_gaps(samples, gaps[band])
         if len(samples) == ROWS:
             reported[band] = unpack(samples, scale)
         else:
@@ -78,7 +80,9 @@ def stray_light(
     window = with_margin([block.in_band[band] for block in cells], shifts, lines.margin)
     means = ghost.means(gather(window, lines.row, lines.column))
     fields = slope_and_offset(means, ghost.amplitudes(), lines.line, lines.bin)
-    warn_of_faults(name, correct_cells(band, 1, fields, cells[1]), cells[1].gaps[band])
+    sample = cells[1].in_band[band][_SAMPLE]
+    slope, offset = fields[:, 1:-1, 1:-1][:, *_SAMPLE]
+    warn_of_faults(name, sample + sample * slope - offset, cells[1].gaps[band][_SAMPLE])
     return fields
 
 

@@ -4,22 +4,13 @@ import warnings
 
 import numpy as np
 
-from ..corrections.counts import FIRST_FILL, SATURATED, UNUSABLE
-from ..geometry.lines import ROWS
-
 # Both provisional: shares of a block's pixels in one band.
 _MANY_GAPS = 0.005
 _MANY_NEGATIVE = 0.01
 
 
-def gaps_in(packed: np.ndarray) -> np.ndarray:
-    """Return where a block is saturated or unusable within the swath, at 1.1 km, from one sample of each cell."""
-    samples = packed[:: len(packed) // ROWS, :: len(packed) // ROWS]
-    return (samples == UNUSABLE) | ((samples < FIRST_FILL) & ((samples >= SATURATED) | (samples & 2 > 0)))
-
-
 def warn_of_faults(name: str, corrected: np.ndarray, gaps: np.ndarray) -> None:
-    """Warn of a band's gaps and negative values in one block at 1.1 km. ``name`` is the orbit's."""
+    """Warn of a band's gaps and negative values from a sample of one block. ``name`` is the orbit's."""
     is_valid = np.isfinite(corrected)
     count = np.count_nonzero(is_valid)
     # Whole rows are lost in transmission, whatever their brightness.

@@ -26,6 +26,7 @@ _TERMS = len(ALL_TERMS)
 _VEILS = np.arange(_TERMS - 1, AMPLITUDES.stop, _TERMS)
 _WINDOWS = (8, 16, 28, 45, 70, 110)
 _ROUGHLY_SETTLED = 0.03
+_CELLS_TO_DISSENT = 1500  # A smaller scene has too few independent parts to know its uncertainty.
 _DISSENT_SIGMAS = 3
 _DISSENT_SHARE = 0.25  # Of the stray light
 _LEAST_DISSENT = 2e-4  # In equivalent reflectance
@@ -172,6 +173,8 @@ def _dissent(scene: SeaScene, start: Coefficients, by_band: bool, joint: _Search
 
     The joint fit follows the scenes that agree best with it, as the others' residuals count as haze.
     """
+    if len(scene.rows) < _CELLS_TO_DISSENT:
+        return None
     alone = _Search([scene], start, by_band)
     alone.changes = joint.changes
     alone.settle(_ROUGHLY_SETTLED, range(_MAX_STEPS))

@@ -39,6 +39,8 @@ _NOTE = (
 
 def _trust(solution: Solution) -> float:
     """The probability that the start is wrong, from the change of the sea over the change that noise would make."""
+    if solution.dissenters:  # One start cannot suit them all, and their scatter is no noise.
+        return 1
     change = solution.changes @ solution.metric @ solution.changes
     return float(special.expit(change / solution.noise**2 / 2 - np.log(_ODDS_FOR_THE_START)))
 
