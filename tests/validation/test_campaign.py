@@ -52,10 +52,10 @@ def test_the_outside_overpass_gives_the_papers_tables(shared, tmp_path, run, alg
     assert list(green.index) == ["RA", "RA + 0.5 FNC", "RA + Ghost", "RA + Ghost + 0.5 FNC"]
     assert green["n"]["RA"] >= 20 and "Sim_Cruise" in set(pd.read_csv(tmp_path / "matchups.csv")["site"])
     assert green["bias"]["RA"] - green["bias"]["RA + Ghost"] >= effect and abs(green["bias"]["RA + Ghost"]) < 0.003
-    # The README's table has these figures.
-    readme = (Path(__file__).parents[2] / "README.md").read_text(encoding="utf-8").replace("−", "-")
+    # The manual has these figures.
+    manual = (Path(__file__).parents[2] / "docs/measurements.md").read_text(encoding="utf-8").replace("−", "-")
     for variant, stray_light in {"RA": "Left in", "RA + Ghost": "Removed"}.items():
-        (cells,) = re.findall(rf"`{algorithm}` \| {stray_light} \|(.*)\|", readme)
+        (cells,) = re.findall(rf"`{algorithm}` \| {stray_light} \|(.*)\|", manual)
         stated = [float(cell) for cell in cells.split("|")]
         assert green.loc[variant, ["n", "p68", "rmse", "bias"]].tolist() == pytest.approx(stated, abs=0.001)
     assert "SIMULATED" in printed and "Table 2" in printed
