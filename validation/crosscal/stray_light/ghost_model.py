@@ -283,6 +283,9 @@ def _fit_everything(model: _Model) -> tuple[Estimate, bool]:
         values = model.with_best_amplitudes(values)
         model.pixels.learn_sigmas(model.corrected(values))
     free = _all_but_one_knot(values)
+    across_track = free.copy()
+    across_track[_ALONG_TRACK] = False  # A spread that rests on its bound of 0 shortens every step.
+    values = model.fit(values, across_track).values
     values = model.fit(model.with_best_window(values), free).values
     values = model.with_best_window(values)
     model.pixels.learn_sigmas(model.corrected(values))
