@@ -335,12 +335,14 @@ def _fit_the_rest(model: _Model, everything: Estimate, determined: np.ndarray, h
     return Estimate(values, np.hypot(everything.uncertainties, values - everything.values))
 
 
-def _tests(model: _Model, everything: Estimate) -> dict[str, tuple[float, float]]:
+def _tests(model: _Model) -> dict[str, tuple[float, float]]:
     """The amplitudes of the veiling light, whether or not it is written, and of latency from the line before."""
-    free = _all_but_one_knot(everything.values)
+    # Not from the fit, whose blur may have grown to stand in for a veil.
+    start = model.with_best_window(model.with_best_amplitudes(model.start))
+    free = _all_but_one_knot(start)
     free[_LATENCY] = True
     model.pixels.set_free_terms(with_shift_along_track=False)  # A shift is what latency looks like.
-    values, errors = model.fit(everything.values, free)
+    values, errors = model.fit(start, free)
     model.pixels.set_free_terms()
     places = {"veiling_light": _VEIL, "latency": _LATENCY}
     return {name: (float(values[place]), float(errors[place])) for name, place in places.items()}
@@ -389,4 +391,4 @@ def fit_channel(lines: Lines, start: Ghost, held: Collection[str] = ()) -> Chann
     background = found.values[_KNOTS] if has_background else start.background
     values.append(Value("ghost.background", background, found.uncertainties[_KNOTS], has_background))
     before, after = (model.pixels.rms(model.corrected(own)) for own in (model.start, found.values))
-    return ChannelFit(values, before, after, _tests(model, everything) | _scale(model, found.values))
+    return ChannelFit(values, before, after, _tests(model) | _scale(model, found.values))
