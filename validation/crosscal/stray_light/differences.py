@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from ..regression import robust_scale
 from ..scenes import TERMS, default_ghost
-from .responses import veil_weights
+from .responses import MAX_WINDOW, field_mean
 
 # All provisional.
 _BRIGHT = 5  # The paper masks what the reference shows brighter than five times its fifth percentile.
@@ -22,7 +22,7 @@ _ROUGHNESS_CLASSES = 12
 _MOST_PIXELS = 60_000
 _GROUPS_IN_A_SCENE = 10_000
 _SEAM_LINES = 5  # Near a seam, the mirrors' spread would take light from lines that are not the neighbours.
-WINDOWS = np.unique(np.geomspace(1, 129, 24).round().astype(int))
+WINDOWS = np.unique(np.geomspace(1, MAX_WINDOW, 24).round().astype(int))
 """The windows of veiling light for which each line's mean is kept."""
 
 
@@ -54,20 +54,16 @@ class Lines(NamedTuple):
         dark = both & is_surrounded & (reference <= _BRIGHT * np.percentile(reference[both], 5))
         line = np.arange(misr.shape[1])
         group = _GROUPS_IN_A_SCENE * view + line // _GROUP_LINES
-        by_line = np.full(len(line), view), group, line, np.array([_field_mean(misr, window) for window in WINDOWS])
+        sums = np.nansum(misr, axis=0)
+        counts = np.isfinite(misr).sum(axis=0).astype(float)
+        field_means = np.array([field_mean(sums, counts, window) for window in WINDOWS.tolist()])
+        by_line = np.full(len(line), view), group, line, field_means
         return cls(misr, reference, slope, curvature, blur_laplacian, roughness, dark, *by_line)
 
     def without_seams(self) -> Self:
         """Return a sample of lines in which those beside a gap in the sample are not fitted."""
         is_seam = np.r_[False, np.diff(self.number) != 1]
         return self._replace(dark=self.dark & ~ndimage.binary_dilation(is_seam, iterations=_SEAM_LINES))
-
-
-def _field_mean(misr: np.ndarray, window: int) -> np.ndarray:
-    weights = veil_weights(int(window))
-    total = ndimage.correlate1d(np.nansum(misr, axis=0), weights, mode="constant")
-    count = ndimage.correlate1d(np.isfinite(misr).sum(axis=0).astype(float), weights, mode="constant")
-    return total / np.maximum(count, 1e-6)
 
 
 def _slope_and_curvature(image: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:

@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
+from scipy import ndimage
 
 from satpy_misrcal import BINS
 
@@ -32,7 +33,13 @@ def mirror_weights(spread: float) -> np.ndarray:
 
 
 @lru_cache(maxsize=MAX_WINDOW)
-def veil_weights(window: int) -> np.ndarray:
+def _veil_weights(window: int) -> np.ndarray:
     """Return the weights of the neighbouring lines in the veiling light's mean."""
     veil = default_ghost().veiling_light.model_copy(update={"amplitude": 0.1, "window": window})
     return _along_track(len(TERMS), veiling_light=veil)
+
+
+def field_mean(sums: np.ndarray, counts: np.ndarray, window: int) -> np.ndarray:
+    """Return the veiling light's mean on each line, from each line's sum and its number of bins."""
+    total, count = (ndimage.correlate1d(part, _veil_weights(window), mode="constant") for part in (sums, counts))
+    return total / np.maximum(count, 1e-6)

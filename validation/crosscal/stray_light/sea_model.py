@@ -4,7 +4,6 @@ Each channel has its four amplitudes. The changes of shape are common to all cha
 """
 
 import math
-from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -15,7 +14,7 @@ from satpy_misrcal import BANDS, BINS, CAMERAS, Coefficients, Ghost
 
 from ..scenes import ALL_TERMS, TERMS
 from .clear_sea import KNOT_BINS, Channel
-from .responses import MAX_SPREAD, MAX_WINDOW, mirror_weights, veil_weights, weights_across
+from .responses import MAX_SPREAD, MAX_WINDOW, field_mean, mirror_weights, weights_across
 
 CHANNELS = [(camera, band) for camera in CAMERAS for band in BANDS]
 KNOTS = 9
@@ -104,24 +103,13 @@ def _weights(term: str, radius: int, power: float) -> np.ndarray:
     return np.concatenate([weights, by_radius, (steeper - weights) / _POWER_STEP])
 
 
-def _field_mean(line_means: np.ndarray, window: int) -> np.ndarray:
-    weights = veil_weights(window)
-    total, count = (ndimage.correlate1d(part, weights, mode="constant") for part in (line_means, line_means**0))
-    return total / count
-
-
-def veils(channel: Channel, windows: Iterable[int]) -> np.ndarray:
-    """Return the veiling light's mean as (cell, window)."""
-    line_means = channel.bright.mean(axis=0)
-    by_line = np.column_stack([_field_mean(line_means, window) for window in windows])
-    return channel.from_knots @ np.tile(by_line, (len(KNOT_BINS), 1))
-
-
 def _veil_and_derivative(channel: Channel, window: int) -> tuple[np.ndarray, np.ndarray]:
-    """The derivative is by log(window)."""
+    """The veiling light's mean in each cell, and its derivative by log(window)."""
     step = max(round(_WINDOW_STEP * window), 1)
     windows = max(window - step, 1), window, min(window + step, MAX_WINDOW)
-    below, veil, above = veils(channel, windows).T
+    line_means = channel.bright.mean(axis=0)
+    by_line = np.column_stack([field_mean(line_means, np.ones_like(line_means), lines) for lines in windows])
+    below, veil, above = (channel.from_knots @ np.tile(by_line, (len(KNOT_BINS), 1))).T
     return veil, (above - below) / np.log(windows[2] / windows[0])
 
 
