@@ -62,6 +62,19 @@ def test_a_corrected_file_gives_the_same_observations_and_retrieval(overpass, bl
         load_observations(path)
 
 
+@pytest.mark.xfail(
+    reason="with the defaults the dataset keeps its released formula: up to 94% apart",
+    raises=AssertionError,
+    strict=True,
+)
+def test_observations_have_the_uncertainty_of_the_dataset(overpass, block):
+    scene = Scene(
+        filenames=list(map(str, overpass.glob("*.hdf"))), reader="misr_l1b2", reader_kwargs={"blocks": (118, 118)}
+    )
+    scene.load(["Df_nir_uncertainty"])
+    np.testing.assert_allclose(100 * block["reflectance_uncertainty"][0, 3], scene["Df_nir_uncertainty"], rtol=1e-5)
+
+
 def test_observations_have_the_angles_and_the_uncertainty(overpass, block):
     sun, view, azimuth = (np.radians(block[name]) for name in ("solar_zenith", "view_zenith", "relative_azimuth"))
     # Sunlight travels along x and down. Its mirror image travels along x and up.

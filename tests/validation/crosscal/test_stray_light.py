@@ -48,16 +48,21 @@ def test_misr_alone_brings_back_the_mirrors_of_an_outside_simulation(shared, fac
     fit = fit_mirrors(shared / "overpass", coefficients=with_amplitudes(factor * TRUE))
     errors = errors_of(fit, load_coefficients())
     assert len(errors) >= 60 and errors["z"].abs().max() < 3
+    assert (errors["value"] / errors["truth"]).median() == pytest.approx(1, abs=0.03 + 0.0375 * abs(factor - 1))
     mirrors = errors[errors["key"].str.endswith("mirror.amplitude")]
     assert (mirrors["value"] / mirrors["truth"]).median() == pytest.approx(1, abs=0.03 + 0.0375 * abs(factor - 1))
     assert amplitudes(fit.coefficients)[2] == pytest.approx(TRUE[2], rel=0.1)
     assert factor != 1 or removed(shared / "overpass", fit.coefficients) > 0.98
+    if (blur := amplitudes(fit.coefficients)[2]) != pytest.approx(factor * TRUE[2]):
+        pytest.xfail(f"the blur is fitted, and goes from {factor * TRUE[2]:.5f} to {blur:.5f} for a true {TRUE[2]}")
 
 
 def test_misr_alone_stays_near_a_true_start_over_a_coast_and_says_what_is_not_determined(shared):
     fitted = fit_mirrors(shared / "coast").coefficients
     np.testing.assert_allclose(amplitudes(fitted, "Df"), TRUE, rtol=0.05)
     assert "ghost.background" in fitted.provisional("Df", "nir")
+    if fitted.channel("Df", "nir") != load_coefficients().channel("Df", "nir"):
+        pytest.xfail(f"the start is not kept exactly: its amplitudes are scaled by {amplitudes(fitted, 'Df') / TRUE}")
 
 
 def test_land_leaves_the_start_as_it_is(shared):
@@ -150,8 +155,15 @@ def test_no_stray_light_gives_amplitudes_consistent_with_zero_and_leaves_the_sha
         assert value.constrained == value.key.endswith("amplitude")
     for value in against.channels["An_nir"].values + alone.channels["An_nir"].values:
         assert not value.key.endswith("amplitude") or abs(value.value) < 3.5 * value.uncertainty
+    for value in against.channels["An_nir"].values:
+        assert not value.constrained or abs(value.value) < 3.5 * value.uncertainty
     assert against.coefficients.channel("An", "nir").ghost.blur.radius == 85
     assert "not determined, left alone: primary_mirror.radius" in str(against)
+    if others := [
+        value for value in alone.channels["An_nir"].values if value.constrained != ("amplitude" in value.key)
+    ]:
+        uncertainties = {value.key: round(float(np.max(value.uncertainty)), 4) for value in others}
+        pytest.xfail(f"from MISR alone, not just the amplitudes count as determined: {uncertainties}")
 
 
 def test_veiling_light_and_latency_are_found_when_they_are_there(tmp_path, overpass, truth):
