@@ -7,10 +7,10 @@ of the ancillary values. The water is that of our own model, made uneven in band
 import numpy as np
 import xarray as xr
 
-from retrieval_hooks.dark_water.optics.components import Component
-from retrieval_hooks.dark_water.optics.gases import OZONE_DEPTH_PER_DOBSON
-from retrieval_hooks.dark_water.optics.particles import scatterer
-from retrieval_hooks.dark_water.optics.water import water_reflectance
+from retrieval_hooks.physics.aerosol.components import Component
+from retrieval_hooks.physics.aerosol.particles import scatterer
+from retrieval_hooks.physics.surfaces.water import water_reflectance
+from retrieval_hooks.physics.transfer.gases import OZONE_DEPTH_PER_DOBSON
 from satpy_misrcal import BANDS, CAMERAS
 from tests.support.ocean import anisotropy, mixed, solved
 

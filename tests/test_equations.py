@@ -5,8 +5,10 @@ import pytest
 import xarray as xr
 from scipy import integrate, signal
 
-from retrieval_hooks.dark_water import cost_function, forward
-from retrieval_hooks.dark_water.optics import cox_munk, particles, water, whitecaps
+from retrieval_hooks.dark_water import cost_function
+from retrieval_hooks.physics.aerosol import particles
+from retrieval_hooks.physics.surfaces import cox_munk, water, whitecaps
+from retrieval_hooks.physics.transfer import forward
 from satpy_misrcal import Orbit, load_coefficients, radiometry
 from satpy_misrcal.corrections.signal_chain import reflectance_uncertainty
 from satpy_misrcal.corrections.stray_light_kernels import slope_and_offset

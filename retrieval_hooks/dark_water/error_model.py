@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import forward
-from .forward import Conditions, View
-from .kernel import fast_kernel
+from ..physics.kernel import fast_kernel
+from ..physics.surfaces import whitecaps
+from ..physics.surfaces.water import molecular_share
+from ..physics.transfer import forward
+from ..physics.transfer.forward import Conditions, View
+from ..physics.transfer.table import Arrays
 from .linearisation import Linearised
-from .optics import whitecaps
-from .optics.water import molecular_share
-from .table import Arrays
 
 
 class ErrorModel(NamedTuple):

@@ -7,12 +7,12 @@ import xarray as xr
 
 from satpy_misrcal import InputError
 
-from ..inputs.ancillary import DEFAULTS
-from ..inputs.gridded.variables import warn_of_other_unit
+from ..ancillary.gridded.variables import warn_of_other_unit
+from ..ancillary.quantities import DEFAULTS
+from ..physics.surfaces.water import water_reflectance
+from ..physics.transfer.forward import Conditions
+from ..physics.transfer.table import ZENITHS, Table
 from .error_model import DEFAULT_ERRORS, GIVEN_ERRORS
-from .forward import Conditions
-from .optics.water import water_reflectance
-from .table import ZENITHS, Table
 
 _ANGLES = ("solar_zenith", "view_zenith", "relative_azimuth")
 _WHERE_LACKING = DEFAULTS | {"water_vapour": 0.0}

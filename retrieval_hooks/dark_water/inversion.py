@@ -11,17 +11,17 @@ import xarray as xr
 
 from satpy_misrcal import BANDS, InputError, thread_count
 
-from ..inputs.regions import MIN_CAMERAS
-from ..inputs.screening import GLINT_ANGLE, glint_angle
+from ..observations.regions import MIN_CAMERAS
+from ..physics.aerosol.mixtures import Components
+from ..physics.transfer.table import MAX_AOD, Table, load_table
 from ..results import ATTRIBUTES, Flag
+from ..screening.masks import GLINT_ANGLE, glint_angle
 from ..spectrum import angstrom_exponent, aod_550
 from .error_model import ErrorModel
-from .estimation import Estimates, estimate
 from .flattening import Inputs, flat, flatten
-from .mixtures import Components
+from .iteration import Estimates, estimate
 from .search import search
 from .stray_light_share import aod_error
-from .table import MAX_AOD, Table, load_table
 from .water_prior import water_prior
 
 _RED_AND_NIR = [2, 3]

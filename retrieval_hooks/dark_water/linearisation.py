@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import forward
-from .forward import View
-from .kernel import fast_kernel
-from .optics import whitecaps
-from .table import Arrays
+from ..physics.kernel import fast_kernel
+from ..physics.surfaces import whitecaps
+from ..physics.transfer import forward
+from ..physics.transfer.forward import View
+from ..physics.transfer.table import Arrays
 
 
 class Linearised(NamedTuple):

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import xarray as xr
 
 from ..hooks import hookimpl
-from ..inputs.regions import average_observations
+from ..observations.regions import average_observations
 
 
 class DarkWater:

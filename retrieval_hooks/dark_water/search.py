@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import forward
+from ..physics.aerosol.mixtures import Mixtures
+from ..physics.kernel import fast_kernel, kernel
+from ..physics.transfer import forward
+from ..physics.transfer.table import MAX_AOD, Arrays
 from .cost_function import ABSOLUTE_ERROR, RELATIVE_ERROR
-from .kernel import fast_kernel, kernel
-from .mixtures import Mixtures
-from .table import MAX_AOD, Arrays
 
 # All provisional: the paper's values are not in the text that we hold.
 RELATIVE_MARGIN = 0.5

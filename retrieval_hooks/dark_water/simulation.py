@@ -8,11 +8,11 @@ import xarray as xr
 
 from satpy_misrcal import BANDS, InputError
 
-from . import forward
+from ..physics.aerosol.mixtures import Components, Mixtures, mix
+from ..physics.kernel import kernel
+from ..physics.transfer import forward
+from ..physics.transfer.table import MAX_AOD, Arrays, load_table
 from .flattening import flat, flatten
-from .kernel import kernel
-from .mixtures import Components, Mixtures, mix
-from .table import MAX_AOD, Arrays, load_table
 
 
 @kernel

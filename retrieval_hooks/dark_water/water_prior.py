@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .optics.water import water_reflectance
+from ..physics.surfaces.water import water_reflectance
 
 _MODEL_ERROR = 0.1  # Of the bio-optical model, as a share, in each band by itself.
 _OPEN_CHLOROPHYLL = np.geomspace(0.03, 0.33, 7)

@@ -9,12 +9,12 @@ import xarray as xr
 
 from satpy_misrcal import Grid, compute_here, thread_count
 
-from ..inputs.ancillary import count_defaults, default_shares
-from ..inputs.completeness import count_faults, fault_attributes
-from ..inputs.lazy_observations import BLOCKS_IN_A_TASK, with_recorded_sources
-from ..inputs.pieces import joined, widened
-from ..inputs.regions import REGION, region_coordinates
-from ..inputs.resolution import COARSE, FACTOR, FINE, coarsened, is_fine
+from ..ancillary.quantities import count_defaults, default_shares
+from ..observations.completeness import count_faults, fault_attributes
+from ..observations.regions import REGION, region_coordinates
+from ..observations.resolution import COARSE, FACTOR, FINE, coarsened, is_fine
+from .lazy_observations import BLOCKS_IN_A_TASK, with_recorded_sources
+from .pieces import joined, widened
 
 _BLOCK_ROWS = 128
 

@@ -11,13 +11,13 @@ import satpy_misrcal
 from satpy_misrcal import CoefficientsLike, FileIndex, load_coefficients, software_versions
 
 from .. import hooks
-from ..inputs.ancillary import DEFAULTS, WRITTEN_UNITS, check_given
-from ..inputs.gridded.in_space import OpenFiles
-from ..inputs.screening import Screening, chosen_masks
+from ..ancillary.gridded.in_space import OpenFiles
+from ..ancillary.quantities import DEFAULTS, WRITTEN_UNITS, check_given
 from ..plugins.functions import Algorithm
 from ..plugins.identity import digest_of, source_digest
 from ..plugins.plugin_set import ALL_STAGES, PluginSet
-from .observations import check_corrected
+from ..screening.masks import Screening, chosen_masks
+from .loading import check_corrected
 
 
 class Method:

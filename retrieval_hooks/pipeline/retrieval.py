@@ -10,20 +10,20 @@ import xarray as xr
 
 from satpy_misrcal import InputError
 
+from ..ancillary.quantities import with_late_ancillary, with_true_sources
 from ..hooks import hookimpl
-from ..inputs.ancillary import with_late_ancillary, with_true_sources
-from ..inputs.lazy_observations import LAZY
-from ..inputs.regions import region_coordinates, region_sum
-from ..inputs.resolution import coarsened, is_fine, like
-from ..inputs.screening import MASKS, Screening, chosen_masks, classify, with_view_angles
+from ..observations.regions import region_coordinates, region_sum
+from ..observations.resolution import coarsened, is_fine, like
 from ..plugins.contracts import check_ancillary, check_mask, check_observations, check_result
 from ..plugins.discovery import PluginError, algorithms, answers, blaming
 from ..plugins.functions import Algorithm
 from ..plugins.plugin_set import SCREENING, PluginSet
 from ..results import ATTRIBUTES, Flag
+from ..screening.masks import MASKS, Screening, chosen_masks, classify, with_view_angles
 from ..spectrum import angstrom_exponent, aod_550
+from .lazy_observations import LAZY
 from .lazy_retrieval import retrieve_by_runs
-from .observations import NOT_YET_RUN
+from .loading import NOT_YET_RUN
 
 _LACKING = (Flag.NO_DATA, Flag.TOO_FEW_CAMERAS, Flag.GLINT)
 

@@ -12,16 +12,16 @@ import xarray as xr
 
 from satpy_misrcal import CoefficientsLike, Grid, Orbit, grid_coordinates, load_coefficients, thread_count
 
-from ..inputs.ancillary import check_given, count_defaults, default_shares
-from ..inputs.completeness import count_faults, fault_attributes
-from ..inputs.gridded.in_space import OpenFiles
-from ..inputs.pieces import joined, widened
-from ..inputs.regions import average_observations, region_coordinates
-from ..inputs.screening import Screening, with_view_angles
+from ..ancillary.gridded.in_space import OpenFiles
+from ..ancillary.quantities import check_given, count_defaults, default_shares
+from ..observations.completeness import count_faults, fault_attributes
+from ..observations.regions import average_observations, region_coordinates
 from ..plugins.functions import Algorithm
 from ..plugins.plugin_set import ALL_STAGES, PluginSet
+from ..screening.masks import Screening, with_view_angles
+from .loading import Reading, as_orbit, check_corrected, observations_of
 from .method import Method
-from .observations import Reading, as_orbit, check_corrected, observations_of
+from .pieces import joined, widened
 from .retrieval import retrieve_with, screen
 
 _RUNS_AT_ONCE = 2  # One keeps the cores busy while the other is in a step that takes only one.

@@ -8,10 +8,10 @@ import xarray as xr
 
 from satpy_misrcal import BANDS
 
-from ..inputs.ancillary import DEFAULTS
-from ..inputs.gridded.variables import warn_of_other_unit
-from ..inputs.regions import REGION, average_result
-from ..inputs.resolution import FACTOR, is_fine
+from ..ancillary.gridded.variables import warn_of_other_unit
+from ..ancillary.quantities import DEFAULTS
+from ..observations.regions import REGION, average_result
+from ..observations.resolution import FACTOR, is_fine
 
 _Labelled = TypeVar("_Labelled", xr.Dataset, xr.DataArray)
 _OURS = ("longitude", "latitude", "time", "crs", "wavelength")

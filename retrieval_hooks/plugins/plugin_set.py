@@ -13,9 +13,9 @@ import pluggy
 
 from satpy_misrcal import FileIndex, InputError
 
+from ..ancillary.gridded.catalogue import HEADERS, AncillaryFiles, Catalogue
+from ..ancillary.gridded.in_space import OpenFiles
 from ..dark_water.plugin import DarkWater
-from ..inputs.gridded.catalogue import HEADERS, AncillaryFiles, Catalogue
-from ..inputs.gridded.in_space import OpenFiles
 from . import discovery
 from .functions import Algorithm, OneFunction, imported_function
 from .identity import Identity, digest_of, identify, module_state

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from misrcal.cli import main
 from retrieval_hooks import save_retrieval
-from retrieval_hooks.inputs.gridded import opening
+from retrieval_hooks.ancillary.gridded import opening
 from satpy_misrcal import Orbit, load_coefficients
 from tests.support.ancillary import write_wind
 from validation.crosscal.fits import Fit

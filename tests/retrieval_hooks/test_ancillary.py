@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from retrieval_hooks import AncillaryFiles, load_observations, retrieve_orbit
-from retrieval_hooks.inputs.gridded.catalogue import Catalogue
+from retrieval_hooks.ancillary.gridded.catalogue import Catalogue
 from satpy_misrcal import FileIndex, InputError, Orbit
 from tests.support.ancillary import gridded, write_wind
 

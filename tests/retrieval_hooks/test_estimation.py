@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from retrieval_hooks.dark_water import forward, invert, simulate
+from retrieval_hooks.dark_water import invert, simulate
 from retrieval_hooks.dark_water.cost_function import likelihood
 from retrieval_hooks.dark_water.linearisation import linearise
-from retrieval_hooks.dark_water.optics.water import water_reflectance
-from retrieval_hooks.dark_water.posterior import posterior
-from retrieval_hooks.dark_water.table import load_table
 from retrieval_hooks.dark_water.water_prior import water_prior
+from retrieval_hooks.estimation.posterior import posterior
+from retrieval_hooks.physics.surfaces.water import water_reflectance
+from retrieval_hooks.physics.transfer import forward
+from retrieval_hooks.physics.transfer.table import load_table
 from tests.support.ocean import GEOMETRY, observed
 
 OPEN_WATER = water_reflectance(0.1)

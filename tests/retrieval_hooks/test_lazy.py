@@ -7,7 +7,7 @@ import xarray as xr
 from scipy import ndimage
 
 from retrieval_hooks import hookimpl, load_observations, retrieve, retrieve_orbit
-from retrieval_hooks.inputs import lazy_observations
+from retrieval_hooks.pipeline import lazy_observations
 from satpy_misrcal import InputError, Orbit, write_corrected
 
 

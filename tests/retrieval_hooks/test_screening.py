@@ -3,9 +3,9 @@ import pytest
 import xarray as xr
 
 from retrieval_hooks import hookimpl, load_observations, retrieve
-from retrieval_hooks.inputs.land import is_near_land
-from retrieval_hooks.inputs.screening import classify
 from retrieval_hooks.results import Flag
+from retrieval_hooks.screening.land import is_near_land
+from retrieval_hooks.screening.masks import classify
 from tests.support.files import GRID
 from tests.support.ocean import GEOMETRY, observed
 from validation.simulation.hdf import Layer, write_file

@@ -5,11 +5,12 @@ import pandas as pd
 import xarray as xr
 
 from retrieval_hooks.dark_water import invert, simulate
-from retrieval_hooks.dark_water.optics import cox_munk, fresnel, particles, whitecaps
-from retrieval_hooks.dark_water.optics.atmosphere import Solver, single_scattering_weights
-from retrieval_hooks.dark_water.optics.components import DEFAULT_COMPONENTS, ComponentFile
-from retrieval_hooks.dark_water.optics.scattering import ANGLES, Scatterer
-from retrieval_hooks.dark_water.optics.water import angular_shape, molecular_share, scattering_albedo, water_reflectance
+from retrieval_hooks.physics.aerosol import particles
+from retrieval_hooks.physics.aerosol.components import DEFAULT_COMPONENTS, ComponentFile
+from retrieval_hooks.physics.aerosol.scattering import ANGLES, Scatterer
+from retrieval_hooks.physics.surfaces import cox_munk, fresnel, whitecaps
+from retrieval_hooks.physics.surfaces.water import angular_shape, molecular_share, scattering_albedo, water_reflectance
+from retrieval_hooks.physics.transfer.solver import Solver, single_scattering_weights
 from satpy_misrcal import CAMERAS, WAVELENGTHS
 
 COMPONENTS = ComponentFile.read(DEFAULT_COMPONENTS).components

@@ -14,7 +14,7 @@ import xarray as xr
 
 from retrieval_hooks import AncillaryFiles, Method, PluginError, hookimpl, retrieve_orbit, save_retrieval
 from retrieval_hooks.dark_water import DarkWater
-from retrieval_hooks.dark_water.table import _SHIPPED
+from retrieval_hooks.physics.transfer.table import _SHIPPED
 from satpy_misrcal import Orbit
 from tests.support.ancillary import gridded, write_wind
 from tests.support.files import GRID, write_modis

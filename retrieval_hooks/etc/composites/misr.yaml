@@ -2,7 +2,7 @@ sensor_name: visir/misr
 
 composites:
   aod_550: &retrieved
-    compositor: !!python/name:retrieval_hooks.pipeline.aerosol_datasets.Retrieved
+    compositor: !!python/name:retrieval_hooks.products.aerosol_datasets.Retrieved
     prerequisites: [{name: latitude, resolution: 4400}]
     variable: aod_550
   aod_blue: {<<: *retrieved, variable: aod, band: blue}

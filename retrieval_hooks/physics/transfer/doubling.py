@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import cox_munk, fresnel
+from ..surfaces import cox_munk, fresnel
 
 _THIN = 2e-5  # An optical depth in which light is taken to scatter once.
 ScatteringMatrix = Callable[[np.ndarray], np.ndarray]

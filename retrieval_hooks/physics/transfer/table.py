@@ -11,10 +11,10 @@ import xarray as xr
 
 from satpy_misrcal import InputError, file_digest, file_stamp, open_netcdf
 
-from ..inputs.locks import NETCDF_LOCK
-from .mixtures import Blending, Components, MixtureGrid, Mixtures, mixture_grid, pairs_of
-from .optics.atmosphere import single_scattering_weights
-from .optics.gases import OZONE_DEPTH_PER_DOBSON, VAPOUR_COEFFICIENT, VAPOUR_EXPONENT
+from ...locks import NETCDF_LOCK
+from ..aerosol.mixtures import Blending, Components, MixtureGrid, Mixtures, mixture_grid, pairs_of
+from .gases import OZONE_DEPTH_PER_DOBSON, VAPOUR_COEFFICIENT, VAPOUR_EXPONENT
+from .solver import single_scattering_weights
 
 FORMAT_VERSION = 2
 MAX_AOD = 3.0

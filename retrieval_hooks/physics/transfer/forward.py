@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .kernel import fast_kernel, inlined, kernel
-from .optics import cox_munk, fresnel, whitecaps
-from .optics.particles import DEPOLARISATION
-from .optics.water import angular_shape, molecular_share, scattering_albedo
+from ..aerosol.particles import DEPOLARISATION
+from ..kernel import fast_kernel, inlined, kernel
+from ..surfaces import cox_munk, fresnel, whitecaps
+from ..surfaces.water import angular_shape, molecular_share, scattering_albedo
 from .table import Arrays
 
 STANDARD_PRESSURE = 1013.25

@@ -7,7 +7,7 @@ import xarray as xr
 
 from satpy_misrcal import lonlat_of, unit_vectors
 
-from .ancillary import DEFAULTS
+from ..provenance import DEFAULTS
 from .resolution import coarsened
 
 REGION = 4

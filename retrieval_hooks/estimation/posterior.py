@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .cost_function import STUDENT_POWER
-from .kernel import fast_kernel
-from .mixtures import MixtureGrid
-from .water_prior import WaterPrior
+from ..dark_water.cost_function import STUDENT_POWER
+from ..dark_water.water_prior import WaterPrior
+from ..physics.aerosol.mixtures import MixtureGrid
+from ..physics.kernel import fast_kernel
 
 _SQUARINGS = int(np.log2(STUDENT_POWER))
 _NEGLIGIBLE = 1e-4  # A kind of water is left out if its best fit is less likely than this, beside the best of all.

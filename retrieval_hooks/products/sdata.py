@@ -12,10 +12,10 @@ import xarray as xr
 
 from satpy_misrcal import WAVELENGTHS, InputError, Orbit, whole_output
 
-from ..dark_water.optics.gases import OZONE_DEPTH_PER_DOBSON
-from ..inputs.regions import MIN_CAMERAS
-from .observations import as_orbit
-from .runs import load_regions
+from ..observations.regions import MIN_CAMERAS
+from ..physics.transfer.gases import OZONE_DEPTH_PER_DOBSON
+from ..pipeline.loading import as_orbit
+from ..pipeline.runs import load_regions
 
 _NORMALISED_RADIANCE = 41  # GRASP's code for π·L/E₀, which is MISR's equivalent reflectance.
 _CLEAR = 1

@@ -9,7 +9,7 @@ import xarray as xr
 
 from satpy_misrcal import InputError
 
-from ..ancillary import WRITTEN_UNITS
+from ..quantities import WRITTEN_UNITS
 
 _DOBSON = 2.1415e-5  # kg/m² of ozone
 _OZONE_MOLAR_MASS = 0.047998  # kg

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import forward
+from ..estimation.posterior import Posterior, cholesky, posterior, solve_lower
+from ..physics.aerosol.mixtures import MixtureGrid
+from ..physics.kernel import inlined, kernel
+from ..physics.transfer import forward
+from ..physics.transfer.forward import Conditions, View
+from ..physics.transfer.table import MAX_AOD, Arrays
 from .error_model import ErrorModel, covariance
-from .forward import Conditions, View
-from .kernel import inlined, kernel
 from .linearisation import Linearised, linearise
-from .mixtures import MixtureGrid
-from .posterior import Posterior, cholesky, posterior, solve_lower
-from .table import MAX_AOD, Arrays
 from .water_prior import WaterPrior
 
 _NIR = 3

@@ -18,7 +18,7 @@ from satpy_misrcal import BANDS, WAVELENGTHS, InputError, Orbit
 from ..results import ATTRIBUTES
 
 if TYPE_CHECKING:
-    from .method import Method
+    from ..pipeline.method import Method
 
 _SETTING = "misrcal.retrieval"
 _OF_THE_IMAGE = ("area", "resolution", "platform_name", "sensor", "start_time", "end_time", "path", "orbit_number")
@@ -26,9 +26,9 @@ _OF_THE_IMAGE = ("area", "resolution", "platform_name", "sensor", "start_time", 
 
 def _method() -> "Method":
     """The method that Satpy's setting describes."""
+    from ..ancillary.gridded.catalogue import AncillaryFiles
     from ..dark_water import DarkWater
-    from ..inputs.gridded.catalogue import AncillaryFiles
-    from .method import Method
+    from ..pipeline.method import Method
 
     options = dict(satpy.config.get(_SETTING, None) or {})
     from_files = {"ancillary": AncillaryFiles, "table": DarkWater}
@@ -51,8 +51,10 @@ class Retrieved(CompositeBase):
 
     def __call__(self, datasets: Sequence[xr.DataArray], optional_datasets: Any = None, **info: Any) -> xr.DataArray:
         """Return the variable at 4.4 km, by the method in Satpy's setting ``misrcal.retrieval``."""
-        from .batch import orbit_key  # Satpy imports this module for every MISR scene, so numba loads only now.
-        from .runs import retrieve_run, runs_of
+        from ..pipeline.batch import (
+            orbit_key,  # Satpy imports this module for every MISR scene, so numba loads only now.
+        )
+        from ..pipeline.runs import retrieve_run, runs_of
 
         (latitude,) = datasets
         method = _method()

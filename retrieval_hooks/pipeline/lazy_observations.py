@@ -14,10 +14,10 @@ from dask.task_spec import Task, TaskRef
 
 from satpy_misrcal import Grid, InputError
 
-from . import completeness
-from .ancillary import DEFAULTS
+from ..ancillary.quantities import DEFAULTS
+from ..observations import completeness
+from ..observations.resolution import COARSE, FINE
 from .pieces import joined_attributes, varying_attributes
-from .resolution import COARSE, FINE
 
 LAZY = "lazy"
 """The attribute by which ``retrieve`` knows to go run by run."""

@@ -15,7 +15,7 @@ import xarray as xr
 from satpy_misrcal import FileIndex, InputError, file_digest, file_stamp, list_files
 
 from ...hooks import hookimpl
-from ..locks import NETCDF_LOCK
+from ...locks import NETCDF_LOCK
 from .headers import DAY_SECONDS, Series, ancillary_header, series_of, with_joint_periods
 from .in_space import OpenFiles, Sample, sample
 from .in_time import COLOUR_REACH_DAYS, WEATHER_REACH, Places, colour_fields, has_weather, weather

@@ -9,9 +9,9 @@ import xarray as xr
 
 from satpy_misrcal import CAMERAS, Grid, InputError, thread_count
 
-from .clouds import is_cloud
+from ..observations.regions import whole_regions
 from .land import surface_of
-from .regions import whole_regions
+from .sea_clouds import is_cloud
 
 GLINT_ANGLE = 40.0  # Provisional.
 MASKS = ("land", "shallow", "cloud", "glint")

@@ -23,11 +23,10 @@ from satpy_misrcal import (
     orbit_of,
 )
 
+from ..ancillary.quantities import DEFAULTS, check_given, with_ancillary
 from ..hooks import hookimpl
-from ..inputs.ancillary import DEFAULTS, check_given, with_ancillary
-from ..inputs.completeness import count_faults, fault_attributes, warn_of_empty_cameras
-from ..inputs.lazy_observations import LazySource, lazy_observations
-from ..inputs.reflectances import (
+from ..observations.completeness import count_faults, fault_attributes, warn_of_empty_cameras
+from ..observations.reflectances import (
     Channel,
     detector_lines,
     extent_of_corrected_file,
@@ -35,11 +34,12 @@ from ..inputs.reflectances import (
     from_orbit,
     held_by_scene,
 )
-from ..inputs.resolution import COARSE, FINE
-from ..inputs.screening import with_view_angles
+from ..observations.resolution import COARSE, FINE
 from ..plugins.contracts import check_ancillary, check_observations
 from ..plugins.discovery import PluginError, answers
 from ..plugins.plugin_set import LOADING, SCREENING, PluginSet
+from ..screening.masks import with_view_angles
+from .lazy_observations import LazySource, lazy_observations
 
 Correction = tuple[bool, Coefficients]
 """Whether stray light is removed, and with which coefficients."""

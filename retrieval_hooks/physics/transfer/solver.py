@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..aerosol.particles import rayleigh_matrix
+from ..aerosol.scattering import Scatterer, truncate
 from .doubling import Layer, Streams
-from .particles import rayleigh_matrix
-from .scattering import Scatterer, truncate
 
 _LEVELS_KM = np.array([np.inf, 8, 4, 2, 1, 0])
 # Provisional: the scale heights of exponential profiles.

@@ -9,7 +9,7 @@ from pydantic import Field, StrictBool, StrictFloat, model_validator
 
 from satpy_misrcal import Settings
 
-DEFAULT_COMPONENTS = Path(__file__).parents[1] / "data" / "components.toml"
+DEFAULT_COMPONENTS = Path(__file__).parent / "data" / "components.toml"
 
 _Positive = Annotated[StrictFloat, Field(gt=0)]
 _FourBands = Field(min_length=4, max_length=4)

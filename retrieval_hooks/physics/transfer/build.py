@@ -11,11 +11,11 @@ from threadpoolctl import threadpool_limits
 
 from satpy_misrcal import BANDS, WAVELENGTHS, software_versions, whole_output
 
-from .optics.atmosphere import Solver
-from .optics.components import DEFAULT_COMPONENTS, ComponentFile
-from .optics.particles import rayleigh_depth, scatterer
-from .optics.scattering import ANGLES, Scatterer
-from .optics.spheroids import require_t_matrix
+from ..aerosol.components import DEFAULT_COMPONENTS, ComponentFile
+from ..aerosol.particles import rayleigh_depth, scatterer
+from ..aerosol.scattering import ANGLES, Scatterer
+from ..aerosol.spheroids import require_t_matrix
+from .solver import Solver
 from .table import AZIMUTHS, FORMAT_VERSION, MAX_AOD, PHASE_ANGLES, WINDS, ZENITHS
 
 _DEPTH_NODES = np.linspace(0, 1, 12) ** 2.2

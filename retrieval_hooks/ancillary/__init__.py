@@ -1,0 +1,1 @@
+"""Wind, ozone, pressure, water vapour and chlorophyll."""

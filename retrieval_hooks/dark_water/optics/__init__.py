@@ -1,1 +1,0 @@
-"""The physics behind the look-up table: particles, molecules, the sea, and multiple scattering."""

@@ -1,0 +1,1 @@
+"""The posterior over aerosol, for any surface that is linear in its unknowns."""

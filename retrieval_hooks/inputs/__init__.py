@@ -1,1 +1,0 @@
-"""What a retrieval is given: reflectances, ancillary values, masks and regions."""

@@ -1,0 +1,1 @@
+"""Reflectances and their geometry, in pixels and in regions."""

@@ -1,0 +1,1 @@
+"""Aerosols, surfaces and radiative transfer."""

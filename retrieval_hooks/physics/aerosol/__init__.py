@@ -1,0 +1,1 @@
+"""Aerosol components, their single scattering and their mixtures."""

@@ -1,0 +1,1 @@
+"""The reflectance of surfaces."""

@@ -1,0 +1,1 @@
+"""Radiative transfer: the solver, the look-up table and the atmosphere's forward model."""

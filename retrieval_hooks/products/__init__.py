@@ -1,0 +1,1 @@
+"""Retrievals and observations for other software."""

@@ -1,0 +1,1 @@
+"""The masks of land, shallow water, glint and cloud."""
