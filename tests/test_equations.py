@@ -6,6 +6,7 @@ import xarray as xr
 from scipy import integrate, signal
 
 from retrieval_hooks.dark_water import cost_function
+from retrieval_hooks.estimation import student_t
 from retrieval_hooks.physics.aerosol import particles
 from retrieval_hooks.physics.surfaces import cox_munk, water, whitecaps
 from retrieval_hooks.physics.transfer import forward
@@ -110,7 +111,7 @@ def test_wangs_factor_for_another_pressure():
 def test_the_cost_functions_on_worked_cases():
     observed = np.array([0.0075, 0.0])  # Their σ are 0.00025 and 0.0002.
     assert cost_function.chi_square(observed + np.array([0.0005, -0.0002]), observed) == pytest.approx((4 + 1) / 2)
-    ratio = cost_function.likelihood(np.array([0.2, 0.0]), 0.01 * np.eye(2)) / 100
+    ratio = student_t.likelihood(np.array([0.2, 0.0]), 0.01 * np.eye(2)) / 100
     assert ratio == pytest.approx((1 + 4 / 62) ** -32)
 
 

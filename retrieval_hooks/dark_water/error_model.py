@@ -1,4 +1,4 @@
-"""The covariance of the differences between what is seen and what the forward model gives. All are provisional.
+"""The covariance of the differences between the observations and the forward model. All are provisional.
 
 It is S_y + K_b·S_b·K_bᵀ of Rodgers (2000, Inverse Methods for Atmospheric Sounding, chapter 3): the errors of the
 instrument, and those of everything that the model takes as known. A channel is (camera, band), flattened.
@@ -12,9 +12,10 @@ from ..physics.kernel import fast_kernel
 from ..physics.surfaces import whitecaps
 from ..physics.surfaces.water import molecular_share
 from ..physics.transfer import forward
-from ..physics.transfer.forward import Conditions, View
+from ..physics.transfer.forward import Conditions
 from ..physics.transfer.table import Arrays
 from .linearisation import Linearised
+from .sea_surface import SeaView, glint_reflectance
 
 
 class ErrorModel(NamedTuple):
@@ -53,12 +54,12 @@ _SHARED = 8
 
 
 @fast_kernel
-def persistence(views: list[View], width: float) -> np.ndarray:
+def persistence(views: list[SeaView], width: float) -> np.ndarray:
     """Return the correlation between cameras of an error that changes smoothly with the scattering angle."""
     correlation = np.ones((len(views), len(views)))
     for first in range(len(views)):
         for second in range(first):
-            apart = (views[first].scattering_angle - views[second].scattering_angle) / width
+            apart = (views[first].air.scattering_angle - views[second].air.scattering_angle) / width
             correlation[first, second] = correlation[second, first] = np.exp(-(apart**2) / 2)
     return correlation
 
@@ -67,41 +68,41 @@ def persistence(views: list[View], width: float) -> np.ndarray:
 def _shared_errors(
     table: Arrays,
     model: ErrorModel,
-    views: list[View],
+    views: list[SeaView],
     conditions: Conditions,
     errors: Conditions,
-    found: Linearised,
+    linear: Linearised,
     aerosol_depths: np.ndarray,
     water: np.ndarray,
 ) -> np.ndarray:
     """(channel, cause): what one standard deviation of each cause does to all channels at once."""
-    cameras, bands = found.reflectance.shape
+    cameras, bands = linear.reflectance.shape
     shifts = np.empty((cameras * bands, _SHARED))
     calmer = max(conditions.wind_speed - errors.wind_speed, 0.0)
     rougher = conditions.wind_speed + errors.wind_speed
     foam = whitecaps.whitecap_reflectance(conditions.wind_speed)
     more_foam = whitecaps.whitecap_reflectance(rougher) - foam  # It rises steeply, so the rougher side counts.
     for camera, view in enumerate(views):
-        more_glint = (forward.glint_reflectance(view, rougher) - forward.glint_reflectance(view, calmer)) / 2
+        more_glint = (glint_reflectance(view.air, rougher) - glint_reflectance(view.air, calmer)) / 2
         for band in range(bands):
             channel = camera * bands + band
-            reflectance = found.reflectance[camera, band]
-            per_albedo = found.per_albedo[camera, band]
-            by_air = found.parts[camera, band, forward.BY_AIR]
-            vapour_depth = forward.vapour_depth(table, band, view.air_mass, errors.water_vapour)
-            hidden = aerosol_depths[band] * view.air_mass
+            reflectance = linear.reflectance[camera, band]
+            per_albedo = linear.per_albedo[camera, band]
+            by_air = linear.parts[camera, band, forward.BY_AIR]
+            vapour_depth = forward.vapour_depth(table, band, view.air.air_mass, errors.water_vapour)
+            hidden = aerosol_depths[band] * view.air.air_mass
             shifts[channel, _WIND] = (
-                errors.wind_speed * found.parts[camera, band, forward.PER_WIND]
-                + more_glint * found.parts[camera, band, forward.PER_GLINT]
+                errors.wind_speed * linear.parts[camera, band, forward.PER_WIND]
+                + more_glint * linear.parts[camera, band, forward.PER_DIRECT]
                 + more_foam * per_albedo
             )
-            shifts[channel, _OZONE] = errors.ozone * table.ozone_depths[band] * view.air_mass * reflectance
+            shifts[channel, _OZONE] = errors.ozone * table.ozone_depths[band] * view.air.air_mass * reflectance
             shifts[channel, _PRESSURE] = errors.pressure / forward.STANDARD_PRESSURE * by_air
             shifts[channel, _VAPOUR] = vapour_depth * reflectance
             shifts[channel, _FOAM] = model.foam * foam * per_albedo
             shifts[channel, _HEIGHT] = model.height * by_air * hidden / (1 + hidden)
             shifts[channel, _GAIN] = model.common_gain * reflectance
-            beyond_lambertian = water[band] * (found.per_water[camera, band] - view.escape * per_albedo)
+            beyond_lambertian = water[band] * (linear.per_water[camera, band] - view.escape * per_albedo)
             shifts[channel, _BOTTOM] = model.bottom * (1 - molecular_share(water, band)) * beyond_lambertian
     return shifts
 
@@ -110,10 +111,10 @@ def _shared_errors(
 def covariance(
     table: Arrays,
     model: ErrorModel,
-    views: list[View],
+    views: list[SeaView],
     conditions: Conditions,
     errors: Conditions,
-    found: Linearised,
+    linear: Linearised,
     aerosol_depths: np.ndarray,
     dust_fraction: float,
     water: np.ndarray,
@@ -124,22 +125,22 @@ def covariance(
     ----------
     errors
         The standard deviations of the conditions.
-    found
+    linear
         The forward model at the present estimate, which has in each band the aerosol's scaled depth in
         ``aerosol_depths`` and the water reflectance in ``water``.
     """
-    cameras, bands = found.reflectance.shape
-    shifts = _shared_errors(table, model, views, conditions, errors, found, aerosol_depths, water)
+    cameras, bands = linear.reflectance.shape
+    shifts = _shared_errors(table, model, views, conditions, errors, linear, aerosol_depths, water)
     total = shifts @ shifts.T
     phase_variance = (1 - dust_fraction) * model.sphere_phase**2 + dust_fraction * model.dust_phase**2
     phase_correlation = persistence(views, model.phase_width)
     water_correlation = persistence(views, model.water_width)
-    reflectance = found.reflectance
-    aerosol = found.parts[:, :, forward.SCATTERED_ONCE].copy()
-    per_glint = found.parts[:, :, forward.PER_GLINT].copy()
-    from_water = found.per_water * water
+    reflectance = linear.reflectance
+    aerosol = linear.parts[:, :, forward.SCATTERED_ONCE].copy()
+    per_glint = linear.parts[:, :, forward.PER_DIRECT].copy()
+    from_water = linear.per_water * water
     for camera in range(cameras):
-        glint_variance = (model.glint * forward.glint_reflectance(views[camera], conditions.wind_speed)) ** 2
+        glint_variance = (model.glint * glint_reflectance(views[camera].air, conditions.wind_speed)) ** 2
         for other in range(camera + 1):
             phase = phase_variance * phase_correlation[camera, other]
             water_angle = model.water_angle**2 * water_correlation[camera, other]

@@ -4,15 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..estimation.posterior import Posterior, cholesky, posterior, solve_lower
+from ..estimation.posterior import Posterior, SurfacePrior, cholesky, posterior, solve_lower
 from ..physics.aerosol.mixtures import MixtureGrid
 from ..physics.kernel import inlined, kernel
 from ..physics.transfer import forward
-from ..physics.transfer.forward import Conditions, View
+from ..physics.transfer.forward import Conditions
 from ..physics.transfer.table import MAX_AOD, Arrays
 from .error_model import ErrorModel, covariance
 from .linearisation import Linearised, linearise
-from .water_prior import WaterPrior
+from .sea_surface import SeaView, glint_reflectance, sea_view_of
+from .water_prior import prior_of_region
 
 _NIR = 3
 _LEAST_AOD = 0.003  # To linearise at.
@@ -38,38 +39,38 @@ class Estimates(NamedTuple):
 
 
 @kernel
-def _first_aod(views: list[View], seen: np.ndarray) -> float:
+def _first_aod(views: list[SeaView], observed: np.ndarray) -> float:
     brightness = 0.0
     for camera, view in enumerate(views):
-        brightness += seen[camera, _NIR] * view.mu / (view.mu0 + view.mu) / len(views)
+        brightness += observed[camera, _NIR] * view.air.mu / (view.air.mu0 + view.air.mu) / len(views)
     return min(max((brightness - _CLEAN_BRIGHTNESS) / _BRIGHTNESS_PER_AOD, 0.02), MAX_AOD / 2)
 
 
 @kernel
 def _gram(
     grid: MixtureGrid,
-    seen: np.ndarray,
-    found: Linearised,
+    observed: np.ndarray,
+    linear: Linearised,
     errors: np.ndarray,
     aods: np.ndarray,
     water: np.ndarray,
 ) -> np.ndarray:
     """The products that ``posterior`` takes, from the covariance ``errors``. A channel that is NaN has no part."""
-    cameras, bands, components = found.per_aod.shape
+    cameras, bands, components = linear.per_aod.shape
     columns = np.zeros((cameras * bands, components + 1 + bands))
     for camera in range(cameras):
         for band in range(bands):
             channel = camera * bands + band
-            if np.isnan(seen[camera, band]):
+            if np.isnan(observed[camera, band]):
                 errors[channel, :] = errors[:, channel] = 0
                 errors[channel, channel] = 1
                 continue
-            per_water = found.per_water[camera, band]
-            at_zero = found.reflectance[camera, band] - per_water * water[band]
+            per_water = linear.per_water[camera, band]
+            at_zero = linear.reflectance[camera, band] - per_water * water[band]
             for component in range(components):
-                columns[channel, component] = found.per_aod[camera, band, component]
-                at_zero -= found.per_aod[camera, band, component] * aods[component]
-            columns[channel, components] = seen[camera, band] - at_zero
+                columns[channel, component] = linear.per_aod[camera, band, component]
+                at_zero -= linear.per_aod[camera, band, component] * aods[component]
+            columns[channel, components] = observed[camera, band] - at_zero
             columns[channel, components + 1 + band] = per_water
     cholesky(errors)
     solve_lower(errors, columns)
@@ -90,19 +91,20 @@ def _is_within_nodes(table: Arrays, first_nodes: np.ndarray, depths: np.ndarray)
 def _estimate_region(
     table: Arrays,
     grid: MixtureGrid,
-    prior: WaterPrior,
+    prior: SurfacePrior,
     model: ErrorModel,
-    views: list[View],
-    seen: np.ndarray,
+    views: list[SeaView],
+    observed: np.ndarray,
     conditions: Conditions,
     errors: Conditions,
     open_water: np.ndarray,
     light: np.ndarray,
     fits: np.ndarray,
 ) -> Posterior:
-    aods = _first_aod(views, seen) * grid.mean_shares
+    aods = _first_aod(views, observed) * grid.mean_shares
     water = open_water
-    channels = np.isfinite(seen).sum()
+    region_prior = prior_of_region(prior, open_water)
+    channels = np.isfinite(observed).sum()
     first_nodes = np.zeros(len(water), np.int64)
     for step in range(_MAX_STEPS):
         depths = grid.scaled_depths @ aods
@@ -110,15 +112,16 @@ def _estimate_region(
             for band, depth in enumerate(depths):
                 first_nodes[band] = forward.first_of_three(table.depths[band], depth)
             for camera, view in enumerate(views):
-                forward.light_of_view(table, view, conditions, first_nodes, 3, light[camera])
-        found = linearise(table, grid.scaled_depths, views, conditions.wind_speed, light, first_nodes, aods, water)
+                glint = np.float32(glint_reflectance(view.air, conditions.wind_speed))
+                forward.light_of_view(table, view.air, conditions, glint, first_nodes, 3, light[camera])
+        linear = linearise(table, grid.scaled_depths, views, conditions.wind_speed, light, first_nodes, aods, water)
         dust_fraction = (aods * grid.is_dust).sum() / aods.sum()
-        spread = covariance(table, model, views, conditions, errors, found, depths, dust_fraction, water)
-        result = posterior(grid, prior, open_water, _gram(grid, seen, found, spread, aods, water), channels, fits)
+        spread = covariance(table, model, views, conditions, errors, linear, depths, dust_fraction, water)
+        result = posterior(grid, region_prior, _gram(grid, observed, linear, spread, aods, water), channels, fits)
 
         total = result.aods.sum()
         next_aods = result.aods * min(1.0, MAX_AOD / total) if total > _LEAST_AOD else _LEAST_AOD * grid.mean_shares
-        next_water = np.minimum(np.maximum(result.water, 0.0), 1.0)
+        next_water = np.minimum(np.maximum(result.surface, 0.0), 1.0)
         depth_settled = np.abs(grid.scaled_depths @ next_aods - depths) < _DEPTH_TOLERANCE * depths + _LITTLE_DEPTH
         water_settled = np.abs(next_water - water) < _WATER_TOLERANCE * water + _LITTLE_WATER
         if step > 0 and depth_settled.all() and water_settled.all():
@@ -126,14 +129,14 @@ def _estimate_region(
         share = 1.0 if step < _FULL_STEPS else 0.5
         aods = aods + share * (next_aods - aods)
         water = water + share * (next_water - water)
-    return Posterior(result.aods, result.water, result.aod_variance, np.inf)
+    return Posterior(result.aods, result.surface, result.aod_variance, np.inf)
 
 
 @kernel
 def estimate(
     table: Arrays,
     grid: MixtureGrid,
-    prior: WaterPrior,
+    prior: SurfacePrior,
     model: ErrorModel,
     reflectance: np.ndarray,
     angles: np.ndarray,
@@ -154,14 +157,16 @@ def estimate(
     chi_square = np.empty(regions)
     for region in range(regions):
         used = np.flatnonzero(np.isfinite(reflectance[region, :, _NIR]))
-        seen = reflectance[region][used]
-        views = [forward.view_of(angles[region, camera]) for camera in used]
-        own = forward.conditions_of(conditions[region])
+        observed = reflectance[region][used]
+        views = [sea_view_of(angles[region, camera]) for camera in used]
+        region_conditions = forward.conditions_of(conditions[region])
         errors = forward.conditions_of(condition_errors[region])
-        result = _estimate_region(table, grid, prior, model, views, seen, own, errors, open_water[region], light, fits)
+        result = _estimate_region(
+            table, grid, prior, model, views, observed, region_conditions, errors, open_water[region], light, fits
+        )
         aods[region] = result.aods
-        water[region] = result.water
-        chi_square[region] = result.chi_square / np.isfinite(seen).sum()
+        water[region] = result.surface
+        chi_square[region] = result.chi_square / np.isfinite(observed).sum()
         # Residuals larger than the error model expects show that it is too small here.
         variance = result.aod_variance * max(chi_square[region], 1.0)
         variance += (model.aerosol_scale * result.aods.sum()) ** 2

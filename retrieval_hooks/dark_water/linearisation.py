@@ -11,8 +11,8 @@ import numpy as np
 from ..physics.kernel import fast_kernel
 from ..physics.surfaces import whitecaps
 from ..physics.transfer import forward
-from ..physics.transfer.forward import View
 from ..physics.transfer.table import Arrays
+from .sea_surface import SeaView, water_anisotropy
 
 
 class Linearised(NamedTuple):
@@ -29,7 +29,7 @@ class Linearised(NamedTuple):
 def linearise(
     table: Arrays,
     scaled_depths: np.ndarray,
-    views: list[View],
+    views: list[SeaView],
     wind_speed: float,
     light: np.ndarray,
     first_nodes: np.ndarray,
@@ -77,7 +77,7 @@ def linearise(
                 spherical_albedo += weights[step] * table.spherical_albedo[start + step]
 
         for camera in range(cameras):
-            upwelling = views[camera].escape * forward.water_anisotropy(views[camera], water, band)
+            upwelling = views[camera].escape * water_anisotropy(views[camera], water, band)
             albedo = np.float32(foam + upwelling * water[band])
             reflectance = slope = np.float32(0)
             for step in range(length):
@@ -91,14 +91,14 @@ def linearise(
                 for step in range(length):
                     total += weights[step] * light[camera, part, np.uint64(start + step)]
                 parts[camera, band, part] = total
-            # More of a component deepens the mixture, and draws it toward that component's own reflectance.
+            # More of a component deepens the mixture, and draws it toward that component's reflectance.
             for component in range(components):
-                own = (
+                of_component = (
                     node_weights[0] * values[component]
                     + node_weights[1] * values[np.uint64(components + component)]
                     + node_weights[2] * values[np.uint64(2 * components + component)]
                 )
-                change = slope + (own - reflectance) / depth
+                change = slope + (of_component - reflectance) / depth
                 per_aod[camera, band, component] = scaled_depths[band, component] * change
             reflectances[camera, band] = reflectance
             transmitted = parts[camera, band, forward.TRANSMITTED]

@@ -16,8 +16,9 @@ from ..physics.kernel import fast_kernel, kernel
 from ..physics.transfer import forward
 from ..physics.transfer.table import MAX_AOD, Arrays
 from .cost_function import ABSOLUTE_ERROR, RELATIVE_ERROR
+from .sea_surface import component_reflectances, sea_view_of
 
-# All provisional: the paper's values are not in the text that we hold.
+# All provisional: these are not the published values.
 RELATIVE_MARGIN = 0.5
 ABSOLUTE_MARGIN = 0.3
 """A mixture passes if χ² ≤ (1 + 0.5)·χ²_min + 0.3. Over a typical twelve channels, 0.3 is the 3.5 that bounds the 68%
@@ -162,22 +163,22 @@ def search(
     uncertainty = np.empty(regions)
     chi_square = np.empty(regions)
     for region in range(regions):
-        own = forward.conditions_of(conditions[region])
+        region_conditions = forward.conditions_of(conditions[region])
         count = 0
         signal = 0.0
         for camera in range(cameras):
             if np.isnan(reflectance[region, camera, 0]):
                 continue
             row = residuals[count]
-            view = forward.view_of(angles[region, camera])
-            forward.component_reflectances(table, view, own, water[region], light, row)
+            view = sea_view_of(angles[region, camera])
+            component_reflectances(table, view, region_conditions, water[region], light, row)
             for band in range(bands):
-                seen = np.float32(reflectance[region, camera, band])
-                weight = np.float32(1 / np.hypot(RELATIVE_ERROR * seen, ABSOLUTE_ERROR))
+                observed = np.float32(reflectance[region, camera, band])
+                weight = np.float32(1 / np.hypot(RELATIVE_ERROR * observed, ABSOLUTE_ERROR))
                 part = row[band * size :]
-                signal += float(seen * weight) ** 2
+                signal += float(observed * weight) ** 2
                 for n in range(size):
-                    part[n] = (part[n] - seen) * weight
+                    part[n] = (part[n] - observed) * weight
             count += 1
         _parabolas(residuals, table.depths, count, model)
         _fit_mixtures(model, table.depths, mixtures, count, fits)

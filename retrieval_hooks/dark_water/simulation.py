@@ -13,6 +13,7 @@ from ..physics.kernel import kernel
 from ..physics.transfer import forward
 from ..physics.transfer.table import MAX_AOD, Arrays, load_table
 from .flattening import flat, flatten
+from .sea_surface import component_reflectances, sea_view_of
 
 
 @kernel
@@ -27,12 +28,12 @@ def _reflectances(
     light = np.empty((forward.PARTS, len(entries)), np.float32)
     values = entries.reshape(bands, nodes, -1)
     for region in range(regions):
-        own = forward.conditions_of(conditions[region])
+        region_conditions = forward.conditions_of(conditions[region])
         for camera in range(cameras):
             if np.isnan(angles[region, camera].sum() + aod[region] + conditions[region].sum()):
                 continue
-            view = forward.view_of(angles[region, camera])
-            forward.component_reflectances(table, view, own, water[region], light, entries)
+            view = sea_view_of(angles[region, camera])
+            component_reflectances(table, view, region_conditions, water[region], light, entries)
             for mixture in range(len(mixtures.members)):
                 for band in range(bands):
                     depth = aod[region] * mixtures.scaled_depths[mixture, band]

@@ -4,10 +4,11 @@ The first kind is the open ocean. Its mean follows a region's chlorophyll, and i
 """
 
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
+from ..estimation.posterior import SurfacePrior
+from ..physics.kernel import fast_kernel
 from ..physics.surfaces.water import water_reflectance
 
 _MODEL_ERROR = 0.1  # Of the bio-optical model, as a share, in each band by itself.
@@ -28,14 +29,6 @@ _OTHER_KINDS = (
 )
 
 
-class WaterPrior(NamedTuple):
-    """The kinds of water. The mean and the root of the first are relative to a region's prescribed water."""
-
-    probabilities: np.ndarray  # (kind)
-    means: np.ndarray  # (kind, band)
-    roots: np.ndarray  # (kind, band, band): the Cholesky factor of the covariance
-
-
 def _examples(values: dict) -> np.ndarray:
     grids = np.meshgrid(*values.values())
     return water_reflectance(**{name: grid.ravel() for name, grid in zip(values, grids, strict=True)})
@@ -47,13 +40,25 @@ def _root(examples: np.ndarray) -> np.ndarray:
 
 
 @cache
-def water_prior() -> WaterPrior:
-    """Return the kinds of water."""
+def water_prior() -> SurfacePrior:
+    """Return the kinds of water. The mean and the root of the first are relative to a region's prescribed water."""
     open_ocean = _examples({"chlorophyll": _OPEN_CHLOROPHYLL, "dissolved": _DISSOLVED})
     others = [_examples(values) for _, values in _OTHER_KINDS]
     relative = open_ocean / open_ocean.mean(axis=0)
-    return WaterPrior(
+    return SurfacePrior(
         probabilities=np.array([_OPEN_PROBABILITY, *(probability for probability, _ in _OTHER_KINDS)]),
         means=np.array([examples.mean(axis=0) for examples in (relative, *others)]),
         roots=np.array([_root(examples) for examples in (relative, *others)]),
     )
+
+
+@fast_kernel
+def prior_of_region(prior: SurfacePrior, open_water: np.ndarray) -> SurfacePrior:
+    """Return the prior with its first kind scaled by the water reflectance that a region's chlorophyll gives."""
+    means = prior.means.copy()
+    roots = prior.roots.copy()
+    for band, reflectance in enumerate(open_water):
+        means[0, band] *= reflectance
+        for column in range(band + 1):
+            roots[0, band, column] *= reflectance
+    return SurfacePrior(prior.probabilities, means, roots)

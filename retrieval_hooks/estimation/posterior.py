@@ -1,11 +1,11 @@
-"""The posterior over all mixtures, AODs and kinds of water, for a forward model that is linear in them.
+"""The posterior over all mixtures, AODs and kinds of surface, for a forward model that is linear in them.
 
-The water is Gaussian within each kind, so it is integrated out in closed form, and so is each mixture's AOD. The
-likelihood must equal ``cost_function.likelihood``.
+The surface is Gaussian within each kind, so it is integrated out in closed form, and so is each mixture's AOD. The
+likelihood must equal ``student_t.likelihood``.
 
 References
 ----------
-Water as a linear unknown: Limbacher and Kahn (2019), Atmos. Meas. Tech. 12, 675.
+The surface as a linear unknown: Limbacher and Kahn (2019), Atmos. Meas. Tech. 12, 675.
 An uncertainty from the whole cost surface: Witek et al. (2018), Atmos. Meas. Tech. 11, 429.
 """
 
@@ -13,38 +13,45 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..dark_water.cost_function import STUDENT_POWER
-from ..dark_water.water_prior import WaterPrior
 from ..physics.aerosol.mixtures import MixtureGrid
 from ..physics.kernel import fast_kernel
+from .student_t import STUDENT_POWER
 
 _SQUARINGS = int(np.log2(STUDENT_POWER))
-_NEGLIGIBLE = 1e-4  # A kind of water is left out if its best fit is less likely than this, beside the best of all.
+_NEGLIGIBLE = 1e-4  # A kind of surface is left out if its best fit is less likely than this, beside the best of all.
 _LEAST_RATIO = np.float32(0.4)  # Its power is next to nothing, and far from where float32 underflows.
 _NO_SIGN = np.int32(2**31 - 1)  # It makes 0 of −0.
 _LITTLE_AOD = np.float32(0.01)  # Added in the prior, so that an AOD of 0 is possible.
 _ZERO = np.float32(0)
 _ONE = np.float32(1)
 # The rows of the arrays that the kernels work in.
-_FINE_SEEN, _COARSE_SEEN, _FINE_FINE, _FINE_COARSE, _COARSE_COARSE = range(5)
+_FINE_OBSERVED, _COARSE_OBSERVED, _FINE_FINE, _FINE_COARSE, _COARSE_COARSE = range(5)
 _AOD, _VARIANCE, _CHI_SQUARE = range(3)
+
+
+class SurfacePrior(NamedTuple):
+    """Some kinds of surface, each a Gaussian over the surface's unknowns."""
+
+    probabilities: np.ndarray  # (kind)
+    means: np.ndarray  # (kind, unknown)
+    roots: np.ndarray  # (kind, unknown, unknown): the Cholesky factor of the covariance
 
 
 class Posterior(NamedTuple):
     """Means and a variance, over everything that is not known."""
 
     aods: np.ndarray  # (component): in green
-    water: np.ndarray  # (band)
+    surface: np.ndarray  # (unknown)
     aod_variance: float  # Of the sum of the AODs
-    chi_square: float  # Of the most likely kind of water's best mixture: a sum over channels
+    chi_square: float  # Of the most likely kind of surface's best mixture: a sum over channels
 
 
 class _Products(NamedTuple):
-    """Products, weighted by the inverse covariance, of what is seen and of the modes' light. They are over pairs."""
+    """Products, weighted by the inverse covariance, of the observation and of the modes' light. They are over pairs."""
 
-    seen_seen: float
-    fine_seen: np.ndarray
-    coarse_seen: np.ndarray
+    observed_observed: float
+    fine_observed: np.ndarray
+    coarse_observed: np.ndarray
     fine_fine: np.ndarray
     fine_coarse: np.ndarray
     coarse_coarse: np.ndarray
@@ -75,80 +82,85 @@ def solve_lower(factor: np.ndarray, columns: np.ndarray) -> None:
 
 
 @fast_kernel
-def _without_water(
+def _without_surface(
     gram: np.ndarray, mean: np.ndarray, root: np.ndarray, fine_count: int
 ) -> tuple[_Products, np.ndarray, np.ndarray]:
-    """Integrate out one kind of water, which is ``mean + root @ z`` for a standard normal z.
+    """Integrate out one kind of surface, which is ``mean + root @ z`` for a standard normal z.
 
     Returns
     -------
     products
-        What is left for the aerosol.
+        What remains for the aerosol.
     factor
         The Cholesky factor of z's posterior precision.
-    pulls
-        (band, mode and then what is seen): the pull of each on z, over that factor.
+    projections
+        (z, mode and then the observation): the projection of each on z, over that factor. Rows of zeros fill it up to a
+        multiple of four, which the loop over pairs takes at a time.
     """
-    bands = len(mean)
-    modes = len(gram) - bands - 1
-    seen = modes
-    water = modes + 1
-    with_seen = gram[seen].copy()  # From here on, the mean water's light is taken out of what is seen.
-    for band in range(bands):
+    unknowns = len(mean)
+    modes = len(gram) - unknowns - 1
+    observed = modes
+    surface = modes + 1
+    with_observed = gram[observed].copy()  # From here on, the mean surface's light is taken out of the observation.
+    for unknown in range(unknowns):
         for column in range(len(gram)):
-            with_seen[column] -= mean[band] * gram[water + band, column]
-    for band in range(bands):
-        with_seen[seen] -= mean[band] * with_seen[water + band]
+            with_observed[column] -= mean[unknown] * gram[surface + unknown, column]
+    for unknown in range(unknowns):
+        with_observed[observed] -= mean[unknown] * with_observed[surface + unknown]
 
-    pulls = np.zeros((bands, modes + 1))
-    factor = np.eye(bands)
-    for z in range(bands):
-        for band in range(z, bands):
+    projections = np.zeros((-(-unknowns // 4) * 4, modes + 1))
+    factor = np.eye(unknowns)
+    for z in range(unknowns):
+        for unknown in range(z, unknowns):
             for mode in range(modes):
-                pulls[z, mode] += root[band, z] * gram[water + band, mode]
-            pulls[z, seen] += root[band, z] * with_seen[water + band]
+                projections[z, mode] += root[unknown, z] * gram[surface + unknown, mode]
+            projections[z, observed] += root[unknown, z] * with_observed[surface + unknown]
             for other_z in range(z + 1):
-                for other in range(other_z, bands):
-                    factor[z, other_z] += root[band, z] * gram[water + band, water + other] * root[other, other_z]
+                for other in range(other_z, unknowns):
+                    factor[z, other_z] += (
+                        root[unknown, z] * gram[surface + unknown, surface + other] * root[other, other_z]
+                    )
     cholesky(factor)
-    solve_lower(factor, pulls)
+    solve_lower(factor, projections)
 
     with_self = np.diag(gram).copy()
-    for z in range(bands):
+    for z in range(unknowns):
         for mode in range(modes + 1):
-            with_self[mode] -= pulls[z, mode] ** 2
-            with_seen[mode] -= pulls[z, mode] * pulls[z, seen]
+            with_self[mode] -= projections[z, mode] ** 2
+            with_observed[mode] -= projections[z, mode] * projections[z, observed]
     coarse_count = modes - fine_count
     pairs = np.empty((5, fine_count * coarse_count), np.float32)
-    coarse_seen = with_seen[fine_count:modes].astype(np.float32)
+    coarse_observed = with_observed[fine_count:modes].astype(np.float32)
     coarse_coarse = with_self[fine_count:modes].astype(np.float32)
+    fine_coarse = np.empty(coarse_count)
     for fine in range(fine_count):
-        first, second, third, fourth = pulls[0, fine], pulls[1, fine], pulls[2, fine], pulls[3, fine]
         start = np.uint64(fine * coarse_count)
         for step in range(coarse_count):
-            coarse = np.uint64(fine_count + step)
-            explained = (
-                first * pulls[0, coarse]
-                + second * pulls[1, coarse]
-                + third * pulls[2, coarse]
-                + fourth * pulls[3, coarse]
+            fine_coarse[step] = gram[fine, np.uint64(fine_count + step)]
+        for z in range(0, unknowns, 4):
+            first, second, third, fourth = (
+                projections[z, fine],
+                projections[z + 1, fine],
+                projections[z + 2, fine],
+                projections[z + 3, fine],
             )
-            pairs[_FINE_COARSE, start + np.uint64(step)] = gram[fine, coarse] - explained
+            for step in range(coarse_count):
+                coarse = np.uint64(fine_count + step)
+                fine_coarse[step] -= (
+                    first * projections[z, coarse]
+                    + second * projections[z + 1, coarse]
+                    + third * projections[z + 2, coarse]
+                    + fourth * projections[z + 3, coarse]
+                )
         for step in range(coarse_count):
             pair = start + np.uint64(step)
-            pairs[_FINE_SEEN, pair] = with_seen[fine]
-            pairs[_COARSE_SEEN, pair] = coarse_seen[step]
+            pairs[_FINE_COARSE, pair] = fine_coarse[step]
+            pairs[_FINE_OBSERVED, pair] = with_observed[fine]
+            pairs[_COARSE_OBSERVED, pair] = coarse_observed[step]
             pairs[_FINE_FINE, pair] = with_self[fine]
             pairs[_COARSE_COARSE, pair] = coarse_coarse[step]
-    products = _Products(
-        with_seen[seen],
-        pairs[_FINE_SEEN],
-        pairs[_COARSE_SEEN],
-        pairs[_FINE_FINE],
-        pairs[_FINE_COARSE],
-        pairs[_COARSE_COARSE],
-    )
-    return products, factor, pulls
+    products = _Products(with_observed[observed], pairs[0], pairs[1], pairs[2], pairs[3], pairs[4])
+    return products, factor, projections
 
 
 # The loops over pairs are written so that they compile to vector instructions: float32 throughout, flat arrays, no
@@ -165,25 +177,25 @@ def _least(values: np.ndarray) -> float:
 
 
 @fast_kernel
-def _least_possible(products: _Products, room: np.ndarray) -> float:
+def _least_possible(products: _Products, workspace: np.ndarray) -> float:
     """A χ² that no mixture can beat: that of the best pair, if its modes may have any AODs, even negative ones."""
-    _, fine_seen, coarse_seen, fine_fine, fine_coarse, coarse_coarse = products
-    seen_seen = np.float32(products.seen_seen)
-    for pair in range(len(room)):
+    _, fine_observed, coarse_observed, fine_fine, fine_coarse, coarse_coarse = products
+    observed_observed = np.float32(products.observed_observed)
+    for pair in range(len(workspace)):
         per_fine = _ONE / fine_fine[pair]
         along_fine = fine_coarse[pair] * per_fine
-        rest_seen = coarse_seen[pair] - along_fine * fine_seen[pair]
+        rest_observed = coarse_observed[pair] - along_fine * fine_observed[pair]
         rest_rest = max(coarse_coarse[pair] - along_fine * fine_coarse[pair], np.float32(1e-5) * coarse_coarse[pair])
-        explained = fine_seen[pair] * fine_seen[pair] * per_fine + rest_seen * rest_seen / rest_rest
-        room[pair] = max(seen_seen - explained, _ZERO)
-    return _least(room)
+        explained = fine_observed[pair] * fine_observed[pair] * per_fine + rest_observed * rest_observed / rest_rest
+        workspace[pair] = max(observed_observed - explained, _ZERO)
+    return _least(workspace)
 
 
 @fast_kernel
 def _fit_mixtures(products: _Products, fractions: np.ndarray, fits: np.ndarray) -> float:
     """Fill ``fits`` with each mixture's best AOD, its variance and its χ², and return the least χ²."""
-    _, fine_seen, coarse_seen, fine_fine, fine_coarse, coarse_coarse = products
-    seen_seen = np.float32(products.seen_seen)
+    _, fine_observed, coarse_observed, fine_fine, fine_coarse, coarse_coarse = products
+    observed_observed = np.float32(products.observed_observed)
     for row, fine in enumerate(fractions):
         coarse = _ONE - fine
         aods, variances, chi_squares = fits[_AOD, row], fits[_VARIANCE, row], fits[_CHI_SQUARE, row]
@@ -194,10 +206,10 @@ def _fit_mixtures(products: _Products, fractions: np.ndarray, fits: np.ndarray) 
                 + coarse * coarse * coarse_coarse[pair]
             )
         for pair in range(len(aods)):
-            pull = fine * fine_seen[pair] + coarse * coarse_seen[pair]
-            aod = max(pull * variances[pair], _ZERO)
+            projection = fine * fine_observed[pair] + coarse * coarse_observed[pair]
+            aod = max(projection * variances[pair], _ZERO)
             aods[pair] = aod
-            chi_squares[pair] = max(seen_seen - aod * pull, _ZERO)
+            chi_squares[pair] = max(observed_observed - aod * projection, _ZERO)
     return _least(fits[_CHI_SQUARE].ravel())
 
 
@@ -249,51 +261,44 @@ def _weigh_mixtures(
 
 
 @fast_kernel
-def _mean_water(
-    mean: np.ndarray, root: np.ndarray, factor: np.ndarray, pulls: np.ndarray, mode_aods: np.ndarray
+def _mean_surface(
+    mean: np.ndarray, root: np.ndarray, factor: np.ndarray, projections: np.ndarray, mode_aods: np.ndarray
 ) -> np.ndarray:
-    z = pulls[:, -1].copy()
-    water = mean.copy()
+    z = projections[: len(mean), -1].copy()
+    surface = mean.copy()
     for row in range(len(z) - 1, -1, -1):
         for mode, aod in enumerate(mode_aods):
-            z[row] -= pulls[row, mode] * aod
+            z[row] -= projections[row, mode] * aod
         for later in range(row + 1, len(z)):
             z[row] -= factor[later, row] * z[later]
         z[row] /= factor[row, row]
-        for band in range(len(z)):
-            water[band] += root[band, row] * z[row]
-    return water
+        for unknown in range(len(z)):
+            surface[unknown] += root[unknown, row] * z[row]
+    return surface
 
 
 @fast_kernel
-def posterior(
-    grid: MixtureGrid, prior: WaterPrior, open_water: np.ndarray, gram: np.ndarray, channels: int, fits: np.ndarray
-) -> Posterior:
+def posterior(grid: MixtureGrid, prior: SurfacePrior, gram: np.ndarray, channels: int, fits: np.ndarray) -> Posterior:
     """Return the posterior's moments.
 
     Parameters
     ----------
-    open_water
-        The water reflectance that the region's chlorophyll gives.
     gram
-        Xᵀ·S⁻¹·X for the covariance S. The columns of X are the light of a unit AOD of each mode, then what is seen
-        beyond clean air over black water, then the light of a unit water reflectance in each band.
+        Xᵀ·S⁻¹·X for the covariance S. The columns of X are the light of a unit AOD of each mode, then the observed
+        reflectance less that of clean air over a black surface, then the light of a unit of each unknown of the surface.
     fits
-        Room to work in, as (3, fraction, pair).
+        A workspace of (3, fraction, pair).
     """
     freedom = 2 * STUDENT_POWER - channels
     evidence = squares = 0.0
     mode_aods = np.zeros(grid.modes.shape[1])
-    water = np.zeros(len(open_water))
+    surface = np.zeros(prior.means.shape[1])
     highest = 0.0
     chi_square = 1e30
     for kind, probability in enumerate(prior.probabilities):
         mean = prior.means[kind]
         root = prior.roots[kind]
-        if kind == 0:
-            mean = mean * open_water
-            root = root * open_water.reshape(-1, 1)
-        products, factor, pulls = _without_water(gram, mean, root, grid.fine_count)
+        products, factor, projections = _without_surface(gram, mean, root, grid.fine_count)
         chance = probability / np.diag(factor).prod()
         if chance * (1 + _least_possible(products, fits[0, 0]) / freedom) ** -STUDENT_POWER < _NEGLIGIBLE * highest:
             continue
@@ -304,10 +309,10 @@ def posterior(
         if peak > highest:
             highest = peak
             chi_square = least
-        total, own_aods, own_squares = _weigh_mixtures(grid, fits, least, freedom)
+        total, kind_aods, kind_squares = _weigh_mixtures(grid, fits, least, freedom)
         evidence += peak * total
-        squares += peak * own_squares
-        mode_aods += peak * own_aods
-        water += peak * total * _mean_water(mean, root, factor, pulls, own_aods / total)
+        squares += peak * kind_squares
+        mode_aods += peak * kind_aods
+        surface += peak * total * _mean_surface(mean, root, factor, projections, kind_aods / total)
     aods = grid.modes @ (mode_aods / evidence)
-    return Posterior(aods, water / evidence, squares / evidence - aods.sum() ** 2, chi_square)
+    return Posterior(aods, surface / evidence, squares / evidence - aods.sum() ** 2, chi_square)

@@ -5,10 +5,11 @@ import pytest
 import xarray as xr
 
 from retrieval_hooks.dark_water import invert, simulate
-from retrieval_hooks.dark_water.cost_function import likelihood
 from retrieval_hooks.dark_water.linearisation import linearise
-from retrieval_hooks.dark_water.water_prior import water_prior
-from retrieval_hooks.estimation.posterior import posterior
+from retrieval_hooks.dark_water.sea_surface import glint_reflectance, sea_view_of
+from retrieval_hooks.dark_water.water_prior import prior_of_region, water_prior
+from retrieval_hooks.estimation.posterior import SurfacePrior, posterior
+from retrieval_hooks.estimation.student_t import likelihood
 from retrieval_hooks.physics.surfaces.water import water_reflectance
 from retrieval_hooks.physics.transfer import forward
 from retrieval_hooks.physics.transfer.table import load_table
@@ -23,12 +24,20 @@ def linearised(mixture):
     arrays = table.arrays((0, 1, 2, 3))
     aods = np.array([mixture.get(name, 0.0) for name in table.components.names])
     angles = GEOMETRY[["solar_zenith", "view_zenith", "relative_azimuth"]].to_dataframe().to_numpy()
-    views = [forward.view_of(row.copy()) for row in angles]
+    views = [sea_view_of(row.copy()) for row in angles]
     depths = table.grid.scaled_depths @ aods
     first_nodes = np.array([forward.first_of_three(*own) for own in zip(arrays.depths, depths, strict=True)])
     light = np.zeros((len(views), forward.PARTS, len(arrays.spherical_albedo)), np.float32)
     for view, own in zip(views, light, strict=True):
-        forward.light_of_view(arrays, view, forward.Conditions(6.3, 0.0, 1013.25, 0.0), first_nodes, 3, own)
+        forward.light_of_view(
+            arrays,
+            view.air,
+            forward.Conditions(6.3, 0.0, 1013.25, 0.0),
+            np.float32(glint_reflectance(view.air, 6.3)),
+            first_nodes,
+            3,
+            own,
+        )
     return linearise.py_func(arrays, table.grid.scaled_depths, views, 6.3, light, first_nodes, aods, OPEN_WATER)
 
 
@@ -46,13 +55,13 @@ def test_the_linear_model_is_the_forward_model_and_its_differences():
         np.testing.assert_allclose(derivative, difference, rtol=0.01, atol=2e-4)
 
 
-def plain_posterior(grid, per_mode, seen, per_water):
+def plain_posterior(grid, surface_prior, per_mode, seen, per_water):
     """Every mixture and kind of water by itself, for channels whose errors are independent and 1."""
     fine, coarse = per_mode[:, : grid.fine_count, None], per_mode[:, None, grid.fine_count :]
     light = np.stack([(share * fine + (1 - share) * coarse).reshape(len(seen), -1) for share in grid.fractions], 1)
     weights, aods, variances, waters = [], [], [], []
-    for kind, (probability, mean, root) in enumerate(zip(*water_prior(), strict=True)):
-        scale = OPEN_WATER if kind == 0 else np.ones(4)
+    for kind, (probability, mean, root) in enumerate(zip(*surface_prior, strict=True)):
+        scale = OPEN_WATER if kind == 0 and len(mean) == 4 else np.ones(len(mean))
         spread = scale[:, None] * (root @ root.T) * scale
         covariance = np.eye(len(seen)) + per_water @ spread @ per_water.T
         precision = np.linalg.inv(covariance)
@@ -85,11 +94,27 @@ def test_the_posterior_is_a_sum_over_all_mixtures_and_kinds_of_water(mixture, wa
     seen += per_water @ water_reflectance(0.2, **water) + np.random.default_rng(0).normal(size=len(seen))
     columns = np.column_stack([per_aod @ table.grid.modes, seen, per_water])
     room = np.empty((3, *table.grid.probabilities.shape), np.float32)
-    ours = posterior(table.grid, water_prior(), OPEN_WATER, columns.T @ columns, len(seen), room)
-    aod, variance, reflectance = plain_posterior(table.grid, per_aod @ table.grid.modes, seen, per_water)
+    ours = posterior(table.grid, prior_of_region(water_prior(), OPEN_WATER), columns.T @ columns, len(seen), room)
+    aod, variance, reflectance = plain_posterior(table.grid, water_prior(), per_aod @ table.grid.modes, seen, per_water)
     assert ours.aods.sum() == pytest.approx(aod, rel=1e-3)
     assert ours.aod_variance == pytest.approx(variance, rel=0.01)
-    np.testing.assert_allclose(ours.water, reflectance, rtol=0.01, atol=1e-5)
+    np.testing.assert_allclose(ours.surface, reflectance, rtol=0.01, atol=1e-5)
+
+
+@pytest.mark.parametrize("unknowns", [1, 6, 9])
+def test_the_posterior_takes_any_surface_that_is_linear_in_its_unknowns(unknowns):
+    grid, linear, random = load_table().grid, linearised({"dust": 0.3}), np.random.default_rng(unknowns)
+    per_mode = linear.per_aod.reshape(linear.reflectance.size, -1) @ grid.modes / 0.001
+    per_surface = random.uniform(0, 10, (len(per_mode), unknowns))
+    roots = np.tril(random.uniform(0.1, 0.5, (2, unknowns, unknowns)))
+    prior = SurfacePrior(np.array([0.7, 0.3]), random.uniform(1, 2, (2, unknowns)), roots)
+    observed = 0.3 * per_mode[:, -1] + per_surface @ prior.means[1] + random.normal(size=len(per_mode))
+    columns = np.column_stack([per_mode, observed, per_surface])
+    workspace = np.empty((3, *grid.probabilities.shape), np.float32)
+    ours = posterior(grid, prior, columns.T @ columns, len(observed), workspace)
+    aod, variance, surface = plain_posterior(grid, prior, per_mode, observed, per_surface)
+    assert (ours.aods.sum(), ours.aod_variance) == (pytest.approx(aod, rel=1e-3), pytest.approx(variance, rel=0.01))
+    np.testing.assert_allclose(ours.surface, surface, rtol=0.01)
 
 
 def test_light_darker_than_clean_air_gives_next_to_no_aod_with_an_uncertainty():

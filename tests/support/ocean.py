@@ -106,4 +106,6 @@ def solved(geometry, band, scatterers, depths, air=1.0, water=None, height=2.0, 
     albedo = whitecaps.whitecap_reflectance(wind) + water * fresnel.escape_factor(mu)
     through = solution.transmittance[at_sun] * solution.transmittance[at_view]
     diffuse = through * albedo / (1 - solution.spherical_albedo * albedo)
-    return mu0 * (solution.remainder[0, at_view, at_sun, np.arange(len(view))] + once + direct * glint + diffuse)
+    return mu0 * (
+        solution.multiple_scattering[0, at_view, at_sun, np.arange(len(view))] + once + direct * glint + diffuse
+    )

@@ -26,7 +26,7 @@ class _Solved(NamedTuple):
     """One component in one band. The arrays have a row for each depth node."""
 
     loss: float
-    log_remainder: np.ndarray
+    log_multiple_scattering: np.ndarray
     transmittance: np.ndarray
     spherical_albedo: np.ndarray
 
@@ -65,15 +65,17 @@ def build_table(
 def _solve(solver: Solver, particles: Scatterer, band: int, depths: np.ndarray) -> _Solved:
     aerosol = solver.prepare(particles)
     air = rayleigh_depth(WAVELENGTHS[band])
-    found = [solver.solve(air, aerosol, depth) for depth in depths]
+    solutions = [solver.solve(air, aerosol, depth) for depth in depths]
     view, sun = np.triu_indices(len(ZENITHS))  # By reciprocity the other half is the same.
     cosines = np.cos(np.radians(ZENITHS))
-    remainder = np.array([one.remainder[:, view, sun] for one in found]) * (cosines[view] + cosines[sun])[:, None]
+    multiple_scattering = (
+        np.array([one.multiple_scattering[:, view, sun] for one in solutions]) * (cosines[view] + cosines[sun])[:, None]
+    )
     return _Solved(
         loss=aerosol.loss,
-        log_remainder=np.log(np.maximum(remainder, 1e-8)),
-        transmittance=np.array([one.transmittance for one in found], np.float32),
-        spherical_albedo=np.array([one.spherical_albedo for one in found], np.float32),
+        log_multiple_scattering=np.log(np.maximum(multiple_scattering, 1e-8)),
+        transmittance=np.array([one.transmittance for one in solutions], np.float32),
+        spherical_albedo=np.array([one.spherical_albedo for one in solutions], np.float32),
     )
 
 
@@ -97,14 +99,15 @@ def _compute(chosen: ComponentFile, progress: Callable[..., Iterable[Any]]) -> x
         solved = list(
             progress(pool.map(solve, np.ndindex(albedo.shape)), total=albedo.size, desc="Multiple scattering")
         )
-    loss, remainder, transmittance, spherical_albedo = (
+    loss, multiple_scattering, transmittance, spherical_albedo = (
         np.reshape(part, albedo.shape + np.shape(part[0])) for part in zip(*solved, strict=True)
     )
     phase = [[np.interp(np.radians(PHASE_ANGLES), ANGLES, one.matrix[0]) for one in row] for row in optics]
     each = ("component", "band")
     return xr.Dataset(
         {
-            "log_remainder": ((*each, "node", "wind_speed", "zenith_pair", "azimuth"), remainder),
+            # The multiple scattering, under the name that it has in the file's format.
+            "log_remainder": ((*each, "node", "wind_speed", "zenith_pair", "azimuth"), multiple_scattering),
             "transmittance": ((*each, "node", "zenith"), transmittance),
             "spherical_albedo": ((*each, "node"), spherical_albedo),
             "phase_function": ((*each, "scattering_angle"), np.array(phase, np.float32)),

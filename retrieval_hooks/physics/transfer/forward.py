@@ -1,4 +1,7 @@
-"""The forward model: the light of each component at the tabulated depths, for one view.
+"""The atmosphere's forward model: the reflectance of each component at the tabulated depths, for one view.
+
+A surface enters by its reflectance factor for the direct beam and by its Lambertian albedo. The tabulated multiple
+scattering includes the skylight that the table's lower boundary reflects, and so has an axis of wind speed.
 
 References
 ----------
@@ -11,8 +14,6 @@ import numpy as np
 
 from ..aerosol.particles import DEPOLARISATION
 from ..kernel import fast_kernel, inlined, kernel
-from ..surfaces import cox_munk, fresnel, whitecaps
-from ..surfaces.water import angular_shape, molecular_share, scattering_albedo
 from .table import Arrays
 
 STANDARD_PRESSURE = 1013.25
@@ -21,12 +22,12 @@ _AIR_OVER_AEROSOL = 0.6  # Fitted to the solver: the share of any added air that
 _AIR, _AEROSOL, _DIRECT = range(3)  # The parts of the table's single scattering.
 
 # The parts of the light of one view, each an equivalent reflectance.
-PATH = 0  # Over a sea without foam and without light from below.
+PATH = 0  # All but what the surface's Lambertian albedo adds.
 TRANSMITTED = 1  # What a Lambertian surface adds for each unit of its albedo, if its light does not come back to it.
 SCATTERED_ONCE = 2  # The part of the path that aerosol has scattered once.
 BY_AIR = 3  # The part that air has scattered.
-PER_GLINT = 4  # What the glint adds for each unit of its reflectance factor.
-PER_WIND = 5  # The change of all but the direct glint for 1 m/s.
+PER_DIRECT = 4  # What the surface adds for each unit of its reflectance factor for the direct beam.
+PER_WIND = 5  # The change of the multiple scattering for 1 m/s.
 PARTS = 6
 
 
@@ -50,11 +51,6 @@ class View(NamedTuple):
     air_mass: float  # There and back.
     scattering_cosine: float
     scattering_angle: float
-    escape: float  # What gets out through the surface, over what does straight up.
-    # Within the water:
-    refracted_mu0: float
-    refracted_mu: float
-    refracted_scattering_cosine: float
 
 
 @kernel
@@ -71,8 +67,6 @@ def view_of(angles: np.ndarray) -> View:
     mu = np.cos(np.radians(view))
     across = np.sqrt((1 - mu0**2) * (1 - mu**2)) * np.cos(np.radians(azimuth))
     cosine = max(-1.0, across - mu0 * mu)
-    refracted_mu0 = np.sqrt(1 - (1 - mu0**2) / fresnel.REFRACTIVE_INDEX**2)
-    refracted_mu = np.sqrt(1 - (1 - mu**2) / fresnel.REFRACTIVE_INDEX**2)
     return View(
         solar_zenith=sun,
         view_zenith=view,
@@ -82,21 +76,7 @@ def view_of(angles: np.ndarray) -> View:
         air_mass=1 / mu0 + 1 / mu,
         scattering_cosine=cosine,
         scattering_angle=np.degrees(np.arccos(cosine)),
-        escape=fresnel.escape_factor(mu),
-        refracted_mu0=refracted_mu0,
-        refracted_mu=refracted_mu,
-        refracted_scattering_cosine=across / fresnel.REFRACTIVE_INDEX**2 - refracted_mu0 * refracted_mu,
     )
-
-
-@fast_kernel
-def water_anisotropy(view: View, water: np.ndarray, band: int) -> float:
-    """Return how bright deep water is just below its surface in a view, over its brightness from straight above."""
-    molecular = molecular_share(water, band)
-    albedo = scattering_albedo(water[band])
-    mu0 = view.refracted_mu0
-    in_view = angular_shape(molecular, albedo, mu0, view.refracted_mu, view.refracted_scattering_cosine)
-    return in_view / angular_shape(molecular, albedo, mu0, 1.0, -mu0)
 
 
 @fast_kernel
@@ -134,12 +114,6 @@ def stencil(nodes: np.ndarray, x: float) -> tuple[int, tuple[np.float32, np.floa
 
 
 @fast_kernel
-def glint_reflectance(view: View, wind_speed: float) -> float:
-    """Return the reflectance factor of the Sun's direct glint."""
-    return cox_munk.cox_munk_glint(view.mu0, view.mu, view.scattering_cosine, wind_speed)
-
-
-@fast_kernel
 def pressure_factor(air_depth: float, air_mass: float, pressure: float) -> float:
     """Return the light of clean air at a pressure in hPa over that at the standard one (Wang 2005)."""
     coefficient = -0.6543 + 1.608 * air_depth + (0.8192 - 1.2541 * air_depth) * np.log(air_mass)
@@ -173,8 +147,8 @@ def _interpolate_multiple_scattering(
     v, (v0, v1, v2) = stencil(table.zeniths, view.view_zenith)
     a, (a0, a1, a2) = stencil(table.azimuths, view.relative_azimuth)
     scale = view.mu0 / (view.mu0 + view.mu)
-    rest = table.multiple_scattering
-    clean_rest = table.clean_multiple_scattering
+    stored = table.multiple_scattering
+    stored_clean = table.clean_multiple_scattering
     clean = np.zeros(len(starts))
     for start in starts:
         light[PATH, start : start + length] = 0
@@ -187,13 +161,13 @@ def _interpolate_multiple_scattering(
             for band, start in enumerate(starts):
                 for pair, view_weight in ((p0, v0), (p1, v1), (p2, v2)):
                     for k, azimuth_weight in enumerate((a0, a1, a2)):
-                        clean[band] += weight * view_weight * azimuth_weight * clean_rest[i, pair, a + k, band]
+                        clean[band] += weight * view_weight * azimuth_weight * stored_clean[i, pair, a + k, band]
                 for step in range(length):
                     n = np.uint64(start + step)
                     value = (
-                        v0 * (a0 * rest[i, p0, a, n] + a1 * rest[i, p0, a + 1, n] + a2 * rest[i, p0, a + 2, n])
-                        + v1 * (a0 * rest[i, p1, a, n] + a1 * rest[i, p1, a + 1, n] + a2 * rest[i, p1, a + 2, n])
-                        + v2 * (a0 * rest[i, p2, a, n] + a1 * rest[i, p2, a + 1, n] + a2 * rest[i, p2, a + 2, n])
+                        v0 * (a0 * stored[i, p0, a, n] + a1 * stored[i, p0, a + 1, n] + a2 * stored[i, p0, a + 2, n])
+                        + v1 * (a0 * stored[i, p1, a, n] + a1 * stored[i, p1, a + 1, n] + a2 * stored[i, p1, a + 2, n])
+                        + v2 * (a0 * stored[i, p2, a, n] + a1 * stored[i, p2, a + 1, n] + a2 * stored[i, p2, a + 2, n])
                     )
                     light[PATH, n] += weight * value
                     light[PER_WIND, n] += slope * value
@@ -226,11 +200,18 @@ def _aerosol_phases(table: Arrays, band: int, scattering_angle: float, factor: f
 
 @fast_kernel
 def light_of_view(
-    table: Arrays, view: View, conditions: Conditions, first_nodes: np.ndarray, node_count: int, light: np.ndarray
+    table: Arrays,
+    view: View,
+    conditions: Conditions,
+    direct_reflectance: np.float32,
+    first_nodes: np.ndarray,
+    node_count: int,
+    light: np.ndarray,
 ) -> None:
     """Fill ``light``, which is (part, entry), for ``node_count`` depth nodes from each band's first.
 
-    The path is multiple scattering + single scattering by air + that by aerosol + the direct glint, under the gases.
+    The path is multiple scattering + single scattering by air + that by aerosol + the direct beam that the surface
+    reflects with the factor ``direct_reflectance``, all under the gases.
     """
     bands, nodes = table.depths.shape
     components = table.phase.shape[2]
@@ -243,7 +224,6 @@ def light_of_view(
     v, (v0, v1, v2) = stencil(table.zeniths, view.view_zenith)
     geometry = 1 / (4 * view.mu * view.air_mass)
     air_phase = geometry * rayleigh_phase(view.scattering_cosine)
-    glint = np.float32(glint_reflectance(view, conditions.wind_speed))
     single = table.single_scattering
     transmittance = table.transmittance
     aerosol_phase = np.empty(length, np.float32)
@@ -258,7 +238,7 @@ def light_of_view(
         added_air = pressure_factor(table.air_depths[band], view.air_mass, conditions.pressure) - 1
         air_factor = np.float32(air_phase + added_air * all_by_air)
         added_depth = (conditions.pressure / STANDARD_PRESSURE - 1) * table.air_depths[band] * view.air_mass
-        glint_factor = np.float32(gases * view.mu0 * np.exp(-added_depth))
+        direct_factor = np.float32(gases * view.mu0 * np.exp(-added_depth))
         aerosol_factor = np.float32(gases * np.exp(-_AIR_OVER_AEROSOL * added_depth))
         diffuse_factor = np.float32(gases * view.mu0 * np.exp(-added_depth / 2))
         for step in range(length):
@@ -272,30 +252,10 @@ def light_of_view(
             multiple_scattering = gases * light[PATH, n]
             by_air = gases * air_factor * air
             by_aerosol = aerosol_factor * aerosol_phase[step] * aerosol
-            per_glint = glint_factor * direct
-            light[PATH, n] = multiple_scattering + by_air + by_aerosol + glint * per_glint
+            per_direct = direct_factor * direct
+            light[PATH, n] = multiple_scattering + by_air + by_aerosol + direct_reflectance * per_direct
             light[TRANSMITTED, n] = diffuse_factor * down * up
             light[SCATTERED_ONCE, n] = by_aerosol
             light[BY_AIR, n] = gases * all_by_air * air
-            light[PER_GLINT, n] = per_glint
+            light[PER_DIRECT, n] = per_direct
             light[PER_WIND, n] *= gases
-
-
-@fast_kernel
-def component_reflectances(
-    table: Arrays, view: View, conditions: Conditions, water: np.ndarray, light: np.ndarray, out: np.ndarray
-) -> None:
-    """Fill ``out`` with the equivalent reflectance of every entry, given all four water reflectances.
-
-    The table has the last of the four bands. ``light`` is room to work in, as (part, entry).
-    """
-    bands, nodes = table.depths.shape
-    light_of_view(table, view, conditions, np.zeros(bands, np.int64), nodes, light)
-    length = len(out) // bands
-    for band in range(bands):
-        own = len(water) - bands + band
-        from_below = view.escape * water_anisotropy(view, water, own) * water[own]
-        albedo = np.float32(whitecaps.whitecap_reflectance(conditions.wind_speed) + from_below)
-        for step in range(length):
-            n = np.uint64(band * length + step)
-            out[n] = light[PATH, n] + lambertian(light[TRANSMITTED, n], table.spherical_albedo[n], albedo)

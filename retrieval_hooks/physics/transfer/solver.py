@@ -1,7 +1,7 @@
 """Air and aerosol over the sea, with their light split into single scattering, glint, and multiple scattering.
 
 Light that is scattered once, and the Sun's direct glint, change quickly with angle but have closed forms. Only the
-remainder, the multiple scattering, is tabulated. Using the whole phase function for the first is Nakajima and
+multiple scattering is tabulated. Using the whole phase function for the first is Nakajima and
 Tanaka's correction to delta-M.
 """
 
@@ -46,7 +46,7 @@ def single_scattering_weights(
 class Solution(NamedTuple):
     """The light of one atmosphere."""
 
-    remainder: np.ndarray  # (wind, view, Sun, azimuth), as a reflectance factor
+    multiple_scattering: np.ndarray  # (wind, view, Sun, azimuth), as a reflectance factor
     transmittance: np.ndarray  # (zenith), of flux
     spherical_albedo: float  # For light from below
 
@@ -84,9 +84,9 @@ class Solver:
         streams = self._streams
         wanted = self._streams.wanted
         layers = []
-        for own_air, own_aerosol in zip(air * _AIR_SHARES, depth * _layer_shares(height), strict=True):
-            total = own_air + own_aerosol * aerosol.loss
-            layers.append(streams.homogeneous(total, (own_air * self._air + own_aerosol * aerosol.phase) / total))
+        for layer_air, layer_aerosol in zip(air * _AIR_SHARES, depth * _layer_shares(height), strict=True):
+            total = layer_air + layer_aerosol * aerosol.loss
+            layers.append(streams.homogeneous(total, (layer_air * self._air + layer_aerosol * aerosol.phase) / total))
         cosines = streams.cosines[wanted]
         air_mass = 1 / cosines[:, None] + 1 / cosines
         by_air, by_aerosol, direct = single_scattering_weights(
@@ -94,7 +94,7 @@ class Solver:
         )
         single_scattering = by_air * self._air[0, :, wanted, wanted] + by_aerosol * aerosol.phase[0, :, wanted, wanted]
         single_scattering /= 4 * (cosines[:, None] + cosines)
-        remainders = [
+        by_wind = [
             self._stack(layers, surface).reflection[:, wanted, wanted]
             - single_scattering
             - direct * surface.reflection[:, wanted, wanted]
@@ -102,7 +102,7 @@ class Solver:
         ]
         mean_mode = [Layer(layer.reflection[:1], layer.transmission[:1], layer.direct) for layer in layers]
         return Solution(
-            np.array([streams.sum_modes(modes, self._azimuths) for modes in remainders]),
+            np.array([streams.sum_modes(modes, self._azimuths) for modes in by_wind]),
             streams.flux_transmittance(self._stack(mean_mode[:-1], mean_mode[-1])),
             streams.spherical_albedo(self._stack(mean_mode[:0:-1], mean_mode[0])),
         )

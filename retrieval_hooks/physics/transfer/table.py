@@ -87,23 +87,23 @@ class Table:
                     self._arrays[bands] = self._arrange(list(bands))
         return self._arrays[bands]
 
-    def _remainder(self, bands: list[int]) -> np.ndarray:
+    def _multiple_scattering(self, bands: list[int]) -> np.ndarray:
         """(wind, zenith pair, azimuth, band, node, component), unpacked one component at a time to spare memory."""
         with open_netcdf(self._path) as file:
             stored = file["log_remainder"]
             order = ("wind_speed", "zenith_pair", "azimuth", *_ENTRY)
             sizes = {**stored.sizes, "band": len(bands)}
-            remainder = np.empty([sizes[name] for name in order], np.float32)
+            multiple_scattering = np.empty([sizes[name] for name in order], np.float32)
             for component in range(sizes["component"]):
-                own = stored.isel(component=component, band=bands).load()
-                remainder[..., component] = own.transpose(*order[:-1]).values
-        return np.exp(remainder, out=remainder)
+                of_component = stored.isel(component=component, band=bands).load()
+                multiple_scattering[..., component] = of_component.transpose(*order[:-1]).values
+        return np.exp(multiple_scattering, out=multiple_scattering)
 
     def _arrange(self, bands: list[int]) -> Arrays:
         data = self._data.isel(band=bands)
-        remainder = self._remainder(bands)
+        multiple_scattering = self._multiple_scattering(bands)
         pairs = np.zeros((data.sizes["zenith"],) * 2, int)
-        pairs[np.triu_indices(len(pairs))] = np.arange(remainder.shape[1])
+        pairs[np.triu_indices(len(pairs))] = np.arange(multiple_scattering.shape[1])
         depth = (data["scaled_depth"] / data["similarity"]).transpose(*_ENTRY)
         loss = (depth * data["loss"]).values
         weights = [
@@ -117,8 +117,8 @@ class Table:
             root_winds=np.sqrt(data["wind_speed"].values),
             air_masses=_AIR_MASSES,
             zenith_pairs=np.maximum(pairs, pairs.T),
-            multiple_scattering=_by_entry(remainder),
-            clean_multiple_scattering=remainder[..., 0, 0].copy(),
+            multiple_scattering=_by_entry(multiple_scattering),
+            clean_multiple_scattering=multiple_scattering[..., 0, 0].copy(),
             single_scattering=_by_entry(np.transpose(weights, (2, 1, 0, 3, 4))),
             transmittance=_by_entry(data["transmittance"].transpose(..., *_ENTRY).values),
             spherical_albedo=_by_entry(data["spherical_albedo"].transpose(*_ENTRY).values),
