@@ -27,6 +27,15 @@ def misrcal_ancillary(observations: "xr.Dataset") -> "xr.Dataset | None":
     """
 
 
+@_hookspec(firstresult=True)
+def misrcal_cloud(observations: "xr.Dataset", surface: str) -> "xr.DataArray | None":
+    """Return a boolean mask over y and x, and perhaps camera, that is True for cloud over one ``surface``.
+
+    That is "water" outside the glint, "glint" or "land". The observations are at 1.1 km. The mask counts over that
+    surface alone, in place of our test and of an RCCM file. None leaves the surface to the next plugin, then to those.
+    """
+
+
 @_hookspec
 def misrcal_screen(observations: "xr.Dataset") -> "xr.DataArray | None":
     """Return a boolean mask over y and x, and perhaps camera, that is True where usable. All masks are ANDed."""

@@ -9,6 +9,9 @@ import xarray as xr
 
 from satpy_misrcal import WAVELENGTHS, InputError, open_netcdf, save_netcdf
 
+from .provenance.attributes import read_provenance, recorded
+from .provenance.record import PROVENANCE
+
 FORMAT_VERSION = 1
 _PRODUCT = "retrieval"
 
@@ -63,7 +66,7 @@ def save_retrieval(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     )
     if "time" in result.coords:
         result["time"].attrs = {"standard_name": "time"}
-    save_netcdf(result, path, _PRODUCT, FORMAT_VERSION)
+    save_netcdf(recorded(result) if PROVENANCE in result.attrs else result, path, _PRODUCT, FORMAT_VERSION)
 
 
 def open_retrieval(path: str | os.PathLike[str]) -> xr.Dataset:
@@ -85,4 +88,4 @@ def open_retrieval(path: str | os.PathLike[str]) -> xr.Dataset:
             raise InputError(f"{path} is not a retrieval. Make one with `misrcal retrieve`.")
         if file.attrs.get("format_version") != FORMAT_VERSION:
             raise InputError(f"{path} has format version {file.attrs.get('format_version')}. Upgrade satpy-misrcal.")
-        return file.load()
+        return file.load().assign_attrs({PROVENANCE: read_provenance(file.attrs, path).to_json()})

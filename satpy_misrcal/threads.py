@@ -10,8 +10,10 @@ _WITHOUT_THREADS = ("sync", "synchronous", "single-threaded")
 
 
 def _is_in_a_workers_task() -> bool:
-    worker = sys.modules.get("distributed.worker")  # It is slow to import, and has been if there is a worker.
-    return worker is not None and hasattr(worker.thread_state, "execution_state")
+    try:
+        return sys.modules["distributed"].get_worker() is not None  # It has been imported if there is a worker.
+    except (KeyError, AttributeError, ValueError):
+        return False
 
 
 def thread_count() -> int:

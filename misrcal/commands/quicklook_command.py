@@ -18,7 +18,7 @@ def run(arguments: Namespace) -> None:
             raise InputError(f"{first} is a finished retrieval, which cannot be drawn with {unusable}.")
         result = hooks.open_retrieval(first)
         validation.draw_retrieval(result, arguments.output, **given(arguments, "band", "blocks"))
-        return report_output(arguments.output, "SIMULATED" in str(result.attrs.get("comment")))
+        return report_output(arguments.output, hooks.read_provenance(result.attrs).simulated)
     orbit = orbit_of(arguments)
     camera = arguments.camera or ("An" if "An" in orbit.cameras or not orbit.cameras else orbit.cameras[0])
     validation.draw_overpass(orbit, arguments.output, camera, **given(arguments, "band", "coefficients"))

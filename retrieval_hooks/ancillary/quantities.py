@@ -1,26 +1,22 @@
 """Wind, ozone, pressure, water vapour and chlorophyll: from the user, from plugins, or by default."""
 
-import hashlib
 import math
-import re
 import warnings
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from satpy_misrcal import InputError
 
-from ..provenance import DEFAULTS, UNITS, WRITTEN_UNITS
-from ..screening.land import WATER
+from ..provenance.attributes import origin_attributes, origins_of, read_provenance, recorded
+from ..provenance.origins import Origin, Source, attributes_of, united
 
-
-class _Candidate(NamedTuple):
-    source: str  # Where these values are from.
-    method: str  # The same in words that hold for any overpass.
-    values: xr.DataArray
+DEFAULTS = {"wind_speed": 7.0, "ozone": 300.0, "pressure": 1013.25, "chlorophyll": 0.1, "water_vapour": 2.0}
+"""Provisional: round values that are typical of the open ocean."""
+UNITS = {"wind_speed": "m s-1", "ozone": "DU", "pressure": "hPa", "chlorophyll": "mg m-3", "water_vapour": "cm"}
+Offers = list[tuple[str, xr.Dataset]]
+"""Each plugin's name, and the quantities that it returned."""
 
 
 def check_given(**given: float | None) -> dict[str, float]:
@@ -31,108 +27,80 @@ def check_given(**given: float | None) -> dict[str, float]:
     return {name: float(value) for name, value in given.items() if value is not None}
 
 
-def _constant(name: str, value: float, origin: str) -> str:
-    return f"{value:.10g} {WRITTEN_UNITS[name]} ({origin})"
+def _constant(values: xr.DataArray) -> float | None:
+    return None if values.dims or not np.isfinite(values) else float(values)
+
+
+def constant_of(origins: Iterable[Origin]) -> float | None:
+    """Return the one number that some origins gave all pixels, or None if they gave a field."""
+    values = {origin.value for origin in origins if origin.is_used}
+    return values.pop() if len(values) == 1 else None
+
+
+def _valid_origins(values: xr.DataArray) -> tuple[Origin, ...]:
+    """Those that a variable states, unless it has been given another number since. A field may have been cropped."""
+    origins = origins_of(values)
+    return origins if constant_of(origins) == _constant(values) else ()
 
 
 def _candidates(
-    name: str, observations: xr.Dataset, given: Mapping[str, float], offered: list[tuple[str, xr.Dataset]]
-) -> Iterator[_Candidate]:
+    name: str, observations: xr.Dataset, given: Mapping[str, float], offered: Offers
+) -> Iterator[tuple[Iterable[Origin], xr.DataArray]]:
     if name in given:
-        yield _Candidate("given", _constant(name, given[name], "given"), xr.DataArray(given[name]))
+        yield [Origin(source=Source.GIVEN, value=given[name])], xr.DataArray(given[name])
         return
-    for plugin, some in offered:
-        if name in some:
-            attrs = some[name].attrs
-            yield _Candidate(
-                attrs.get("source", f"plugin {plugin}"), attrs.get("method", f"plugin {plugin}"), some[name]
-            )
+    for plugin, values in ((plugin, fields[name]) for plugin, fields in offered if name in fields):
+        label = str(values.attrs.get("source", ""))
+        from_files = [origin for origin in _valid_origins(values) if origin.source == Source.FILES and origin.name]
+        yield from_files or [Origin(source=Source.PLUGIN, name=plugin, label=label, value=_constant(values))], values
     if name in observations:
-        source = observations[name].attrs.get("source", "the observations")
-        yield _Candidate(source, observations.attrs.get(f"{name}_method", "the observations"), observations[name])
-
-
-def _fingerprint(values: xr.DataArray) -> str:
-    return hashlib.sha256(np.ascontiguousarray(values, float).data).hexdigest()[:16]
+        values = observations[name]
+        yield _valid_origins(values) or [Origin(source=Source.OBSERVATIONS, value=_constant(values))], values
+    yield [Origin(source=Source.DEFAULT, value=DEFAULTS[name])], xr.DataArray(DEFAULTS[name])
 
 
 def with_ancillary(
-    observations: xr.Dataset,
-    given: Mapping[str, float],
-    offered: list[tuple[str, xr.Dataset]],
-    names: Iterable[str] = tuple(DEFAULTS),
+    observations: xr.Dataset, given: Mapping[str, float], offered: Offers, names: Iterable[str] = tuple(DEFAULTS)
 ) -> xr.Dataset:
-    """Return observations with some values, by default all five, and the attributes that say where each is from.
+    """Return observations with some quantities, by default all five, and the record of where each is from.
 
     A given value goes first, then what plugins ``offered``, then what the observations had, then the default.
     """
     observations = observations.copy()
+    ancillary = dict(read_provenance(observations.attrs).ancillary)
     for name in names:
-        default = DEFAULTS[name]
-        candidates = list(_candidates(name, observations, given, offered))
-        methods = [candidate.method for candidate in candidates] or [_constant(name, default, "default, provisional")]
-        candidates.append(_Candidate(f"default of {default:g}, provisional", "", xr.DataArray(default)))
         merged = xr.Variable((), np.nan)
-        used = []
-        for candidate in candidates:
-            if (merged.isnull() & candidate.values.variable.notnull()).any():
-                merged = merged.where(merged.notnull(), candidate.values.variable)
-                used.append(candidate)
-        source = "; then ".join(candidate.source for candidate in used)
+        asked: list[Origin] = []
+        for origins, values in _candidates(name, observations, given, offered):
+            if (merged.isnull() & values.variable.notnull()).any():
+                merged = merged.where(merged.notnull(), values.variable)
+                asked += origins
+            else:
+                unused = {"is_used": False, "files": ()}
+                asked += (origin.model_copy(update=unused) for origin in origins if origin.source != Source.DEFAULT)
+        ancillary[name] = united(asked)
         observations[name] = merged
-        observations[name].attrs = {"units": UNITS[name], "source": source, "digest": _fingerprint(observations[name])}
-        observations.attrs[f"{name}_source"] = f"{source}: {given[name]:g}" if name in given else source
-        observations.attrs[f"{name}_method"] = "; then ".join(dict.fromkeys(methods))
-        if files := [candidate.values.attrs["file"] for candidate in used if "file" in candidate.values.attrs]:
-            observations.attrs[f"{name}_files"] = " | ".join(files)
-    return observations.assign_attrs(default_shares([count_defaults(observations)]))
+        observations[name].attrs = {"units": UNITS[name]} | origin_attributes(name, ancillary[name])
+    return recorded(observations, ancillary=ancillary)
 
 
-def with_late_ancillary(observations: xr.Dataset, offered: list[tuple[str, xr.Dataset]]) -> xr.Dataset:
+def with_late_ancillary(observations: xr.Dataset, offered: Offers) -> xr.Dataset:
     """Return observations with what plugins offer after they were loaded. What the user has chosen stays."""
+    ancillary = read_provenance(observations.attrs).ancillary
     names = []
-    for name in (name for name in DEFAULTS if any(name in some for _, some in offered)):
-        method = str(observations.attrs.get(f"{name}_method", ""))
-        if re.search(r"\(given\)|set in the observations", method):
+    for name in (name for name in DEFAULTS if any(name in fields for _, fields in offered)):
+        if any(origin.source in (Source.GIVEN, Source.REPLACED) for origin in ancillary.get(name, ())):
+            method = attributes_of(name, ancillary[name])["method"]
             warnings.warn(f"A plugin's {name} is not used, as the observations have yours: {method}.", stacklevel=4)
-            continue
-        names.append(name)
-        if method.endswith("(default, provisional)"):
-            observations = observations.drop_vars(name)
+        else:
+            names.append(name)
     return with_ancillary(observations, {}, offered, names)
 
 
-def count_defaults(observations: xr.Dataset) -> Counter[str]:
-    """Return the number of "pixels" that a camera saw and that are not known as land, and of each default in them."""
-    counted = observations["reflectance"].notnull().any(["camera", "band"]).variable
-    if "surface_type" in observations:
-        counted = counted & observations["surface_type"].isin(WATER).variable
-    counts = Counter(pixels=int(counted.sum()))
-    for name, default in DEFAULTS.items():
-        if name in observations and "default of" in observations[name].attrs.get("source", ""):
-            counts[name] = int((counted & (observations[name].variable == default)).sum())
-    return counts
-
-
-def default_shares(counts: Iterable[Counter[str]]) -> dict[str, float]:
-    """Return the attributes that say which share of the sea had each default, from the counts of its parts."""
-    total = sum(counts, Counter[str]())
-    return {f"{name}_default_share": total[name] / max(total["pixels"], 1) for name in DEFAULTS}
-
-
-def with_true_sources(observations: xr.Dataset) -> xr.Dataset:
-    """Return observations whose attributes are right although the user has replaced an ancillary value."""
-    observations = observations.copy()
-    for name in DEFAULTS:
-        if name not in observations or f"{name}_method" not in observations.attrs:
-            continue
+def with_true_origins(observations: xr.Dataset) -> xr.Dataset:
+    """Return observations whose record is right although the user has replaced an ancillary value."""
+    ancillary = dict(read_provenance(observations.attrs).ancillary)
+    for name in ancillary.keys() & observations.keys():
         values = observations[name]
-        is_constant = observations.attrs[f"{name}_method"][0].isdigit()
-        # A field that was cropped keeps its attributes, and only its digest changes.
-        if values.attrs.get("digest") == _fingerprint(values) or (values.dims and not is_constant and values.attrs):
-            continue
-        method = "set in the observations" if values.dims else _constant(name, float(values), "set in the observations")
-        observations.attrs |= {f"{name}_source": method, f"{name}_method": method}
-        observations.attrs[f"{name}_default_share"] = 0.0
-        observations.attrs.pop(f"{name}_files", None)
-    return observations
+        ancillary[name] = _valid_origins(values) or (Origin(source=Source.REPLACED, value=_constant(values)),)
+    return recorded(observations, ancillary=ancillary)

@@ -12,6 +12,8 @@ from ..ancillary.quantities import DEFAULTS
 from ..physics.surfaces.water import water_reflectance
 from ..physics.transfer.forward import Conditions
 from ..physics.transfer.table import ZENITHS, Table
+from ..provenance.attributes import origins_of
+from ..provenance.origins import Source
 from .error_model import DEFAULT_ERRORS, GIVEN_ERRORS
 
 _ANGLES = ("solar_zenith", "view_zenith", "relative_azimuth")
@@ -45,12 +47,14 @@ def _template(observations: xr.Dataset, arrays: list[xr.DataArray]) -> xr.DataAr
     return xr.DataArray(np.zeros(tuple(sizes.values()), bool), dims=list(sizes), coords=coords)
 
 
+def _sources(observations: xr.Dataset, name: str) -> set[Source]:
+    return {origin.source for origin in origins_of(observations[name])} if name in observations else set()
+
+
 def _error(observations: xr.Dataset, name: str, values: np.ndarray) -> np.ndarray:
     """The error of an ancillary value in each region, which is larger where the default stands in for it."""
-    if name not in observations:
-        is_default = np.ones(len(values), bool)
-    else:
-        is_default = np.isclose(values, DEFAULTS[name]) & ("default" in observations[name].attrs.get("source", ""))
+    has_default = Source.DEFAULT in _sources(observations, name)
+    is_default = (name not in observations) | (np.isclose(values, DEFAULTS[name]) & has_default)
     return np.where(is_default, getattr(DEFAULT_ERRORS, name), getattr(GIVEN_ERRORS, name))
 
 
@@ -72,8 +76,8 @@ def ancillary_errors(observations: xr.Dataset) -> dict[str, float]:
     """
 
     def is_field(name: str) -> bool:
-        source = observations[name].attrs.get("source", "given") if name in observations else "given"
-        return "default of" not in source and source != "given"
+        sources = _sources(observations, name)
+        return bool(sources) and sources.isdisjoint({Source.DEFAULT, Source.GIVEN})
 
     return {name: getattr(GIVEN_ERRORS if is_field(name) else DEFAULT_ERRORS, name) for name in Conditions._fields}
 

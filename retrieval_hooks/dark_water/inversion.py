@@ -220,5 +220,6 @@ def invert(
         look_up_table=chosen.name,
         look_up_table_digest=chosen.digest,
         water=water,
+        weighs_defaults=int(water == "retrieved"),
         retrieval_provisional=f"{_PROVISIONAL} {method.provisional}",
     )

@@ -6,11 +6,12 @@ from collections.abc import Callable
 import xarray as xr
 
 from ..hooks import hookimpl
+from ..needs import PER_PIXEL
 from ..observations.regions import average_observations
 
 
 class DarkWater:
-    """Offers "dark_water" and "dark_water_2015" with a look-up table of one's own. Pass it in ``plugins``.
+    """Offers "dark_water" and "dark_water_2015" with another look-up table. Pass it in ``plugins``.
 
     Parameters
     ----------
@@ -19,16 +20,19 @@ class DarkWater:
     """
 
     screening = ("land", "cloud", "glint")
+    named_in_results = ("table",)
 
     def __init__(self, table: str | os.PathLike[str] | None = None) -> None:
         self.table = table
 
+    @PER_PIXEL
     def __call__(self, observations: xr.Dataset) -> xr.Dataset:
         """Retrieve aerosol and water from the mean of the usable pixels of each 4.4 km region."""
         from .inversion import invert  # Listing the plugins should not load numba.
 
         return invert(average_observations(observations), table=self.table)
 
+    @PER_PIXEL
     def _as_in_2015(self, observations: xr.Dataset) -> xr.Dataset:
         from .inversion import invert
 

@@ -285,7 +285,7 @@ def posterior(grid: MixtureGrid, prior: SurfacePrior, gram: np.ndarray, channels
     ----------
     gram
         Xᵀ·S⁻¹·X for the covariance S. The columns of X are the light of a unit AOD of each mode, then the observed
-        reflectance less that of clean air over a black surface, then the light of a unit of each unknown of the surface.
+        reflectance less that of clean air over a black surface, then the light of a unit of each surface unknown.
     fits
         A workspace of (3, fraction, pair).
     """

@@ -25,6 +25,8 @@ from satpy_misrcal import (
     radiometry,
 )
 
+from ..provenance.attributes import recorded
+from ..provenance.record import Provenance
 from .resolution import COARSE, FACTOR, FINE
 
 Channel = tuple[str, str]
@@ -152,7 +154,7 @@ def from_orbit(
     channels = {
         key: orbit.corrected(*key, chosen, resolution=own, baseline=not corrected) for key, own in native.items()
     }
-    # Our own retrievals need only the NIR's.
+    # The NIR's is always there, as the AOD's uncertainty takes it.
     errors = {
         key: orbit.stray_light_uncertainty(*key, chosen, resolution=own)
         for key, own in native.items()
@@ -173,7 +175,10 @@ def from_orbit(
     if resolution == FINE:
         sizes = [[native.get((camera, band), 0) for band in BANDS] for camera in CAMERAS]
         observations["native_resolution"] = (("camera", "band"), sizes, {"units": "m"})
-    return observations.assign_coords(coords).assign_attrs(orbit.provenance(), coefficient_file=chosen.to_toml())
+    observations = observations.assign_coords(coords).assign_attrs(
+        orbit.provenance(), coefficient_file=chosen.to_toml()
+    )
+    return recorded(observations, Provenance(simulated=orbit.simulated))
 
 
 def held_by_scene(scene: Any, orbit: Orbit, chosen: Coefficients) -> dict[Channel, xr.DataArray]:

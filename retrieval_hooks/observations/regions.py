@@ -7,7 +7,7 @@ import xarray as xr
 
 from satpy_misrcal import lonlat_of, unit_vectors
 
-from ..provenance import DEFAULTS
+from ..provenance.origins import WRITTEN_UNITS
 from .resolution import coarsened
 
 REGION = 4
@@ -84,7 +84,7 @@ def average_observations(observations: xr.Dataset) -> xr.Dataset:
         regions["stray_light_uncertainty"] = region_mean(pixels["stray_light_uncertainty"], usable, _MIN_PIXELS)
     for name in ("view_zenith", "relative_azimuth"):
         regions[name] = region_mean(pixels[name], usable)
-    for name in {"solar_zenith", *DEFAULTS} & set(pixels):
+    for name in {"solar_zenith", *WRITTEN_UNITS} & set(pixels):
         values = pixels[name]
         mean = region_mean(values.broadcast_like(pixels["solar_zenith"])) if values.dims else values
         regions[name] = mean.assign_attrs(values.attrs)

@@ -10,8 +10,9 @@ from satpy_misrcal import InputError, Orbit, file_stamp, group_by_orbit, level1_
 from ..plugins.discovery import PluginError
 from ..plugins.identity import digest_of
 from ..results import Flag, save_retrieval
+from .entries import retrieve_each
 from .method import Method
-from .runs import Progress, retrieve_each
+from .runs import Progress
 
 _KEY = "resume_key"
 

@@ -1,10 +1,9 @@
 """A whole orbit's observations as dask arrays. One task loads a run of blocks, through the hooks and in memory."""
 
-import json
-import threading
 import uuid
+import warnings
 from collections.abc import Callable, Hashable
-from itertools import groupby, pairwise
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import dask.array as da
@@ -14,73 +13,72 @@ from dask.task_spec import Task, TaskRef
 
 from satpy_misrcal import Grid, InputError
 
-from ..ancillary.quantities import DEFAULTS
-from ..observations import completeness
-from ..observations.resolution import COARSE, FINE
-from .pieces import joined_attributes, varying_attributes
+from ..ancillary.quantities import constant_of
+from ..needs import Needs
+from ..provenance.attributes import origin_attributes, origins_of, read_provenance, recorded
+from ..provenance.origins import ORIGINS, Origin, Source
+from ..provenance.record import PROVENANCE
+from .runs import Run, as_a_task, cut_into_runs
 
 LAZY = "lazy"
 """The attribute by which ``retrieve`` knows to go run by run."""
 RECORD = "run_record"
-"""Where plugins take part, the variable that says for each row where its ancillary values are from."""
-BLOCKS_IN_A_TASK = {COARSE: 4, FINE: 1}
+"""Where plugins take part, the lazy coordinate with each run's provenance. ``run`` is the run's first block."""
+_PENDING = (Origin(source=Source.PENDING, label=f"that of each run: see {RECORD}"),)
 _CHUNK_METRES = 140_800
-_BY_RUN = f"each run's own: see {RECORD}"
 _PLACES = ("longitude", "latitude")
 _FILLS = {"f": np.nan, "c": np.nan, "M": "NaT", "m": "NaT", "U": "", "O": ""}
 _NO_CLASS = 255
-# Neither plugins nor the netCDF library need be safe in threads. A run uses all the cores by itself.
-_one_run_at_a_time = threading.Lock()
 
 
 class LazySource(NamedTuple):
     """What is known of some observations before they are read."""
 
+    load: Callable[[range], xr.Dataset]
+    needs: Needs
+    offered: tuple[str, ...]  # The ancillary values that plugins may offer.
+    has_other_places: bool  # A plugin may change the places and times.
     grid: Grid
     resolution: int
     times: np.ndarray
     attrs: dict[str, Any]  # Those that tell of all the blocks.
     first_block: int  # The first with data.
-    load: Callable[[range], xr.Dataset]
-    offered: tuple[str, ...]  # The ancillary values that plugins may offer.
-    has_own_places: bool  # A plugin may change the places and times.
 
 
-def _record(run: xr.Dataset, offered: tuple[str, ...]) -> str:
-    constants = {name: float(run[name]) for name in offered if not run[name].dims}
-    variables = {name: run[name].attrs for name in offered}
-    return json.dumps({"attrs": varying_attributes(run.attrs), "variables": variables, "constants": constants})
-
-
-def _loaded(source: LazySource, blocks: range) -> xr.Dataset:
-    """A run, in which all that plugins may offer is an image."""
-    with _one_run_at_a_time:
-        run = source.load(blocks)
-    if (run.sizes["y"], run.sizes["x"]) != source.grid.subset(blocks).shape(source.resolution):
+def _loaded(source: LazySource, run: Run) -> xr.Dataset:
+    """A run without its overlap, in which all that plugins may offer is an image."""
+    grid = source.grid.subset(run.with_overlap)
+    # The netCDF library is not safe in threads, and a run uses all the cores by itself.
+    observations = as_a_task(lambda run: source.load(run.with_overlap), run, thread_safe=False)
+    if (observations.sizes["y"], observations.sizes["x"]) != grid.shape(source.resolution):
         raise InputError(
-            f"A plugin's observations are not on the grid of blocks {blocks[0]}-{blocks[-1]}. Load without lazy=True."
+            f"A plugin's observations are not on the grid of blocks {grid.blocks[0]}-{grid.blocks[-1]}. "
+            "Load without lazy=True."
         )
-    if not source.offered and not source.has_own_places:
-        return run
-    record = xr.Variable("y", np.full(run.sizes["y"], _record(run, source.offered), object))
-    image = {dim: run.sizes[dim] for dim in ("y", "x")}
-    fields = {name: run[name].variable.astype(float).set_dims(image) for name in source.offered}
-    return run.assign(fields | {RECORD: record})
+    rows, columns = grid.window(run.blocks, source.resolution)
+    observations = observations.isel(y=rows, x=columns)
+    image = {dim: observations.sizes[dim] for dim in ("y", "x")}
+    return observations.assign(
+        {name: observations[name].variable.astype(float).set_dims(image) for name in source.offered}
+    )
 
 
-def _checked(source: LazySource, blocks: range, sample: xr.Dataset) -> xr.Dataset:
+def _checked(source: LazySource, run: Run, sample: xr.Dataset) -> xr.Dataset:
     """A run whose variables are those that the lazy dataset declares."""
-    run = _loaded(source, blocks)
-    for name in {*run.variables, *sample.variables} - {"x"}:
-        own = run.variables.get(name)
-        declared = sample.variables.get(name)
-        is_alike = own is not None and declared is not None and (own.dims, own.dtype) == (declared.dims, declared.dtype)
-        if not is_alike or ("y" not in run[name].dims and not run[name].variable.equals(declared)):
+    observations = _loaded(source, run)
+    for name in {*observations.variables, *sample.variables} - {"x"}:
+        actual, declared = (dataset.variables.get(name, xr.Variable((), None)) for dataset in (observations, sample))
+        is_alike = (actual.dims, actual.dtype) == (declared.dims, declared.dtype)
+        if not is_alike or ("y" not in actual.dims and not actual.equals(declared)):
             raise InputError(
-                f'"{name}" is otherwise in blocks {blocks[0]}-{blocks[-1]} than in block {source.first_block}. '
+                f'"{name}" is otherwise in blocks {run.blocks[0]}-{run.blocks[-1]} than in block {source.first_block}. '
                 "Load without lazy=True."
             )
-    return run
+    return observations
+
+
+def _record(run: xr.Dataset) -> np.ndarray:
+    return np.array([run.attrs[PROVENANCE]], object)
 
 
 def _fill(dtype: np.dtype) -> np.ndarray:
@@ -110,26 +108,20 @@ def _places(grid: Grid, resolution: int, window: tuple[slice, slice], index: int
     return grid.lonlats(resolution, window)[index]
 
 
-def _runs_in(blocks: range, resolution: int) -> list[range]:
-    """Return the runs of some blocks. They are cut at the same blocks, whichever are chosen."""
-    runs = (list(own) for _, own in groupby(blocks, lambda block: block // BLOCKS_IN_A_TASK[resolution]))
-    return [range(own[0], own[-1] + 1) for own in runs]
-
-
 class _Graph:
     """The tasks that load the runs, and the arrays that are cut from them."""
 
     def __init__(self, source: LazySource, sample: xr.Dataset) -> None:
         self._source = source
         self._name = f"misr-observations-{uuid.uuid4().hex}"
-        runs = _runs_in(source.grid.blocks, source.resolution)
-        self._windows = [source.grid.window(blocks, source.resolution) for blocks in runs]
+        self._runs = cut_into_runs(source.grid.blocks, source.needs, source.resolution)
+        self._windows = [source.grid.window(run.blocks, source.resolution) for run in self._runs]
         width = source.grid.shape(source.resolution)[1]
         self._spans = list(pairwise([*range(0, width, _CHUNK_METRES // source.resolution), width]))
         declared = sample.isel(y=slice(0)).copy(deep=True)
         self._loading = {
-            (self._name, row): Task((self._name, row), _checked, source, blocks, declared)
-            for row, blocks in enumerate(runs)
+            (self._name, row): Task((self._name, row), _checked, source, run, declared)
+            for row, run in enumerate(self._runs)
         }
 
     def _chunk(self, key: tuple, name: Hashable, like: xr.Variable, row: int, column: int) -> Task:
@@ -138,7 +130,7 @@ class _Graph:
         start, stop = self._spans[column]
         if "x" not in like.dims:
             return Task(key, _rows, run, name)
-        if name in _PLACES and not self._source.has_own_places:
+        if name in _PLACES and not self._source.has_other_places:
             window = (rows, slice(start, stop))
             return Task(key, _places, self._source.grid, self._source.resolution, window, _PLACES.index(name))
         if start < columns.stop and stop > columns.start:
@@ -162,52 +154,64 @@ class _Graph:
         data = da.Array(tasks, array_name, chunks, meta=np.empty((0,) * like.ndim, like.dtype))
         return xr.Variable(like.dims, data, like.attrs)
 
+    def records(self) -> dict[Hashable, xr.Variable]:
+        """Return the coordinates ``run`` and ``run_record``."""
+        name = f"{RECORD}-{self._name}"
+        tasks = {(name, row): Task((name, row), _record, TaskRef((self._name, row))) for _, row in self._loading}
+        data = da.Array(self._loading | tasks, name, ((1,) * len(tasks),), meta=np.empty(0, object))
+        return {"run": xr.Variable("run", [run.blocks[0] for run in self._runs]), RECORD: xr.Variable("run", data)}
+
 
 def lazy_observations(source: LazySource) -> xr.Dataset:
     """Return the observations of all the blocks. One block is read now, to learn which variables there are."""
-    sample = _loaded(source, range(source.first_block, source.first_block + 1))
+    first = range(source.first_block, source.first_block + 1)
+    sample = _loaded(source, Run(first, first))
     graph = _Graph(source, sample)
     along, across = source.grid.som(source.resolution)
-    known: dict[Hashable, np.ndarray] = {"y": -along, "x": across} | (
-        {} if source.has_own_places else {"time": source.times}
-    )
+    known: dict[Hashable, np.ndarray] = {"y": -along, "x": across}
+    known |= {} if source.has_other_places else {"time": source.times}
     variables: dict[Hashable, xr.Variable] = {}
-    for name, own in sample.variables.items():
+    for name, variable in sample.variables.items():
         if name in known:
-            variables[name] = xr.Variable(own.dims, known[name].astype(own.dtype), own.attrs)
-        elif "y" in own.dims:
-            variables[name] = graph.variable(name, own)
-        elif "x" in own.dims:
+            variables[name] = xr.Variable(variable.dims, known[name].astype(variable.dtype), variable.attrs)
+        elif "y" in variable.dims:
+            variables[name] = graph.variable(name, variable)
+        elif "x" in variable.dims:
             raise InputError(f'A plugin\'s "{name}" has columns and no rows. Load without lazy=True.')
         else:
-            variables[name] = own
-    of_the_sample_alone = ("_default_share", "blocks_without_margin", *completeness.ATTRIBUTES)
-    attrs = {key: value for key, value in sample.attrs.items() if not key.endswith(of_the_sample_alone)}
+            variables[name] = variable
     for name in source.offered:
-        variables[name].attrs = {"units": variables[name].attrs["units"], "source": _BY_RUN}
-        attrs = {key: value for key, value in attrs.items() if key != f"{name}_files"}
-        attrs |= {f"{name}_source": _BY_RUN, f"{name}_method": _BY_RUN}
-    coords = {name: variables.pop(name) for name in sample.coords}
-    return xr.Dataset(variables, coords, attrs | source.attrs | {LAZY: "yes"})
+        variables[name].attrs = variables[name].attrs | origin_attributes(name, _PENDING)
+    coords = {name: variables.pop(name) for name in sample.coords} | (graph.records() if source.offered else {})
+    attrs = {key: value for key, value in sample.attrs.items() if key != "blocks_without_margin"}
+    ancillary = read_provenance(attrs).ancillary | dict.fromkeys(source.offered, _PENDING)
+    return recorded(xr.Dataset(variables, coords, attrs | source.attrs | {LAZY: "yes"}), ancillary=ancillary)
 
 
-def with_recorded_sources(run: xr.Dataset, rows: slice) -> xr.Dataset:
-    """Return some lazy observations, now in memory, with the attributes that their own ``rows`` had when loaded."""
+def with_records_of_its_rows(part: xr.Dataset) -> xr.Dataset:
+    """Return some rows of lazy observations without the records of other runs, which would have to be read for them."""
+    if RECORD not in part.coords or "y" not in part.coords or part["y"].dtype.kind != "f":
+        return part.drop_dims("run", errors="ignore")
+    return part.isel(run=np.unique(np.searchsorted(part["run"], Grid.block_at(part["y"].values), "right") - 1))
+
+
+def with_run_records(run: xr.Dataset, texts: xr.DataArray | None, rows: slice) -> xr.Dataset:
+    """Return lazy observations, now in memory, with the origins that their ``rows`` had when they were loaded."""
     run = run.copy()
     del run.attrs[LAZY]
-    if RECORD not in run:
+    pending = [str(name) for name in run.data_vars if ORIGINS in run[name].attrs and origins_of(run[name]) == _PENDING]
+    if texts is None:
+        if pending:
+            message = f'Without the coordinates "y" and "{RECORD}", default ancillary values count as measured ones.'
+            warnings.warn(message, stacklevel=2)
         return run
-    texts = dict.fromkeys(run[RECORD].isel(y=rows).values.ravel())
-    records = [json.loads(text) for text in texts if isinstance(text, str) and text]
-    run = run.drop_vars(RECORD)
-    run.attrs |= joined_attributes(record["attrs"] for record in records)
-    for name in DEFAULTS:
-        if not records or name not in run or run[name].attrs.get("source") != _BY_RUN:
-            continue
-        attrs = joined_attributes(record["variables"][name] for record in records)
-        constants = {record["constants"].get(name) for record in records}
+    first, *others = (read_provenance({PROVENANCE: text}) for text in texts.values)
+    ancillary = first.joined(others).ancillary
+    for name in pending:
+        attrs = run[name].attrs | origin_attributes(name, ancillary[name])
         values = run[name].isel(y=rows, missing_dims="ignore")
-        if len(constants) == 1 and None not in constants and (values.isnull() | values.isin(list(constants))).all():
-            run[name] = constants.pop()
+        constant = constant_of(ancillary[name])
+        if constant is not None and (values.isnull() | (values == constant)).all():
+            run[name] = constant
         run[name].attrs = attrs
     return run

@@ -1,5 +1,6 @@
-"""The observations that retrievals take."""
+"""Observations through the hooks: from an orbit, a scene or a corrected file, in memory or lazily."""
 
+import copy
 import os
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -14,6 +15,7 @@ from satpy_misrcal import (
     Address,
     Coefficients,
     CoefficientsLike,
+    FileIndex,
     InputError,
     Orbit,
     compute_here,
@@ -23,9 +25,9 @@ from satpy_misrcal import (
     orbit_of,
 )
 
+from ..ancillary.gridded.in_space import OpenFiles
 from ..ancillary.quantities import DEFAULTS, check_given, with_ancillary
 from ..hooks import hookimpl
-from ..observations.completeness import count_faults, fault_attributes, warn_of_empty_cameras
 from ..observations.reflectances import (
     Channel,
     detector_lines,
@@ -38,18 +40,12 @@ from ..observations.resolution import COARSE, FINE
 from ..plugins.contracts import check_ancillary, check_observations
 from ..plugins.discovery import PluginError, answers
 from ..plugins.plugin_set import LOADING, SCREENING, PluginSet
+from ..provenance.attributes import recorded
 from ..screening.masks import with_view_angles
+from .completeness import count_pixels, warn_of_empty_cameras, with_shares
 from .lazy_observations import LazySource, lazy_observations
 
-Correction = tuple[bool, Coefficients]
-"""Whether stray light is removed, and with which coefficients."""
 NOT_YET_RUN = "plugins_not_yet_run"
-
-
-def check_corrected(corrected: object) -> None:
-    """Refuse a text such as "False", which would count as true."""
-    if isinstance(corrected, str):
-        raise InputError(f"corrected should be True or False, not the text {corrected!r}.")
 
 
 def is_scene(source: Any) -> bool:
@@ -73,69 +69,36 @@ def as_orbit(source: Any, blocks: tuple[int, int] | None = None) -> Orbit:
 
 @dataclass
 class Reading:
-    """Some blocks of an orbit, which are read when they are first needed, once for all ``corrections``."""
+    """Some blocks of an orbit, which are read when they are first needed, once for all ``loadings``."""
 
     files: list[Any]
     blocks: tuple[int, int] | None
-    corrections: Sequence[Correction]
+    loadings: Sequence["Loading"]
     make: Callable[[bool, Coefficients], xr.Dataset]  # The observations with one correction, perhaps lazily.
     _read: dict[tuple[bool, str], xr.Dataset] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, orbit: Orbit, corrections: Sequence[Correction], with_uncertainty: bool) -> Self:
-        """Return the reading of an open orbit's blocks."""
-        make = partial(from_orbit, orbit, with_uncertainty=with_uncertainty)
-        return cls(orbit.files, (orbit.grid.blocks[0], orbit.grid.blocks[-1]), corrections, make)
+    def of(
+        cls,
+        orbit: Orbit,
+        blocks: range,
+        loadings: Sequence["Loading"],
+        held: Mapping[Channel, xr.DataArray] | None = None,
+        **options: Any,
+    ) -> Self:
+        """Return the reading of some of an orbit's blocks. A scene's ``held`` channels replace the files'."""
+        replacements = {key: image[orbit.grid.window(blocks, image.resolution)] for key, image in (held or {}).items()}
+        make = partial(from_orbit, orbit.subset(blocks), replacements=replacements, **options)
+        return cls(orbit.files, (blocks[0], blocks[-1]), loadings, make)
 
     def observations(self, corrected: bool, coefficients: Coefficients) -> xr.Dataset:
         """Return the observations with one of the corrections, in memory."""
         if not self._read:
-            wanted = {(removed, chosen.to_toml()): (removed, chosen) for removed, chosen in self.corrections}
-            lazy = [self.make(*correction) for correction in wanted.values()]
+            wanted = {(loading.corrected, loading.coefficients.to_toml()): loading for loading in self.loadings}
+            lazy = [self.make(loading.corrected, loading.coefficients) for loading in wanted.values()]
             self._read = dict(zip(wanted, compute_here(*lazy), strict=True))
         # What one method's plugins write into the arrays must not reach another's.
-        return self._read[corrected, coefficients.to_toml()].copy(deep=len(self.corrections) > 1)
-
-
-def _reading_of_corrected_file(
-    path: Any, blocks: tuple[int, int] | None, correction: Correction, must_match: bool
-) -> Reading:
-    def make(corrected: bool, chosen: Coefficients) -> xr.Dataset:
-        observations = from_corrected_file(path, blocks)
-        if not corrected or (must_match and chosen.digest != observations.attrs["coefficient_digest"]):
-            raise InputError(f"{path} is corrected already. For another correction or none, give the Level 1 files.")
-        return observations
-
-    return Reading([path], blocks, [correction], make)
-
-
-def _stamp_of_corrected_file(path: Path | Address) -> str:
-    return file_stamp(path / ".zmetadata" if isinstance(path, Path) and path.is_dir() else path)
-
-
-def _reading(source: Any, blocks: tuple[int, int] | None, correction: Correction, resolution: int) -> Reading:
-    """The files are opened only if no plugin supplies the observations."""
-
-    def make(corrected: bool, chosen: Coefficients) -> xr.Dataset:
-        orbit = as_orbit(source, blocks)
-        held = held_by_scene(source, orbit, chosen) if corrected and is_scene(source) else {}
-        return from_orbit(orbit, corrected, chosen, resolution, replacements=held)
-
-    if isinstance(source, list):
-        return Reading(source, blocks, [correction], make)
-    orbit = as_orbit(source, blocks)
-    return Reading(orbit.files, (orbit.grid.blocks[0], orbit.grid.blocks[-1]), [correction], make)
-
-
-def _address_if_remote(file: Any) -> Any:
-    """A plugin may take things other than files, which stay as they are."""
-    is_file = isinstance(file, str | os.PathLike) or hasattr(file, "fs")
-    return (is_file and Address.of(file)) or file
-
-
-def _is_corrected_file(files: Any) -> bool:
-    is_one_path = isinstance(files, list) and len(files) == 1 and isinstance(files[0], str | os.PathLike)
-    return is_one_path and Path(files[0]).suffix.lower() in (".nc", ".nc4", ".zarr") and not netcdf_left_out(files)
+        return self._read[corrected, coefficients.to_toml()].copy(deep=len(self.loadings) > 1)
 
 
 class _MisrFiles:
@@ -148,99 +111,142 @@ class _MisrFiles:
         return self._reading.observations(corrected, self._coefficients)
 
 
-def observations_of(
-    reading: Reading, correction: Correction, given: Mapping[str, float], plugins: PluginSet
-) -> xr.Dataset:
-    """Return the observations that the hooks give, with their ancillary values."""
-    corrected, coefficients = correction
-    record = plugins.record(plugins.taking_part(LOADING))
-    manager = plugins.manager(_MisrFiles(reading, coefficients))
-    ((_, observations),) = answers(
-        manager,
-        "misrcal_observations",
-        check_observations,
-        files=reading.files,
-        corrected=corrected,
-        blocks=reading.blocks,
-    )
-    offered = answers(manager, "misrcal_ancillary", partial(check_ancillary, observations), observations=observations)
-    warn_of_empty_cameras(observations)
-    faults = fault_attributes([count_faults(observations)])
-    return with_ancillary(observations, given, offered).assign_attrs(faults, plugins=record)
+class Loading:
+    """The choices that observations are loaded with."""
+
+    def __init__(
+        self,
+        corrected: bool,
+        plugins: Iterable[Any],
+        coefficients: CoefficientsLike,
+        installed_plugins: bool,
+        given: Mapping[str, float | None],
+        index: FileIndex | None = None,
+    ) -> None:
+        if isinstance(corrected, str):  # "False" would count as true.
+            raise InputError(f"corrected should be True or False, not the text {corrected!r}.")
+        self.corrected = corrected
+        self.coefficients = load_coefficients(coefficients)
+        self._given = check_given(**given)
+        self._plugins = PluginSet(plugins, installed_plugins, index)
+        # Now, before any plugin has run and perhaps changed its state.
+        self._plugins.records(self._plugins.taking_part(LOADING + SCREENING))
+
+    def _reading_through(self, files: OpenFiles) -> Self:
+        twin = copy.copy(self)
+        twin._plugins = self._plugins.reading_through(files)
+        return twin
+
+    def _load(self, reading: Reading) -> xr.Dataset:
+        """The observations that the hooks give, with their ancillary values and their record."""
+        manager = self._plugins.manager(_MisrFiles(reading, self.coefficients))
+        arguments = {"files": reading.files, "corrected": self.corrected, "blocks": reading.blocks}
+        ((_, observations),) = answers(manager, "misrcal_observations", check_observations, **arguments)
+        check = partial(check_ancillary, observations)
+        offered = answers(manager, "misrcal_ancillary", check, observations=observations)
+        warn_of_empty_cameras(observations)
+        plugins = self._plugins.records(self._plugins.taking_part(LOADING))
+        return recorded(with_ancillary(observations, self._given, offered), plugins=plugins)
 
 
-def _reading_of_run(
-    orbit: Orbit, held: dict[Channel, xr.DataArray], correction: Correction, resolution: int, blocks: tuple[int, int]
-) -> Reading:
-    run = orbit.subset(range(blocks[0], blocks[1] + 1))
-    replacements = {key: own[orbit.grid.window(run.grid.blocks, own.resolution)] for key, own in held.items()}
-    make = partial(from_orbit, run, resolution=resolution, replacements=replacements)
-    return Reading(orbit.files, blocks, [correction], make)
+def _for_the_user(loading: Loading, reading: Reading) -> xr.Dataset:
+    """Observations with all that any algorithm may need."""
+    later = loading._plugins.given_with(SCREENING)
+    return with_view_angles(loading._load(reading)).assign_attrs({NOT_YET_RUN: "; ".join(later)} if later else {})
 
 
-@dataclass(frozen=True)
-class _Request:
-    """What ``load_observations`` was asked for, but for the files."""
+def _in_memory(loading: Loading, reading: Reading) -> xr.Dataset:
+    observations = _for_the_user(loading, reading)
+    return with_shares(observations, count_pixels(observations))
 
-    correction: Correction
-    given: Mapping[str, float]
-    plugins: PluginSet
-    resolution: int
-    _states: dict[str, str] = field(default_factory=dict)  # Of the plugins, after the last lazy run.
 
-    def load(self, reading: Reading) -> xr.Dataset:
-        observations = with_view_angles(observations_of(reading, self.correction, self.given, self.plugins))
-        later = self.plugins.given_with(SCREENING)
-        return observations.assign_attrs({NOT_YET_RUN: "; ".join(later)} if later else {})
+def _lazily(loading: Loading, reading_of: Callable[[range], Reading], **known: Any) -> xr.Dataset:
+    plugins = loading._plugins
+    names = plugins.taking_part(LOADING)
+    states: dict[str, str] = {}  # After the last run.
 
-    def _load_run(self, reading_of: Callable[[tuple[int, int]], Reading], blocks: range) -> xr.Dataset:
-        for name, state in self.plugins.present_states(self._states).items():
-            if state != self._states[name]:
-                raise PluginError(
-                    f'Plugin "{name}" has changed since these lazy observations were loaded with it. Load them again. '
-                    "If it keeps a cache or a counter, leave that out of its __getstate__."
-                )
+    def load(blocks: range) -> xr.Dataset:
+        for name, _ in plugins.present_states(states).items() - states.items():
+            raise PluginError(
+                f'Plugin "{name}" has changed since these lazy observations were loaded with it. Load them again. '
+                "If it keeps a cache or a counter, give it a cache_key() that leaves that out."
+            )
         try:
-            return self.load(reading_of((blocks[0], blocks[-1])))
+            return _for_the_user(loading, reading_of(blocks))
         finally:
-            self._states.update(self.plugins.present_states(self.plugins.taking_part(LOADING)))
+            states.update(plugins.present_states(names))
 
-    def _lazily(self, reading_of: Callable[[tuple[int, int]], Reading], **known: Any) -> xr.Dataset:
-        can_be_offered = bool(self.plugins.taking_part(LOADING))
-        source = LazySource(
-            resolution=self.resolution,
-            load=partial(self._load_run, reading_of),
-            offered=tuple(name for name in DEFAULTS if can_be_offered and name not in self.given),
-            has_own_places=bool(self.plugins.taking_part(["misrcal_observations"])),
-            **known,
-        )
-        return lazy_observations(source)
+    offered = tuple(name for name in DEFAULTS if names and name not in loading._given)
+    has_other_places = bool(plugins.taking_part(["misrcal_observations"]))
+    return lazy_observations(LazySource(load, plugins.needs(LOADING), offered, has_other_places, **known))
 
-    def lazily_from_orbit(self, source: Any, blocks: tuple[int, int] | None) -> xr.Dataset:
-        if self.resolution not in (FINE, COARSE):
-            raise InputError(f"resolution should be {COARSE} or {FINE}, not {self.resolution!r}.")
-        orbit = as_orbit(source, blocks)
-        corrected, chosen = self.correction
-        held = held_by_scene(source, orbit, chosen) if corrected and is_scene(source) else {}
-        return self._lazily(
-            partial(_reading_of_run, orbit, held, self.correction, self.resolution),
-            grid=orbit.grid,
-            times=orbit.times(resolution=self.resolution),
-            attrs=orbit.provenance() | {"detector_lines": detector_lines(orbit, chosen) if corrected else ""},
-            first_block=(orbit.stored_blocks or orbit.grid.blocks)[0],
-        )
 
-    def lazily_from_corrected_file(self, path: Any, blocks: tuple[int, int] | None, must_match: bool) -> xr.Dataset:
-        path = Address.of(path) or Path(path).absolute()
-        grid, times, spans = extent_of_corrected_file(path, blocks)
-        stamp = _stamp_of_corrected_file(path)
+def _from_orbit(
+    loading: Loading, source: Any, blocks: tuple[int, int] | None, resolution: int, lazy: bool
+) -> xr.Dataset:
+    if isinstance(source, list) and not lazy:
 
-        def reading_of(run: tuple[int, int]) -> Reading:
-            if _stamp_of_corrected_file(path) != stamp:
-                raise InputError(f"{path} has changed since it was opened lazily. Load it again.")
-            return _reading_of_corrected_file(path, run, self.correction, must_match)
+        def make(corrected: bool, chosen: Coefficients) -> xr.Dataset:
+            """The files are opened only if no plugin supplies the observations."""
+            return from_orbit(Orbit(source, blocks), corrected, chosen, resolution)
 
-        return self._lazily(reading_of, grid=grid, times=times, attrs={"blocks": spans}, first_block=grid.blocks[0])
+        return _in_memory(loading, Reading(source, blocks, [loading], make))
+    if resolution not in (FINE, COARSE):
+        raise InputError(f"resolution should be {COARSE} or {FINE}, not {resolution!r}.")
+    orbit = as_orbit(source, blocks)
+    held = held_by_scene(source, orbit, loading.coefficients) if loading.corrected and is_scene(source) else {}
+    reading_of = partial(Reading.of, orbit, loadings=[loading], held=held, resolution=resolution)
+    if not lazy:
+        return _in_memory(loading, reading_of(orbit.grid.blocks))
+    lines = detector_lines(orbit, loading.coefficients) if loading.corrected else ""
+    return _lazily(
+        loading,
+        reading_of,
+        grid=orbit.grid,
+        resolution=resolution,
+        times=orbit.times(resolution=resolution),
+        attrs=orbit.provenance() | {"detector_lines": lines},
+        first_block=(orbit.stored_blocks or orbit.grid.blocks)[0],
+    )
+
+
+def _from_corrected_file(
+    loading: Loading, path: Any, blocks: tuple[int, int] | None, must_match: bool, lazy: bool
+) -> xr.Dataset:
+    def reading(span: tuple[int, int] | None) -> Reading:
+        return Reading([path], span, [loading], partial(read, span))
+
+    def read(span: tuple[int, int] | None, corrected: bool, chosen: Coefficients) -> xr.Dataset:
+        observations = from_corrected_file(path, span)
+        if not corrected or (must_match and chosen.digest != observations.attrs["coefficient_digest"]):
+            raise InputError(f"{path} is corrected already. For another correction or none, give the Level 1 files.")
+        return observations
+
+    if not lazy:
+        return _in_memory(loading, reading(blocks))
+    path = Address.of(path) or Path(path).absolute()
+    grid, times, spans = extent_of_corrected_file(path, blocks)
+    stamped = path / ".zmetadata" if isinstance(path, Path) and path.is_dir() else path
+    stamp = file_stamp(stamped)
+
+    def reading_of(run: range) -> Reading:
+        if file_stamp(stamped) != stamp:
+            raise InputError(f"{path} has changed since it was opened lazily. Load it again.")
+        return reading((run[0], run[-1]))
+
+    known = {"grid": grid, "times": times, "attrs": {"blocks": spans}, "first_block": grid.blocks[0]}
+    return _lazily(loading, reading_of, resolution=COARSE, **known)
+
+
+def _address_if_remote(file: Any) -> Any:
+    """A plugin may take things other than files, which stay as they are."""
+    is_file = isinstance(file, str | os.PathLike) or hasattr(file, "fs")
+    return (is_file and Address.of(file)) or file
+
+
+def _is_corrected_file(files: Any) -> bool:
+    is_one_path = isinstance(files, list) and len(files) == 1 and isinstance(files[0], str | os.PathLike)
+    return is_one_path and Path(files[0]).suffix.lower() in (".nc", ".nc4", ".zarr") and not netcdf_left_out(files)
 
 
 def load_observations(
@@ -282,7 +288,7 @@ def load_observations(
         1100 or 275. At 275 m, a channel that the files have at 1.1 km repeats each value: see ``native_resolution``.
     lazy
         True gives dask arrays, so that a whole orbit opens at once, and ``retrieve`` works through it in bounded
-        memory. Whatever is computed reads all channels of its run of four blocks, and the hooks see one run at a time.
+        memory. Whatever is computed reads all channels of its run of eight blocks, and the hooks see one run at a time.
 
     Returns
     -------
@@ -290,20 +296,13 @@ def load_observations(
         ``reflectance`` over (camera, band, y, x), as a fraction; ``solar_zenith``, ``view_zenith`` and
         ``relative_azimuth`` in degrees; the ancillary values; and the places and times.
     """
-    check_corrected(corrected)
     if not (is_scene(files) or isinstance(files, Orbit)):
         is_one = isinstance(files, str | os.PathLike) or hasattr(files, "fs") or hasattr(files, "read")
         files = list(map(_address_if_remote, [files] if is_one else files))
-    given = check_given(wind_speed=wind_speed, ozone=ozone, pressure=pressure, water_vapour=water_vapour)
-    correction = corrected, load_coefficients(coefficients)
-    request = _Request(correction, given, PluginSet(plugins, installed_plugins), resolution)
+    given = {"wind_speed": wind_speed, "ozone": ozone, "pressure": pressure, "water_vapour": water_vapour}
+    loading = Loading(corrected, plugins, coefficients, installed_plugins, given)
     if not _is_corrected_file(files):
-        if lazy:
-            return request.lazily_from_orbit(files, blocks)
-        return request.load(_reading(files, blocks, correction, resolution))
+        return _from_orbit(loading, files, blocks, resolution, lazy)
     if resolution != COARSE:
         raise InputError(f"{files[0]} can give observations only at {COARSE} m. Give the Level 1 files.")
-    must_match = coefficients is not None
-    if lazy:
-        return request.lazily_from_corrected_file(files[0], blocks, must_match)
-    return request.load(_reading_of_corrected_file(files[0], blocks, correction, must_match))
+    return _from_corrected_file(loading, files[0], blocks, coefficients is not None, lazy)

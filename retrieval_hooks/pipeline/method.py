@@ -8,19 +8,20 @@ from typing import Any, Self
 import pandas as pd
 
 import satpy_misrcal
-from satpy_misrcal import CoefficientsLike, FileIndex, load_coefficients, software_versions
+from satpy_misrcal import CoefficientsLike, FileIndex, software_versions
 
 from .. import hooks
-from ..ancillary.gridded.in_space import OpenFiles
-from ..ancillary.quantities import DEFAULTS, WRITTEN_UNITS, check_given
+from ..ancillary.quantities import DEFAULTS
 from ..plugins.functions import Algorithm
 from ..plugins.identity import digest_of, source_digest
-from ..plugins.plugin_set import ALL_STAGES, PluginSet
+from ..plugins.plugin_set import ALL_STAGES
+from ..provenance.origins import Named, Origin, Source
+from ..provenance.record import Provenance
 from ..screening.masks import Screening, chosen_masks
-from .loading import check_corrected
+from .loading import Loading
 
 
-class Method:
+class Method(Loading):
     """How to retrieve, checked once for any number of orbits.
 
     Parameters
@@ -64,21 +65,13 @@ class Method:
         index: FileIndex | None = None,
         screening: Screening | None = None,
     ) -> None:
-        check_corrected(corrected)
-        self.corrected = corrected
+        given = {"wind_speed": wind_speed, "ozone": ozone, "pressure": pressure, "water_vapour": water_vapour}
+        super().__init__(corrected, plugins, coefficients, installed_plugins, given, index)
         self.screening = None if screening is None else chosen_masks(screening)
-        self.coefficients = load_coefficients(coefficients)
-        self._given = check_given(wind_speed=wind_speed, ozone=ozone, pressure=pressure, water_vapour=water_vapour)
-        self._plugins = PluginSet(plugins, installed_plugins, index)
         self.algorithm = self._plugins.name_of(algorithm)
         self._taking_part = self._plugins.taking_part(ALL_STAGES, self.algorithm)
-        self._has_others = self._plugins.has_others(self.algorithm)
-        # Now, before any plugin has run and perhaps changed its own state.
-        for name in self._taking_part:
-            self._plugins.identity(name)
-            if self._plugins.key(name) is None:
-                message = f'Plugin "{name}" holds something that cannot be pickled, so its results are never resumed.'
-                warnings.warn(message, stacklevel=2)
+        self._records = self._plugins.records(self._taking_part)
+        self.needs = self._plugins.needs(ALL_STAGES, self.algorithm)
 
     def during(self, start: Any, end: Any) -> Self:
         """Return the method for an overpass between two times, with those ancillary files alone that can serve it.
@@ -99,33 +92,32 @@ class Method:
         part._plugins = self._plugins.during(pd.Timestamp(start), pd.Timestamp(end))
         return part
 
-    def _reading_through(self, files: OpenFiles) -> Self:
-        twin = copy.copy(self)
-        twin._plugins = self._plugins.reading_through(files)
-        return twin
-
     def description(self) -> dict[str, str]:
         """Return what is known of a result before it is computed, as attributes."""
-        can_be_offered = bool(self._plugins.taking_part(["misrcal_ancillary"]))
-        attrs = {
-            "algorithm": self.algorithm,
+        pending = [Origin(source=Source.PENDING)] if self._plugins.taking_part(["misrcal_ancillary"]) else []
+        ancillary = {name: (*pending, Origin(source=Source.DEFAULT, value=value)) for name, value in DEFAULTS.items()}
+        record = Provenance(
+            algorithm=self.algorithm,
+            coefficients=Named(name=self.coefficients.name, digest=self.coefficients.digest),
+            plugins=self._records,
+            ancillary=ancillary
+            | {name: (Origin(source=Source.GIVEN, value=value),) for name, value in self._given.items()},
+            is_whole=False,
+        )
+        return record.attributes() | {
             "stray_light": "removed" if self.corrected else "left in",
-            "coefficient_set": self.coefficients.name,
-            "coefficient_digest": self.coefficients.digest,
-            "plugins": self._plugins.record(self._taking_part),
             "provisional": "constants of the correction, screening and retrieval, which `misrcal retrieve` lists",
         }
-        for name, default in DEFAULTS.items():
-            value = f"{self._given.get(name, default):g} {WRITTEN_UNITS[name]}"
-            fallback = f"{'plugins or files; then ' if can_be_offered else ''}{value} (default, provisional)"
-            attrs[f"{name}_method"] = f"{value} (given)" if name in self._given else fallback
-        return attrs
 
     def key(self) -> str | None:
         """Return a text that changes with anything here that can change a result, or None if that cannot be told."""
-        plugins = [self._plugins.key(name) for name in self._taking_part]
-        if None in plugins:
+        plugins = {name: self._plugins.key(name) for name in self._taking_part}
+        if doubtful := [name for name, key in plugins.items() if key is None]:
+            message = (
+                "holds something that cannot be pickled, and gives no cache_key(), so its results are never resumed."
+            )
+            warnings.warn(f'Plugin "{doubtful[0]}" {message}', stacklevel=2)
             return None
         software = [software_versions(), source_digest(satpy_misrcal), source_digest(hooks)]
         choices = [self.corrected, self.algorithm, self._given, self.coefficients.to_toml(), self.coefficients.digest]
-        return digest_of([*software, *choices, self.screening, *plugins])
+        return digest_of([*software, *choices, self.screening, *plugins.values()])

@@ -14,7 +14,6 @@ from .. import hooks
 from .identity import identify
 
 BUILT_IN = "built-in"
-SHIPPED_NAME = "dark_water"
 
 
 class PluginError(InputError):
@@ -33,7 +32,7 @@ def blaming(plugin: str, task: str) -> Iterator[None]:
 
 
 def is_shipped(point: EntryPoint) -> bool:
-    """Return whether an entry point is our own retrieval."""
+    """Return whether an entry point is the shipped retrieval."""
     return point.value.startswith("retrieval_hooks.")
 
 
@@ -132,7 +131,7 @@ def installed_plugins() -> dict[str, str]:
             names = [hook.name for hook in manager.get_hookcallers(manager.get_plugin(point.name)) or []]
             offers = [", ".join(names), *(f'algorithm "{name}"' for name in algorithms(manager))]
             origin = f"{point.dist.name} {point.dist.version}" if point.dist else point.value
-            code = identify(point.name, manager.get_plugin(point.name)).code
+            code = identify(point.name, manager.get_plugin(point.name)).record.code
             described[point.name] = f"{'; '.join(offers)} ({origin}), code {code}"
         except PluginError as error:
             described[point.name] = f"BROKEN. {error}"

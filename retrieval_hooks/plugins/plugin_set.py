@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
+from types import ModuleType
 from typing import Any, NamedTuple, Self
 
 import cloudpickle
@@ -15,15 +16,16 @@ from satpy_misrcal import FileIndex, InputError
 
 from ..ancillary.gridded.catalogue import HEADERS, AncillaryFiles, Catalogue
 from ..ancillary.gridded.in_space import OpenFiles
-from ..dark_water.plugin import DarkWater
+from ..needs import Needs, needs_of, together
+from ..provenance.record import PluginRecord
 from . import discovery
 from .functions import Algorithm, OneFunction, imported_function
 from .identity import Identity, digest_of, identify, module_state
 
 LOADING = ("misrcal_observations", "misrcal_ancillary")
-SCREENING = ("misrcal_screen",)
+SCREENING = ("misrcal_cloud", "misrcal_screen")
 ALL_STAGES = LOADING + SCREENING
-_checked_on_this_worker: set[str] = set()
+_checked_on_this_worker: set[PluginRecord] = set()
 
 
 class _Member(NamedTuple):
@@ -40,21 +42,38 @@ def _with_their_code(members: dict[str, _Member], modules: set[str]) -> bytes:
         return cloudpickle.dumps(members)
 
 
+def _named_inputs(plugin: Any) -> dict[str, Any]:
+    """The attributes that are set, of those that a plugin's results name themselves, such as a look-up table."""
+    return {name: value for name in getattr(plugin, "named_in_results", ()) if (value := getattr(plugin, name))}
+
+
+def _identity(name: str, member: _Member) -> Identity:
+    """What the results name counts for resuming, and is left out of the plugin's record."""
+    plugin = member.plugin.function if type(member.plugin) is OneFunction else member.plugin
+    with discovery.blaming(name, "its cache_key"):
+        identity = identify(name, plugin, member.version)
+    if inputs := _named_inputs(plugin):
+        bare = copy.copy(plugin)
+        vars(bare).update(dict.fromkeys(inputs))
+        return identity._replace(record=identify(name, bare, member.version).record)
+    return identity
+
+
 def _check_on_worker(identity: Identity, installed: _Member | None) -> None:
-    """What a worker imports itself must be what the results will name. Afterwards it may change its own state."""
-    if str(identity) in _checked_on_this_worker:
+    """What a worker imports itself must be what the results will name. Afterwards it may change its state."""
+    record = identity.record
+    if record in _checked_on_this_worker:
         return
-    with discovery.blaming(identity.name, "its import on a worker"):
+    with discovery.blaming(record.name, "its import on a worker"):
         is_same = all(module_state(name) == state for name, state in identity.imported.items())
     if installed:
-        here = identify(identity.name, installed.plugin)
-        is_same &= (here.code, here.state) == (identity.code, identity.state)
+        is_same &= _identity(record.name, installed).record == record
     if not is_same:
         raise discovery.PluginError(
-            f'On a worker, the plugin "{identity.name}" or a module that it imports has other code or other values. '
+            f'On a worker, the plugin "{record.name}" or a module that it imports has other code or other values. '
             "Make them the same there, or run without workers."
         )
-    _checked_on_this_worker.add(str(identity))
+    _checked_on_this_worker.add(record)
 
 
 class PluginSet:
@@ -137,13 +156,15 @@ class PluginSet:
         """Return the names of the plugins that were given, not installed, and that implement some hooks."""
         return [name for name in self.taking_part(hooks) if self._members[name].version is None]
 
-    def has_others(self, algorithm: str | None = None) -> bool:
-        """Return whether any code but ours will see the observations."""
-        taking_part = (self._members[name].plugin for name in self.taking_part(ALL_STAGES, algorithm))
-        return any(type(plugin) not in (DarkWater, Catalogue) for plugin in taking_part)
+    def needs(self, hooks: Iterable[str], algorithm: str | None = None) -> Needs:
+        """Return what the implementations of some hooks, and an algorithm, need together."""
+        manager = self.manager()
+        functions = [one.function for hook in hooks for one in getattr(manager.hook, hook).get_hookimpls()]
+        functions += [] if algorithm is None else [discovery.algorithms(manager)[algorithm][1]]
+        return together(map(needs_of, functions))
 
     def manager(self, built_in: Any = None, only: Iterable[str] | None = None) -> pluggy.PluginManager:
-        """Return a manager with our own implementation of a hook, and then the plugins, or ``only`` some."""
+        """Return a manager with the built-in implementation of a hook, and then the plugins, or ``only`` some."""
         manager = discovery.empty_manager()
         if built_in is not None:
             manager.register(built_in, discovery.BUILT_IN)
@@ -163,47 +184,47 @@ class PluginSet:
                 )
             offering = manager.hook.misrcal_algorithms.get_hookimpls()
             names |= {known[algorithm][0], *(one.plugin_name for one in offering if one.wrapper or one.hookwrapper)}
-            self._warn_of_unused_tables(names, algorithm)
+            self._warn_of_unused_inputs(names, algorithm)
         return [name for name in self._members if name in names]
 
-    def _warn_of_unused_tables(self, used: set[str], algorithm: str) -> None:
-        for name, (plugin, _) in self._members.items():
-            if type(plugin) is DarkWater and plugin.table and name not in used:
-                warnings.warn(
-                    f'The table {plugin.table} is not used: another plugin runs the algorithm "{algorithm}".',
-                    stacklevel=2,
-                )
+    def _warn_of_unused_inputs(self, used: set[str], algorithm: str) -> None:
+        for name in self._members.keys() - used:
+            for kind, value in _named_inputs(self._members[name].plugin).items():
+                message = f'The {kind} {value} is not used: another plugin runs the algorithm "{algorithm}".'
+                warnings.warn(message, stacklevel=2)
 
     def identity(self, name: str) -> Identity | None:
-        """Return a plugin as it was when first asked about. Ancillary files have none: results name the files."""
+        """Return a plugin as it was when first asked about. Ancillary files have none: results name the files.
+
+        An instance of an installed plugin's class is recorded as that plugin.
+        """
         plugin, version = self._members[name]
-        if isinstance(plugin, Catalogue):
-            return None
-        if name not in self._identities:
-            self._identities[name] = identify(name, plugin.function if type(plugin) is OneFunction else plugin, version)
-            if type(plugin) is DarkWater:  # With any table it is the shipped plugin, and results name the table.
-                shipped = identify(discovery.SHIPPED_NAME, DarkWater())
-                self._identities[name] = shipped._replace(key=self._identities[name].key)
-        return self._identities[name]
+        if name not in self._identities and not isinstance(plugin, Catalogue):
+            alike = (
+                (other, member.version)
+                for other, member in self._members.items()
+                if member.version and not version and type(member.plugin) is type(plugin) is not ModuleType
+            )
+            recorded_name, version = next(alike, (name, version))
+            self._identities[name] = _identity(recorded_name, _Member(plugin, version))
+        return self._identities.get(name)
 
     def present_states(self, names: Iterable[str]) -> dict[str, str]:
         """Return digests of some plugins' states as they are now."""
-        plugins = {name: self._members[name].plugin for name in names}
-        return {name: identify(name, own).state for name, own in plugins.items() if not isinstance(own, Catalogue)}
+        return {name: _identity(name, self._members[name]).record.state for name in names if self.identity(name)}
 
     def key(self, name: str) -> str | None:
         """Return a text that changes with anything that a plugin depends on, or None if that cannot be told."""
         identity = self.identity(name)
         return identity.key if identity else digest_of(self._members[name].plugin.key())
 
-    def not_in_record(self, names: Iterable[str], record: str) -> list[str]:
-        """Return those of some plugins that an attribute ``plugins`` lacks. One may have changed its state since."""
-        return [
-            name for name in names if not (own := self.identity(name)) or str(own).partition(", state")[0] not in record
-        ]
+    def not_in_record(self, names: Iterable[str], earlier: Iterable[PluginRecord] | None) -> list[str]:
+        """Return those of some plugins that a record lacks. One may have changed its state since."""
+        known = {(record.name, record.code) for record in earlier or ()}
+        identities = {name: self.identity(name) for name in names}
+        return [name for name, one in identities.items() if not one or (one.record.name, one.record.code) not in known]
 
-    def record(self, names: Iterable[str], earlier: str = "") -> str:
-        """Return the attribute ``plugins``: some plugins, together with those in an ``earlier`` attribute."""
-        entries = [entry for entry in earlier.split("; ") if entry not in ("", "none")]
-        entries += map(str, filter(None, map(self.identity, self.not_in_record(names, earlier))))
-        return "; ".join(sorted(entries)) or "none"
+    def records(self, names: Iterable[str], earlier: Iterable[PluginRecord] | None = None) -> tuple[PluginRecord, ...]:
+        """Return the records of some plugins, together with some ``earlier`` ones."""
+        identities = filter(None, map(self.identity, self.not_in_record(names, earlier)))
+        return tuple(sorted([*(earlier or ()), *(identity.record for identity in identities)], key=str))

@@ -15,6 +15,7 @@ from satpy.composites.core import CompositeBase
 
 from satpy_misrcal import BANDS, WAVELENGTHS, InputError, Orbit
 
+from ..provenance.attributes import recorded
 from ..results import ATTRIBUTES
 
 if TYPE_CHECKING:
@@ -40,7 +41,8 @@ def _method() -> "Method":
     return Method(plugins=plugins, **options)
 
 
-def _picked(result: xr.Dataset, variable: str, band: str | None, dtype: np.dtype) -> np.ndarray:
+def _picked(pieces: list, variable: str, band: str | None, dtype: np.dtype) -> np.ndarray:
+    ((result, _),) = pieces
     if variable not in result:
         raise InputError(f'The algorithm "{result.attrs["algorithm"]}" does not give "{variable}".')
     return (result[variable].sel(band=band) if band else result[variable]).values.astype(dtype)
@@ -54,33 +56,33 @@ class Retrieved(CompositeBase):
         from ..pipeline.batch import (
             orbit_key,  # Satpy imports this module for every MISR scene, so numba loads only now.
         )
-        from ..pipeline.runs import retrieve_run, runs_of
+        from ..pipeline.entries import retrieve_run
+        from ..pipeline.runs import as_a_task, cut_into_runs
 
-        (latitude,) = datasets
+        (level1,) = datasets
         method = _method()
-        orbit = Orbit(latitude.attrs["misr_files"], latitude.attrs["misr_blocks"])
-        if latitude.attrs["area"] != orbit.grid.area(latitude.attrs["resolution"]):
+        orbit = Orbit(level1.attrs["files"], level1.attrs["blocks"])
+        if level1.attrs["area"] != orbit.grid.area(level1.attrs["resolution"]):
             raise InputError(f"Load {self.attrs['name']} with generate=True, before you crop or resample the scene.")
         variable = self.attrs["variable"]
         band = self.attrs.get("band")
         dtype = np.dtype(np.uint8 if variable == "flag" else np.float32)
         key = orbit_key(orbit, method) or uuid.uuid4().hex
         parts = []
-        for run, wider in runs_of(orbit, method._has_others):
-            name = f"misr-retrieval-{key}-{run.grid.blocks[0]}"
-            result = dask.delayed(partial(retrieve_run, orbit, run, wider, method), name="misr-retrieve")(
-                dask_key_name=name
-            )
+        for run in cut_into_runs(orbit.grid.blocks, method.needs):
+            task = partial(as_a_task, partial(retrieve_run, orbit, [method]), run, method.needs.thread_safe)
+            result = dask.delayed(task, name="misr-retrieve")(dask_key_name=f"misr-retrieval-{key}-{run.blocks[0]}")
             picked = dask.delayed(_picked, pure=True)(result, variable, band, dtype)
-            rows, _ = run.grid.shape(latitude.attrs["resolution"])
-            parts.append(da.from_delayed(picked, (rows, latitude.sizes["x"]), dtype))
+            rows, _ = orbit.grid.subset(run.blocks).shape(level1.attrs["resolution"])
+            parts.append(da.from_delayed(picked, (rows, level1.sizes["x"]), dtype))
 
-        attrs = ATTRIBUTES[variable] | {key: latitude.attrs[key] for key in _OF_THE_IMAGE}
+        attrs = ATTRIBUTES[variable] | {key: level1.attrs[key] for key in _OF_THE_IMAGE}
         if band or variable == "aod_550":
             nanometres = WAVELENGTHS[BANDS.index(band)] if band else 550
             attrs |= ATTRIBUTES["aod"] | {"long_name": f"aerosol optical depth at {nanometres:g} nm"}
         if variable == "flag":
             attrs["_FillValue"] = np.uint8(255)
         identity = {"name": self.attrs["name"], "_satpy_id": self.attrs["_satpy_id"]}
-        attrs |= orbit.provenance() | method.description() | identity
-        return xr.DataArray(da.concatenate(parts), latitude.coords, latitude.dims, attrs=attrs)
+        described = xr.Dataset(attrs=orbit.provenance() | method.description())
+        attrs |= recorded(described).attrs | identity
+        return xr.DataArray(da.concatenate(parts), level1.coords, level1.dims, attrs=attrs)

@@ -14,8 +14,9 @@ from satpy_misrcal import WAVELENGTHS, InputError, Orbit, whole_output
 
 from ..observations.regions import MIN_CAMERAS
 from ..physics.transfer.gases import OZONE_DEPTH_PER_DOBSON
+from ..pipeline.entries import load_regions
 from ..pipeline.loading import as_orbit
-from ..pipeline.runs import load_regions
+from ..provenance.attributes import read_provenance
 
 _NORMALISED_RADIANCE = 41  # GRASP's code for π·L/E₀, which is MISR's equivalent reflectance.
 _CLEAR = 1
@@ -62,7 +63,7 @@ def _records(regions: xr.Dataset) -> Iterator[_Record]:
 
 def _about(orbit: Orbit, attrs: dict[str, Any]) -> str:
     about = f"orbit {orbit.number}, {attrs.get('corrections')}, coefficients {attrs.get('coefficient_digest')}"
-    if attrs["plugins"] != "none":
+    if read_provenance(attrs).plugins:
         about += f", plugins {attrs['plugins']}".encode("ascii", "replace").decode()
     return about + (", SIMULATED" if orbit.simulated else "")
 

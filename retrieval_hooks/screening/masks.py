@@ -50,7 +50,7 @@ def with_view_angles(observations: xr.Dataset) -> xr.Dataset:
     """Return observations with the ``scattering_angle`` and the ``glint_angle`` of their present geometry."""
     geometry = [observations[name].variable for name in _ANGLES]
     angles = {angle.__name__: angle(*geometry).transpose("camera", ...) for angle in (scattering_angle, glint_angle)}
-    return observations.assign({name: (own.dims, own.data, {"units": "degrees"}) for name, own in angles.items()})
+    return observations.assign({name: (angle.dims, angle.data, {"units": "degrees"}) for name, angle in angles.items()})
 
 
 def chosen_masks(screening: Screening) -> tuple[str, ...]:
@@ -90,11 +90,16 @@ def _fore_to_aft(observations: xr.Dataset) -> np.ndarray:
     return np.argsort([CAMERAS.index(name) for name in names] if set(names) <= set(CAMERAS) else range(len(names)))
 
 
-def classify(observations: xr.Dataset, applied: tuple[str, ...] = MASKS) -> xr.Dataset:
+def classify(
+    observations: xr.Dataset,
+    applied: tuple[str, ...] = MASKS,
+    cloud_test: Callable[[str], xr.Variable | None] | None = None,
+) -> xr.Dataset:
     """Return the ``MASKS``, the ``shore`` and, for each camera, what is ``seen``, ``judged`` for cloud, and ``usable``.
 
     The shore is what the ``applied`` masks of the surface take: every region with land in it, shallow water, and the
-    pixels that touch either. Cloud is not judged over land or in the glint, unless an RCCM file does.
+    pixels that touch either. Cloud is judged by a ``cloud_test`` of the surface "water", "glint" or "land" that gives
+    an answer, or else by an RCCM file, or else by our test, which is for water outside the glint alone.
     """
     dims = ("camera", "y", "x")
     sun, view, azimuth = (observations[name].transpose(..., "y", "x").values for name in _ANGLES)
@@ -118,6 +123,11 @@ def classify(observations: xr.Dataset, applied: tuple[str, ...] = MASKS) -> xr.D
         known = np.isin(rccm, _RCCM_CLOUD + _RCCM_CLEAR) & seen
         cloud = np.where(known, np.isin(rccm, _RCCM_CLOUD), cloud)
         judged = judged | known
+    for name in ("water", "glint", "land"):
+        if cloud_test and (answer := cloud_test(name)) is not None:
+            is_surface = seen & (surface.land if name == "land" else ~surface.land & (glint == (name == "glint")))
+            cloud = np.where(is_surface, answer.set_dims(dict(zip(dims, seen.shape, strict=True))).values, cloud)
+            judged = judged | is_surface
     usable = seen & ~shore & ~(glint & ("glint" in applied))
     if "cloud" in applied:
         usable &= ~_by_block(observations, _grown, cloud)

@@ -90,11 +90,16 @@ def _angles(orbit: Orbit, resolution: int) -> Iterator[Entry]:
 
 
 def _place(orbit: Orbit, index: int, resolution: int) -> xr.DataArray:
-    place = orbit.lonlats(resolution)[index]
-    if resolution != REGION_METRES:
-        return place
-    # Composites on this grid, such as AOD, are made from the files.
-    return place.assign_attrs(misr_files=tuple(orbit.files), misr_blocks=(orbit.grid.blocks[0], orbit.grid.blocks[-1]))
+    return orbit.lonlats(resolution)[index]
+
+
+def _level1_blocks(orbit: Orbit) -> xr.DataArray:
+    """The input of composites that go back to the files, as a retrieval's hooks do."""
+    blocks = orbit.grid.blocks
+    rows, columns = orbit.grid.shape(REGION_METRES)
+    numbers = da.repeat(da.arange(blocks.start, blocks.stop, dtype=np.uint8), rows // len(blocks), axis=0)
+    attrs = {"long_name": "block of the Level 1 files", "files": tuple(orbit.files), "blocks": (blocks[0], blocks[-1])}
+    return xr.DataArray(da.broadcast_to(numbers[:, None], (rows, columns)), dims=("y", "x"), attrs=attrs)
 
 
 def datasets(orbit: Orbit) -> Iterator[Entry]:
@@ -112,4 +117,5 @@ def datasets(orbit: Orbit) -> Iterator[Entry]:
     for resolution in {*stored.values(), 1100, *([REGION_METRES] if can_retrieve else [])}:
         for index, name in enumerate(("longitude", "latitude")):
             yield True, {"name": name, "resolution": resolution}, partial(_place, orbit, index, resolution)
+    yield can_retrieve, {"name": "level1_blocks", "resolution": REGION_METRES}, partial(_level1_blocks, orbit)
     yield orbit.has("AGP"), {"name": "surface_type", "resolution": 1100}, orbit.surface_type

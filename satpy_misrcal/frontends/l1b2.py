@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 from pyresample import AreaDefinition
 from satpy.coords import add_crs_xy_coords
-from satpy.dataset import DataID, DataQuery
+from satpy.dataset import DataID, DataQuery, DatasetDict
 from satpy.dataset.dataid import create_filtered_query
 from satpy.readers.core.file_handlers import BaseFileHandler
 from satpy.readers.core.yaml_reader import FileYAMLReader
@@ -130,11 +130,13 @@ class MisrReader(FileYAMLReader):
             key = DataQuery(**query, resolution=1100)
         return super().get_dataset_key(key, available_only, **kwargs)
 
-    def _load_dataset_with_area(self, dsid: DataID, coords: Any, **kwargs: Any) -> xr.DataArray:
-        # The base class logs errors and goes on, which would let a bad coefficient file pass as a missing dataset.
-        (handler,) = self.file_handlers[_FILE_TYPE]
-        if dsid not in self.available_ids:
-            return super()._load_dataset_with_area(dsid, coords, **kwargs)
-        area = handler.get_area_def(dsid)
-        dataset = handler.get_dataset(dsid, self.all_ids[dsid]).assign_attrs(area=area, reader=self.name)
-        return add_crs_xy_coords(dataset, area)
+    def load(self, dataset_keys: Iterable[Any], previous_datasets: Any = None, **kwargs: Any) -> DatasetDict:
+        """Return some datasets. The base class logs an error and goes on, so a bad file would pass as a lacking one."""
+        keys = [self.get_dataset_key(key) for key in dataset_keys]
+        datasets = super().load([key for key in keys if key not in self.available_ids], previous_datasets, **kwargs)
+        for key in (key for key in keys if key in self.available_ids and key not in (previous_datasets or ())):
+            (handler,) = self.file_handlers[_FILE_TYPE]
+            area = handler.get_area_def(key)
+            dataset = handler.get_dataset(key, self.all_ids[key]).assign_attrs(area=area, reader=self.name)
+            datasets[key] = add_crs_xy_coords(dataset, area)
+        return datasets

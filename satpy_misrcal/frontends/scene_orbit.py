@@ -20,6 +20,7 @@ def orbit_of(scene: Any) -> Orbit:
     Orbit
         On the scene's blocks.
     """
+    # Satpy has no public way from a scene to its readers. This is our one use of the private name.
     readers = [reader for reader in scene._readers.values() if isinstance(reader, MisrReader)]
     handlers = [handler for reader in readers for own in reader.file_handlers.values() for handler in own]
     if not handlers:

@@ -11,6 +11,7 @@ import xarray as xr
 from satpy import Scene
 
 from retrieval_hooks import hookimpl, load_observations, open_retrieval, retrieve, retrieve_orbit, save_retrieval
+from retrieval_hooks.pipeline.runs import RUN_BLOCKS
 from satpy_misrcal import InputError, Orbit
 from validation import Study, validate
 
@@ -183,7 +184,7 @@ def test_every_output_is_kept(overpass, tmp_path, monkeypatch):
             first_row=observations["y"][0].item(),
         ).assign_coords(iterations=3 * ones)
 
-    monkeypatch.setattr("satpy_misrcal.images.orbit.RUN_BLOCKS", 2)
+    monkeypatch.setitem(RUN_BLOCKS, 1100, 2)
     save_retrieval(retrieve_orbit(overpass, algorithm=talkative), tmp_path / "aod.nc")
     result = open_retrieval(tmp_path / "aod.nc")
     is_retrieved = result["aod"].sel(band="green").notnull().values

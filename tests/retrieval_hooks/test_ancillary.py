@@ -7,6 +7,7 @@ import xarray as xr
 
 from retrieval_hooks import AncillaryFiles, load_observations, retrieve_orbit
 from retrieval_hooks.ancillary.gridded.catalogue import Catalogue
+from retrieval_hooks.pipeline.runs import RUN_BLOCKS
 from satpy_misrcal import FileIndex, InputError, Orbit
 from tests.support.ancillary import gridded, write_wind
 
@@ -290,7 +291,7 @@ def test_the_share_of_the_sea_that_fell_back_on_a_default_is_recorded(overpass, 
     file = gridded(tmp_path / "L3m_20050829.nc", {"CHL": lambda y, x: (0 * x + 0.3).where(y >= edge + 1)})
     is_sea = (observations["surface_type"] == 6) & observations["reflectance"].notnull().any(["camera", "band"])
     expected = float((is_sea & (observations["latitude"] < edge)).sum() / is_sea.sum())
-    monkeypatch.setattr("satpy_misrcal.images.orbit.RUN_BLOCKS", 2)
+    monkeypatch.setitem(RUN_BLOCKS, 1100, 2)
     options = {"plugins": [AncillaryFiles(file)], "wind_speed": 7}
     for attrs in (load_observations(overpass, **options).attrs, retrieve_orbit(Orbit(overpass), **options).attrs):
         assert 0.1 < expected == pytest.approx(attrs["chlorophyll_default_share"], abs=0.003)

@@ -7,14 +7,14 @@ import xarray as xr
 from scipy import ndimage
 
 from retrieval_hooks import hookimpl, load_observations, retrieve, retrieve_orbit
-from retrieval_hooks.pipeline import lazy_observations
+from retrieval_hooks.pipeline.runs import RUN_BLOCKS
 from satpy_misrcal import InputError, Orbit, write_corrected
 
 
 @pytest.fixture(autouse=True)
 def runs_of_two_blocks(monkeypatch):
     """Blocks 117 to 119 are then two runs."""
-    monkeypatch.setitem(lazy_observations.BLOCKS_IN_A_TASK, 1100, 2)
+    monkeypatch.setitem(RUN_BLOCKS, 1100, 2)
 
 
 def smooth_red(observations):

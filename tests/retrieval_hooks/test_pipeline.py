@@ -9,6 +9,7 @@ import xarray as xr
 from scipy import ndimage
 
 from retrieval_hooks import PluginError, hookimpl, load_observations, retrieve, retrieve_orbit, write_sdata
+from retrieval_hooks.pipeline.runs import RUN_BLOCKS
 from retrieval_hooks.plugins import discovery as plugins
 from retrieval_hooks.results import Flag
 from satpy_misrcal import InputError, Orbit
@@ -47,7 +48,7 @@ def test_flags_and_cloud_fraction_follow_the_scene(retrieval, truth):
 
 
 def test_a_long_orbit_in_runs_equals_the_orbit_at_once(overpass, retrieval, monkeypatch):
-    monkeypatch.setattr("satpy_misrcal.images.orbit.RUN_BLOCKS", 1)
+    monkeypatch.setitem(RUN_BLOCKS, 1100, 1)
     xr.testing.assert_allclose(
         retrieve_orbit(Orbit(overpass))[list(retrieval)].drop_vars("time"), retrieval.drop_vars("time"), atol=1e-4
     )

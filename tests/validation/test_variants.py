@@ -8,14 +8,14 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from retrieval_hooks import AncillaryFiles, hookimpl, load_observations, retrieve, retrieve_orbit
+from retrieval_hooks import AncillaryFiles, hookimpl, load_observations, read_provenance, retrieve, retrieve_orbit
 from retrieval_hooks import save_retrieval as save
 from satpy_misrcal import InputError, Orbit
 from satpy_misrcal.formats import hdf4
 from tests.support.ancillary import write_wind
 from tests.support.standard_product import standard_product
 from validation import Study, match, read_photometers, validate
-from validation.matchups.records import differences, record_of
+from validation.matchups.records import differences
 from validation.report import files
 
 CLAIMS = ("the correction's", "Corrected minus uncorrected")
@@ -125,7 +125,7 @@ def test_a_region_that_is_there_twice_counts_once(overpass, retrieval, study, tm
 def test_a_given_wind_equals_the_default_only_where_the_numbers_do(one_block):
     for algorithm, expected in {"dark_water": ["wind_speed"], "dark_water_2015": []}.items():
         given, default = (retrieve_orbit(one_block, algorithm=algorithm, wind_speed=own) for own in (7, None))
-        assert differences(record_of(given.attrs), record_of(default.attrs)) == expected
+        assert differences(read_provenance(given.attrs), read_provenance(default.attrs)) == expected
         assert given["aod"].equals(default["aod"]) == (not expected)
     with pytest.raises(InputError, match="not the text"):
         retrieve_orbit(one_block, corrected="False")

@@ -1,6 +1,5 @@
 """The coincidences of one overpass, in every variant that its files give."""
 
-import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,12 +10,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from retrieval_hooks import Method, open_retrieval, retrieve_each
+from retrieval_hooks import Method, Provenance, open_retrieval, read_provenance, retrieve_each
 from satpy_misrcal import Orbit, nominal
 
 from ..locations import Location
 from ..matchups.matching import cells_of, match_cells
-from ..matchups.records import Record, inputs_of, joined_records, record_of
+from ..matchups.records import joined_texts
 from ..readers import modis
 from ..readers.standard_product import read_standard_product
 from .joining import join_regions
@@ -44,14 +43,14 @@ class Job(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """What a job found, in plain values. The record is empty if no site was near enough for a retrieval to be made."""
+    """A job's outcome, in plain values. The record is empty if no site was near enough for a retrieval to be made."""
 
     pairs: list[dict[str, Any]]
-    record: Record
-    inputs: Record
+    record: str  # The provenance, as JSON.
     facts: dict[str, str]
     candidates: list[str]  # The sites that measured under the swath.
     repeated_regions: int
+    lacks_cloud_mask: bool  # MOD35 has no pixel around some site.
 
 
 def blocks_near(
@@ -111,7 +110,7 @@ class _Retrieved(NamedTuple):
 
     cells: pd.DataFrame | None
     attrs: list[dict[str, Any]]
-    record: Record
+    records: list[Provenance]
     candidates: Sequence[str] = ()
     repeated_regions: int = 0
 
@@ -123,27 +122,26 @@ def _read(job: Job) -> _Retrieved:
     }
     cells, repeated = join_regions(job.variant, {path: cells_of(result) for path, result in results.items()})
     attrs = [result.attrs for result in results.values()]
-    return _Retrieved(cells, attrs, joined_records([file.record for file in job.stored]), repeated_regions=repeated)
+    return _Retrieved(cells, attrs, [file.record for file in job.stored], repeated_regions=repeated)
 
 
-def _blocks_around(pairs: pd.DataFrame, all_attrs: list[dict[str, Any]], radius_km: float) -> list[str]:
+def _blocks_around(pairs: pd.DataFrame, retrieved: _Retrieved, radius_km: float) -> list[str]:
     """Those blocks around each site that the retrievals have. With fewer, a variant's mean is of another area."""
-    spans = [span for attrs in all_attrs for span in re.findall(r"(\d+)-(\d+)", str(attrs.get("blocks", "")))]
-    if not spans or "path" not in all_attrs[0]:
+    held = {block for record in retrieved.records for first, last in record.blocks for block in range(first, last + 1)}
+    if not held or "path" not in retrieved.attrs[0]:
         return [""] * len(pairs)
-    held = {block for first, last in spans for block in range(int(first), int(last) + 1)}
-    firsts, lasts, _ = nominal.coverage(int(all_attrs[0]["path"]), pairs["longitude"], pairs["latitude"], radius_km)
+    firsts, lasts, _ = nominal.coverage(
+        int(retrieved.attrs[0]["path"]), pairs["longitude"], pairs["latitude"], radius_km
+    )
     around = (held.intersection(range(first, last + 1)) for first, last in zip(firsts, lasts, strict=True))
     return [" and ".join(map(str, sorted(blocks))) for blocks in around]
 
 
 def _facts(all_attrs: list[dict[str, Any]]) -> dict[str, str]:
-    found = [
+    return joined_texts(
         {key: str(value) for key, value in attrs.items() if key in _FACTS or key.endswith(("_source", "_provisional"))}
         for attrs in all_attrs
-    ]
-    is_simulated = any("SIMULATED" in str(attrs.get("comment")) for attrs in all_attrs)
-    return joined_records(found) | ({"simulated": "yes"} if is_simulated else {})
+    )
 
 
 @dataclass(frozen=True)
@@ -176,14 +174,14 @@ class Task:
             name: _Retrieved(
                 pd.concat(cells[name]) if runs else None,
                 attrs[name],
-                joined_records([record_of(own) for own in attrs[name]]),
+                [read_provenance(of_run) for of_run in attrs[name]],
                 sorted(set(readings["site"])),
             )
             for name in methods
         }
 
-    def _with_modis(self, pairs: dict[str, pd.DataFrame]) -> dict[str, str]:
-        """Put MOD35's fraction not clear into the pairs, reading each granule once, and return where each is from."""
+    def _with_modis(self, pairs: dict[str, pd.DataFrame]) -> dict[str, bool]:
+        """Put MOD35's fraction not clear into the pairs, and return whether each variant's has gaps."""
         granules = list(dict.fromkeys(path for job in self.jobs for path in job.modis))
         if not (granules and pairs):
             return {}
@@ -191,10 +189,7 @@ class Task:
         cloudy = pd.Series(modis.fraction_not_clear(granules, together, self.radius_km), together.index)
         for name, own in pairs.items():
             own["fraction_not_clear"] = cloudy[name].fillna(own["fraction_not_clear"])
-        return {
-            name: "from MOD35" + (", or our screening where it has no pixel" if cloudy[name].isna().any() else "")
-            for name in pairs
-        }
+        return {name: bool(cloudy[name].isna().any()) for name in pairs}
 
     def run(self) -> dict[str, Outcome]:
         """Retrieve where needed, match, and return each variant's outcome."""
@@ -209,17 +204,18 @@ class Task:
         }
         pairs = {name: own for name, own in pairs.items() if len(own)}
         for name, found in pairs.items():
-            found["blocks"] = _blocks_around(found, retrieved[name].attrs, self.radius_km)
-        cloud_sources = self._with_modis(pairs)
+            found["blocks"] = _blocks_around(found, retrieved[name], self.radius_km)
+        has_gaps = self._with_modis(pairs)
         outcomes = {}
-        for name, own in retrieved.items():
-            extra = {"warnings": " ".join(messages), "fraction_not_clear": cloud_sources.get(name, "")}
+        for name, variant in retrieved.items():
+            gaps = ", or our screening where it has no pixel" if has_gaps.get(name) else ""
+            extra = {"warnings": " ".join(messages), "fraction_not_clear": f"from MOD35{gaps}" * (name in has_gaps)}
             outcomes[name] = Outcome(
                 pairs[name].astype({"time": str}).to_dict("records") if name in pairs else [],
-                own.record,
-                joined_records([inputs_of(attrs) for attrs in own.attrs]),
-                _facts(own.attrs) | {key: value for key, value in extra.items() if value},
-                list(own.candidates),
-                own.repeated_regions,
+                variant.records[0].joined(variant.records[1:]).to_json() if variant.records else "",
+                _facts(variant.attrs) | {key: value for key, value in extra.items() if value},
+                list(variant.candidates),
+                variant.repeated_regions,
+                has_gaps.get(name, False),
             )
         return outcomes

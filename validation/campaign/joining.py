@@ -1,19 +1,22 @@
 """Which retrievals may be one variant, and their regions joined."""
 
 import json
-from collections.abc import Iterable
+import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from retrieval_hooks import Provenance
 from satpy_misrcal import InputError
 
 from ..locations import Location
 from ..matchups.matching import chord, positions
-from ..matchups.records import NOT_RECORDED, Record, conflicts
+from ..matchups.records import ancillary_files, conflicts, differences, files_in_words, other_files
 from .overpasses import Stored
 
+_SUBSET_SUFFIX = re.compile(r"(?:[._]b\d+-\d+.*|\.hdf)$", re.IGNORECASE)
 _SAME_PLACE_KM = 0.5  # Regions are 4.4 km apart.
 # Two runs by one method differ where their blocks end, and by rounding. Their median difference is far below this.
 _SAME_AOD = 5e-4
@@ -34,18 +37,23 @@ def _refusal(variant: str, first: Location | str, second: Location | str, differ
     )
 
 
-def _check_same(variant: str, first: tuple[Location | str, Record], second: tuple[Location | str, Record]) -> None:
-    (first_origin, first_record) = first
-    (second_origin, second_record) = second
+def granules_of(record: Provenance) -> set[str]:
+    """Return the Level 1 products that a retrieval was made from, whichever subsets of their blocks it read."""
+    return {_SUBSET_SUFFIX.sub("", name) for name in record.input_files}
 
-    def shown(key: str) -> str:
-        texts = [record.get(key, "none") for record in (first_record, second_record)]
-        if key == "input_files":
-            return f"{key} (only one has {min(set(texts[0].split()) ^ set(texts[1].split()))})"
-        return f"{key} ({texts[0]} against {texts[1]})"
 
-    if differing := conflicts(first_record, second_record):
-        raise _refusal(variant, first_origin, second_origin, " and ".join(map(shown, differing)))
+def _check_same_inputs(variant: str, first: Stored, second: Stored) -> None:
+    granules = granules_of(first.record) ^ granules_of(second.record)
+    differing = [f"input_files (only one has {min(granules)})"] if granules else []
+    for quantity in other_files(first.record, second.record):
+        # The first release has the names alone.
+        files = [ancillary_files(file.record, quantity) for file in (first, second)]
+        has_digests = all(file.digest for each in files for file in each)
+        if has_digests or {file.name for file in files[0]} != {file.name for file in files[1]}:
+            texts = (files_in_words(file.record, quantity) or "none" for file in (first, second))
+            differing.append(f"{quantity} ({' against '.join(texts)})")
+    if differing:
+        raise _refusal(variant, first.path, second.path, " and ".join(differing))
 
 
 class OneRecord:
@@ -53,27 +61,28 @@ class OneRecord:
 
     def __init__(self, variant: str) -> None:
         self._variant = variant
-        self._stored: dict[str, tuple[Location, Record]] = {}
+        self._stored: list[Stored] = []  # One of each kind.
 
-    def add_stored(self, files: Iterable[Stored]) -> None:
+    def add_stored(self, files: Sequence[Stored]) -> None:
         """Take in one overpass's files, which must also have been made from the same inputs."""
-        first = None
         for file in files:
-            if (text := json.dumps(file.record)) not in self._stored:
+            if all(differences(known.record, file.record) for known in self._stored):
                 self.check(file.path, file.record)
-                self._stored[text] = file.path, file.record
-            first = first or file
-            _check_same(self._variant, (first.path, first.inputs), (file.path, file.inputs))
+                self._stored.append(file)
+            _check_same_inputs(self._variant, files[0], file)
 
-    def check(self, origin: Location | str, record: Record) -> None:
+    def check(self, origin: Location | str, record: Provenance) -> None:
         """Refuse a record that conflicts with those of the stored files."""
-        for known in self._stored.values():
-            _check_same(self._variant, known, (origin, record))
+        for known in self._stored:
+            if settings := conflicts(known.record, record):
+                first, second = known.record.settings(), record.settings()
+                shown = (f"{key} ({first[key] or 'none'} against {second[key] or 'none'})" for key in settings)
+                raise _refusal(self._variant, known.path, origin, " and ".join(shown))
 
     @property
     def is_incomplete(self) -> bool:
-        """Whether some stored retrieval does not record its plugins."""
-        return any(record.get("plugins") == NOT_RECORDED for _, record in self._stored.values())
+        """Whether some stored retrieval of ours does not record its plugins."""
+        return any(file.record.plugins is None and not file.is_standard for file in self._stored)
 
 
 def final_before_firstlook(files: list[Stored]) -> list[Stored]:

@@ -5,22 +5,27 @@ from typing import Any
 
 import pandas as pd
 
+from retrieval_hooks import Provenance
+
 from ..matchups.comparison import INPUT_COLUMNS, MAX_FRACTION_NOT_CLEAR, RECORD_COLUMNS, Comparison, common_coincidences
 from ..matchups.matching import COLUMNS
-from ..matchups.records import STRAY_LIGHT
+from ..matchups.records import ANCILLARY, STRAY_LIGHT, files_in_words, parsed, steps_of
 from ..study import Study
 from .coincidences import Outcome
+from .joining import granules_of
 from .variants import Source
 
 
-def _provenance(outcome: Outcome) -> dict[str, str]:
+def _provenance(record: Provenance) -> dict[str, str]:
     """The columns that say what made a row. The Level 1 files' names are too long for a cell."""
-    inputs = dict(outcome.inputs)
-    if "input_files" in inputs:
-        digest = hashlib.sha256(inputs["input_files"].encode()).hexdigest()[:16]
-        inputs["input_files"] = f"{len(inputs['input_files'].split())} files, digest {digest}"
-    record = {column: outcome.record.get(setting, "") for setting, column in RECORD_COLUMNS.items()}
-    return record | {column: inputs.get(name, "") for name, column in INPUT_COLUMNS.items()}
+    granules = sorted(granules_of(record))
+    digest = hashlib.sha256(" ".join(granules).encode()).hexdigest()[:16]
+    return (
+        {RECORD_COLUMNS[setting]: text for setting, text in record.settings().items()}
+        | {INPUT_COLUMNS[quantity]: files_in_words(record, quantity) for quantity in ANCILLARY}
+        | {"input_files": f"{len(granules)} files, digest {digest}" if granules else ""}
+        | {"provenance": record.model_copy(update={"input_files": (), "blocks": ()}).to_json()}
+    )
 
 
 def _one_cloud_fraction(pairs: pd.DataFrame, names: list[str]) -> pd.Series:
@@ -28,7 +33,7 @@ def _one_cloud_fraction(pairs: pd.DataFrame, names: list[str]) -> pd.Series:
 
     It is that of the first corrected variant that has one, or else of the first that has one at all.
     """
-    is_corrected = pairs[RECORD_COLUMNS["correction"]].str.contains(STRAY_LIGHT)
+    is_corrected = pairs["provenance"].map(lambda text: STRAY_LIGHT in steps_of(parsed(text)))
     rank = pairs["variant"].map(names.index) + len(names) * ~is_corrected
     return pairs.loc[rank.sort_values().index].groupby("coincidence")["fraction_not_clear"].transform("first")
 
@@ -42,6 +47,8 @@ class Ledger:
         self._rows: list[dict[str, Any]] = []
         self._offered = set(study.variants or ())
         self._facts: dict[str, set[str]] = {}
+        self.simulated = False
+        self.lacks_cloud_mask = False
         self.candidates = 0
         self.without_retrieval = 0
         self.repeated_regions = 0
@@ -50,11 +57,14 @@ class Ledger:
         """Take in an overpass's outcome for each variant, and return whether they share a coincidence."""
         for name, outcome in outcomes.items():
             source = self._sources[name]
+            record = parsed(outcome.record)
+            self.simulated |= record.simulated
+            self.lacks_cloud_mask |= outcome.lacks_cloud_mask
             if outcome.record:
                 self._offered.add(name)
                 if orbit not in source.stored:
-                    source.records.check(f"orbit {orbit}, retrieved with the study's settings,", outcome.record)
-            labels = {"variant": name, "orbit": orbit} | _provenance(outcome)
+                    source.records.check(f"orbit {orbit}, retrieved with the study's settings,", record)
+            labels = {"variant": name, "orbit": orbit} | _provenance(record)
             self._rows += [labels | pair for pair in outcome.pairs]
             self.repeated_regions += outcome.repeated_regions
             for key, value in outcome.facts.items():
@@ -73,7 +83,7 @@ class Ledger:
     def comparison(self) -> tuple[Comparison, dict[str, int], int]:
         """Return the coincidences that all variants share, how many each variant lacks, and how many are lost so."""
         names = [name for name in self._sources if name in self._offered]
-        columns = [*COLUMNS, "variant", "orbit", *RECORD_COLUMNS.values(), *INPUT_COLUMNS.values()]
+        columns = [*COLUMNS, "variant", "orbit", *RECORD_COLUMNS.values(), *INPUT_COLUMNS.values(), "provenance"]
         pairs = pd.DataFrame(self._rows, columns=columns).astype({"time": "datetime64[s]"})
         pairs["overpass"] = pairs["orbit"]
         pairs["coincidence"] = pairs.groupby(["orbit", "site"]).ngroup()

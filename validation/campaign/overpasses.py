@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from retrieval_hooks import Provenance, read_provenance
 from satpy_misrcal import (
     Address,
     FileIndex,
@@ -21,7 +22,7 @@ from satpy_misrcal import (
 )
 
 from ..locations import Location
-from ..matchups.records import Record, inputs_of, record_of
+from ..matchups.records import parsed
 from ..readers.standard_product import standard_product_period, standard_product_record
 
 ALL_BLOCKS = range(1, 181)
@@ -33,8 +34,7 @@ class Stored(NamedTuple):
 
     path: Location
     orbit: int
-    record: Record
-    inputs: Record
+    record: Provenance
     is_standard: bool = False
 
     @property
@@ -62,8 +62,7 @@ def _retrieval_header(path: Location) -> dict[str, Any] | None:
         return {
             "orbit": int(file.attrs.get("orbit", 0)) or nominal.orbit_at(times.mean().floor("s").to_pydatetime()),
             "period": [str(times.min()), str(times.max())],
-            "record": record_of(file.attrs),
-            "inputs": inputs_of(file.attrs),
+            "record": read_provenance(file.attrs, path).to_json(),
         }
 
 
@@ -100,11 +99,11 @@ def stored_period(files: list[Stored], index: FileIndex) -> Period:
 def _stored(path: Location, index: FileIndex) -> Stored | None:
     name = parse_name(path)
     if name and name.product.startswith("AS_AEROSOL") and name.orbit is not None:
-        return Stored(path, name.orbit, standard_product_record(path), {}, is_standard=True)
+        return Stored(path, name.orbit, standard_product_record(path), is_standard=True)
     if path.suffix.lower() != ".nc" or netcdf_left_out([path]):
         return None
     header = index.look_up(_retrieval_header, path)
-    return header and Stored(path, header["orbit"], header["record"], header["inputs"])
+    return header and Stored(path, header["orbit"], parsed(header["record"]))
 
 
 def _absolute(file: Location) -> Location:

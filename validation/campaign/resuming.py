@@ -13,7 +13,7 @@ from satpy_misrcal import FileIndex, file_digest, file_stamp, software_versions,
 
 from .coincidences import Job, Outcome, Task
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _INDEX = "index.json"
 
 

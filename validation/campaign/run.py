@@ -130,8 +130,9 @@ def validate(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[..., Iterable[Any]] = lambda items, **_: items,
+    report: bool = True,
 ) -> Findings:
-    """Run a study, write its report into ``study.output``, and return what was found.
+    """Run a study, write its report into ``study.output``, and return the findings.
 
     Finished overpasses are kept in the output folder, and are not computed again unless something that made them has
     changed.
@@ -146,6 +147,8 @@ def validate(
         The size of a local dask cluster to start, or the address of one to join.
     progress
         Like tqdm.
+    report
+        False writes no report. Finished overpasses are still kept.
 
     Returns
     -------
@@ -153,8 +156,6 @@ def validate(
         It has ``matchups``, ``tables``, ``by_site``, ``by_aod``, ``uncertainty`` and ``variants``, and prints as the
         tables.
     """
-    from ..report.files import write_report  # Matplotlib is slow to import, and workers do not need it.
-
     _check_output(study)
     store = Store(study.output / "overpasses")
     design = design_of(study, tuple(plugins), store.index)
@@ -180,13 +181,13 @@ def validate(
     if comparison.pairs.empty:
         raise _no_coincidences(study, failures, ledger.candidates, too_high, lacking)
     facts = ledger.facts
-    lacks_pixels = "our screening" in facts.get("fraction_not_clear", "")
-    if study.modis and (lacks_pixels or not all(map(tasks.has_cloud_mask, comparison.pairs["time"].drop_duplicates()))):
+    times = comparison.pairs["time"].drop_duplicates()
+    if study.modis and (ledger.lacks_cloud_mask or not all(map(tasks.has_cloud_mask, times))):
         design.warnings.append(
             "MOD35 does not cover every coincidence. There the fraction not clear is the retrieval's."
         )
         warnings.warn(design.warnings[-1], stacklevel=2)
-    simulated = bool(facts.pop("simulated", False) or reference.attrs["simulated"])
+    simulated = bool(ledger.simulated or reference.attrs["simulated"])
     left_out = [
         f"Sites above {study.max_elevation:g} m, too high to speak for the sea: {len(too_high)}"
         + (f" ({_listed(too_high)})" if too_high else ""),
@@ -213,5 +214,8 @@ def validate(
         resumed=campaign.resumed,
         shows_published=study.published,
     )
-    write_report(findings, study.output)
+    if report:
+        from ..report.files import write_report  # Matplotlib is slow to import, and workers do not need it.
+
+        write_report(findings, study.output)
     return findings

@@ -9,7 +9,7 @@ from satpy_misrcal import FileIndex, InputError, parse_name
 
 from ..locations import Location, matching_files
 from ..matchups.comparison import CORRECTED, STANDARD, UNCORRECTED
-from ..matchups.records import STRAY_LIGHT
+from ..matchups.records import STRAY_LIGHT, steps_of
 from ..study import RETRIEVAL_SETTINGS, Study, VariantSettings
 from .joining import OneRecord, final_before_firstlook
 from .overpasses import MisrFiles, Stored, find_misr_files
@@ -84,7 +84,7 @@ def _orbits(numbers: set[int]) -> str:
 def _papers_name(file: Stored) -> str:
     if file.is_standard:
         return STANDARD
-    return CORRECTED if STRAY_LIGHT in file.record["correction"].split() else UNCORRECTED
+    return CORRECTED if STRAY_LIGHT in steps_of(file.record) else UNCORRECTED
 
 
 def _papers_design(study: Study, files: MisrFiles, plugins: tuple[Any, ...], index: FileIndex) -> Design:

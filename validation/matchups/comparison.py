@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from retrieval_hooks import Provenance
+
 from ..statistics.error_table import ONE_SIGMA, Envelope, Sample, angstrom_envelope
-from .records import ANCILLARY, SETTINGS, Record, differences, is_the_correction, joined_records
+from .records import ANCILLARY, SETTINGS, added_steps, differences, joined_texts, other_files, parsed
 
 STANDARD, UNCORRECTED, CORRECTED = PAPERS_VARIANTS = ("SA", "RA", "RA + Ghost")
 SCREENED = " + 0.5 FNC"
@@ -20,24 +21,23 @@ QUANTITIES = ("blue", "green", "red", "nir", ANGSTROM, "550")
 _FOR_ERRORS = "^(variant|coincidence|overpass|site|network|latitude|longitude|aod_uncertainty)$"
 OF_THE_OVERPASS = ("input_files", "blocks")
 RECORD_COLUMNS = {setting: f"record_{setting}" for setting in SETTINGS}
-"""The columns of the matchups that hold each row's record."""
+"""The columns of the matchups that say in words what their column ``provenance`` holds."""
 INPUT_COLUMNS = {quantity: f"{quantity}_files" for quantity in ANCILLARY} | {name: name for name in OF_THE_OVERPASS}
 """Those that name the files of its overpass, and the blocks around its site that they have."""
 
 
 class Change(NamedTuple):
-    """A variant, its baseline, the settings in which they differ, and whether that is the correction alone."""
+    """A variant, its baseline, the settings in which they differ, and its steps if that is the correction alone."""
 
     variant: str
     baseline: str
     differs_in: list[str]
-    is_the_correction: bool
+    added_steps: list[str]
 
-
-def records_in(pairs: pd.DataFrame, columns: dict[str, str]) -> list[Record]:
-    """Return the different records in some rows."""
-    texts = pairs.reindex(columns=list(columns.values()), fill_value="").drop_duplicates()
-    return [dict(zip(columns, row, strict=True)) for row in texts.to_numpy()]
+    @property
+    def is_the_correction(self) -> bool:
+        """Whether the change can be put down to the correction."""
+        return bool(self.added_steps)
 
 
 def column_of(quantity: str) -> str:
@@ -122,43 +122,49 @@ class Comparison:
         return pd.concat(parts, ignore_index=True)
 
     @cached_property
-    def records(self) -> dict[str, Record]:
-        """How each variant's numbers were made. A record is empty if the pairs do not say."""
-        return {
-            name: joined_records(records_in(self.pairs[self.pairs["variant"] == name], RECORD_COLUMNS))
-            for name in self.names
-        }
+    def records(self) -> dict[str, dict[str, str]]:
+        """How each variant's numbers were made, in words. A record is empty if the pairs do not say."""
+        texts = self.pairs.reindex(columns=["variant", *RECORD_COLUMNS.values()], fill_value="").drop_duplicates()
+        texts = texts.set_index("variant").set_axis(list(RECORD_COLUMNS), axis=1)
+        return {name: joined_texts(texts[texts.index == name].to_dict("records")) for name in self.names}
+
+    @cached_property
+    def _provenance(self) -> pd.DataFrame:
+        columns = ["provenance", *OF_THE_OVERPASS]
+        return self.pairs.set_index(["variant", "coincidence"]).reindex(columns=columns, fill_value="").sort_index()
+
+    def _paired(self, first: str, second: str) -> list[tuple[Provenance, Provenance]]:
+        """The different pairs of records that two variants have in one coincidence."""
+        texts = zip(*(self._provenance.loc[name, "provenance"] for name in (first, second)), strict=True)
+        return [(parsed(one), parsed(other)) for one, other in dict.fromkeys(texts)]
 
     def is_recorded(self, name: str) -> bool:
         """Return whether every row of a variant has its whole record. An edited table may have lost some of it."""
-        if not {*RECORD_COLUMNS.values(), *INPUT_COLUMNS.values()} <= set(self.pairs):
-            return False
-        return bool((self.pairs.loc[self.pairs["variant"] == name, list(RECORD_COLUMNS.values())] != "").all(axis=None))
+        has_columns = set(INPUT_COLUMNS.values()) <= set(self.pairs)
+        return has_columns and all(parsed(text).is_whole for text in set(self._provenance.loc[name, "provenance"]))
 
     def differing(self, names: list[str]) -> list[str]:
         """Return the settings in which some variants differ, and the input files, for any one coincidence."""
         first, *others = names
-        found = [setting for name in others for setting in differences(self.records[first], self.records[name])]
-        files = self.pairs.set_index(["variant", "coincidence"]).reindex(
-            columns=list(INPUT_COLUMNS.values()), fill_value=""
-        )
-        for (setting, column), name in product(INPUT_COLUMNS.items(), others):
-            texts = pd.concat([files.loc[first, column], files.loc[name, column]], axis=1).drop_duplicates()
-            if any(differences({setting: one}, {setting: other}) for one, other in texts.to_numpy() if one != other):
-                found.append(setting)
-        return [setting for setting in (*SETTINGS, *OF_THE_OVERPASS) if setting in found]
+        settings: set[str] = set()
+        for name in others:
+            for records in self._paired(first, name):
+                settings.update(differences(*records), other_files(*records))
+            is_other = (self._provenance.loc[first] != self._provenance.loc[name]).any()
+            settings.update(is_other.index[is_other])
+        return [setting for setting in (*SETTINGS, *OF_THE_OVERPASS) if setting in settings]
 
     @cached_property
     def changes(self) -> list[Change]:
         """Each variant that has a baseline, with what sets the two apart."""
-        found = []
+        changes = []
         for name, baseline in self.baselines.items():
             if baseline is not None:
                 differing = self.differing([baseline, name])
-                is_known = self.is_recorded(name) and self.is_recorded(baseline)
-                by_correction = is_known and is_the_correction(self.records[name], self.records[baseline], differing)
-                found.append(Change(name, baseline, differing, by_correction))
-        return found
+                is_alone = differing == ["correction"] and self.is_recorded(name) and self.is_recorded(baseline)
+                steps = added_steps(*self._paired(name, baseline)[0]) if is_alone else []
+                changes.append(Change(name, baseline, differing, steps))
+        return changes
 
     def errors(self, quantity: str) -> pd.DataFrame:
         """Return the matchups that have a quantity, with its ``retrieved`` and ``reference`` values and ``error``.

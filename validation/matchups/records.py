@@ -1,132 +1,121 @@
-"""The record of how a retrieval's numbers were made, read from the retrieval itself."""
+"""Which retrievals may be compared, or be one variant, by their provenance."""
 
-import re
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Hashable, Iterable
+from functools import lru_cache
+from itertools import groupby
 
-Record = dict[str, str]
+from retrieval_hooks import Provenance, Source, read_provenance
 
 ANCILLARY = ("wind_speed", "ozone", "pressure", "chlorophyll", "water_vapour")
 SETTINGS = ("algorithm", "correction", "coefficients", "table", "plugins", *ANCILLARY)
 """What holds for a variant, whatever the overpass."""
-NOT_RECORDED = "not recorded"
 STRAY_LIGHT = "stray_light"
-
-_UNITS = {"wind_speed": "m/s", "ozone": "DU", "pressure": "hPa", "chlorophyll": "mg/m3", "water_vapour": "cm"}
 _CORRECTION_STEPS = {STRAY_LIGHT, "gain", "trend"}
-_DIGEST = re.compile(r", digest ([0-9a-f]{16})")
-_ORIGIN = re.compile(r"^(\d\S* \S+) \(.*\)$")
-_SUBSET_SUFFIX = re.compile(r"(?:[._]b\d+-\d+.*|\.hdf)$", re.IGNORECASE)
-_SHIPPED_PLUGIN = re.compile(r"dark_water \S+ \([^)]*\)")
+_CONSTANTS = (Source.GIVEN, Source.REPLACED, Source.DEFAULT)
+_SHIPPED_PLUGIN = "dark_water"
 
 
-def _with_digest(name: Any, digest: Any) -> str:
-    return f"{name}, digest {digest}" if digest else str(name)
+@lru_cache(maxsize=4096)
+def parsed(text: str) -> Provenance:
+    """Return a record from its JSON. An empty text gives one that says nothing."""
+    return read_provenance({"provenance": text}) if text else Provenance(is_whole=False)
 
 
-def _ancillary(attrs: Mapping[str, Any], quantity: str) -> str:
-    if f"{quantity}_method" in attrs:
-        return str(attrs[f"{quantity}_method"])
-    # Retrievals from before that attribute have the source alone.
-    source = str(attrs.get(f"{quantity}_source", NOT_RECORDED))
-    if found := re.fullmatch(r"given: (\S+)", source):
-        return f"{found[1]} {_UNITS[quantity]} (given)"
-    if found := re.fullmatch(r"default of (\S+), provisional", source):
-        return f"{found[1]} {_UNITS[quantity]} (default, provisional)"
-    return "files" if ".nc" in source else source.partition(";")[0]
+def steps_of(record: Provenance) -> list[str]:
+    """Return the correction's steps. The band adjustment is none: it goes by the file's version, not by the method."""
+    return [step for step in record.corrections or () if step != "band_adjustment"]
 
 
-def record_of(attrs: Mapping[str, Any]) -> Record:
-    """Return each of the ``SETTINGS`` in words, from a retrieval's attributes."""
-    # The band adjustment brings an old file to the scale of a new one, so it goes by the file and not by the method.
-    steps = [step for step in str(attrs.get("corrections", NOT_RECORDED)).split() if step != "band_adjustment"]
-    record = {
-        "algorithm": str(attrs.get("algorithm", NOT_RECORDED)),
-        "correction": " ".join(steps) or "none",
-        "coefficients": _with_digest(attrs.get("coefficient_set", NOT_RECORDED), attrs.get("coefficient_digest")),
-        "table": _with_digest(attrs.get("look_up_table", "none"), attrs.get("look_up_table_digest")),
-        "plugins": str(attrs.get("plugins", NOT_RECORDED)),
-    }
-    if "screening_changed" in attrs:
-        record["algorithm"] += f" (screening: {attrs.get('screening')})"
-    return record | {quantity: _ancillary(attrs, quantity) for quantity in ANCILLARY}
+def _sources(record: Provenance, quantity: str) -> set[Source]:
+    return {origin.source for origin in record.ancillary.get(quantity, ())}
 
 
-def inputs_of(attrs: Mapping[str, Any]) -> Record:
-    """Return the files that one overpass's retrieval was made from: Level 1, and those of each ancillary value."""
-    products = {_SUBSET_SUFFIX.sub("", name) for name in str(attrs.get("input_files", "")).split()}
-    inputs = {"input_files": " ".join(sorted(products))}
-    for quantity in ANCILLARY:
-        source = str(attrs.get(f"{quantity}_source", ""))
-        named = re.split(r" \| |; then ", str(attrs.get(f"{quantity}_files", source)))
-        files = sorted({name for name in named if ".nc" in name or _DIGEST.search(name)})
-        if str(attrs.get(f"{quantity}_method")).startswith("files") and "default of" in source:
-            files.append("the default where the files have no value")
-        inputs[quantity] = " | ".join(files)
-    return {key: value for key, value in inputs.items() if value}
+def _method_key(record: Provenance, quantity: str, weighs_defaults: bool) -> Hashable:
+    """A constant's value, and perhaps whether it is the default; or else the sources in their order."""
+    origins = record.ancillary.get(quantity, ())
+    asked = [origin for origin in origins if origin.source != Source.DEFAULT]
+    if len(asked or origins) == 1 and origins[0].source in _CONSTANTS:
+        return origins[0].value, weighs_defaults and quantity != "chlorophyll" and not asked
+    steps = groupby(asked, lambda origin: origin.source == Source.FILES or origin)
+    return tuple(frozenset((origin.source, origin.name) for origin in step) for _, step in steps)
 
 
-def joined_records(records: Iterable[Record]) -> Record:
-    """Return one record that has, for each setting, all the different texts of some others."""
-    texts: dict[str, set[str]] = {}
-    for record in records:
-        for setting, text in record.items():
-            texts.setdefault(setting, set()).update(text.split(" | ") if text else ())
-    return {setting: " | ".join(sorted(own)) for setting, own in texts.items() if own}
+def _comparison_key(record: Provenance, weighs_defaults: bool) -> dict[str, Hashable]:
+    """What decides the numbers, for each setting: a file's content, and not its name."""
+    return {
+        "algorithm": (record.algorithm, record.screening_changed and record.screening),
+        "correction": record.corrections is not None and tuple(steps_of(record)),
+        "coefficients": record.coefficients and (record.coefficients.digest or record.coefficients.name),
+        "table": record.table and (record.table.digest or record.table.name),
+        "plugins": record.plugins,
+    } | {quantity: _method_key(record, quantity, weighs_defaults) for quantity in ANCILLARY}
 
 
-def _trusts_given_values(record: Record) -> bool:
-    """``dark_water`` gives a default a larger error. That of the first release, which knew no water vapour, did not."""
-    is_dark_water = record.get("algorithm", "").partition(" ")[0] == "dark_water"
-    return is_dark_water and record.get("water_vapour", NOT_RECORDED) != NOT_RECORDED
+def differences(first: Provenance, second: Provenance) -> list[str]:
+    """Return the settings in which two records are not known to be the same."""
+    weighs_defaults = first.weighs_defaults and second.weighs_defaults
+    keys = [_comparison_key(record, weighs_defaults) for record in (first, second)]
+    return [setting for setting in SETTINGS if keys[0][setting] != keys[1][setting]]
 
 
-def _essence(setting: str, text: str, origin_counts: bool) -> str:
-    """What decides the numbers: a file's content and not its name; a value, and perhaps whether it is a default."""
-    if digests := _DIGEST.findall(text):
-        return " ".join(sorted(set(digests)))
-    if setting not in ANCILLARY:
-        return text
-    values = {_ORIGIN.sub(r"\1", part) for part in text.split(" | ")}
-    is_default = origin_counts and setting != "chlorophyll" and "(default" in text
-    return " ".join(sorted(values)) + (", by default" if is_default else "")
-
-
-def differences(first: Record, second: Record) -> list[str]:
-    """Return the settings, or inputs, in which two records are not known to be the same."""
-    origin_counts = _trusts_given_values(first) and _trusts_given_values(second)
-    return [
-        setting
-        for setting in dict.fromkeys([*first, *second])
-        if len({_essence(setting, record.get(setting, ""), origin_counts) for record in (first, second)}) > 1
-    ]
-
-
-def _may_be_same(setting: str, first: str, second: str) -> bool:
-    """Whether two texts differ only in how much they say, as those of older and newer retrievals do."""
-    less, more = sorted((first, second), key=len)
+def _may_be_same(setting: str, less: Provenance, more: Provenance) -> bool:
+    """Whether one record differs only in saying less than another, as those of the first release do."""
     if setting == "plugins":
-        others = {_SHIPPED_PLUGIN.sub("none", text) for text in (first, second)}
-        return others == {NOT_RECORDED, "none"}
-    return less == _DIGEST.sub("", more) or (less == "files" and more.startswith("files of"))
+        return less.plugins is None and all(plugin.name == _SHIPPED_PLUGIN for plugin in more.plugins or ())
+    if setting in ("coefficients", "table"):
+        short, full = (getattr(record, setting) for record in (less, more))
+        return bool(short and full and not short.digest and short.name == full.name)
+    is_unnamed = any(origin.source == Source.FILES and not origin.name for origin in less.ancillary.get(setting, ()))
+    return is_unnamed and Source.FILES in _sources(more, setting)
 
 
-def conflicts(first: Record, second: Record) -> list[str]:
-    """Return the settings, or inputs, that keep two retrievals from being one variant."""
-    found = [
+def conflicts(first: Provenance, second: Provenance) -> list[str]:
+    """Return the settings that keep two retrievals from being one variant."""
+    settings = [
         setting
         for setting in differences(first, second)
-        if not _may_be_same(setting, first.get(setting, ""), second.get(setting, ""))
+        if not (_may_be_same(setting, first, second) or _may_be_same(setting, second, first))
     ]
-    if "plugins" in first and "plugins" not in found:
-        # One plugin may have a value for one overpass, and leave another to the next source.
-        offered = [key for key in ANCILLARY if "plugin " in first.get(key, "") + second.get(key, "")]
-        return [key for key in found if key not in offered or "(given)" in first[key] + second[key]]
-    return found
+    if "plugins" in settings:
+        return settings
+    # One plugin may have a value for one overpass, and leave another to the next source.
+    sources = {setting: _sources(first, setting) | _sources(second, setting) for setting in settings}
+    return [key for key in settings if Source.PLUGIN not in sources[key] or Source.GIVEN in sources[key]]
 
 
-def is_the_correction(variant: Record, baseline: Record, differing: list[str]) -> bool:
-    """Return whether a variant is its baseline with the correction, and nothing else ``differing``."""
-    with_it, without = (set(record.get("correction", "").split()) for record in (variant, baseline))
+def ancillary_files(record: Provenance, quantity: str) -> list:
+    """Return the files that a quantity's values are from."""
+    return [file for origin in record.ancillary.get(quantity, ()) for file in origin.files]
+
+
+def other_files(first: Provenance, second: Provenance) -> list[str]:
+    """Return the quantities for which two retrievals of one overpass read files of different content."""
+
+    def contents(record: Provenance, quantity: str) -> set[str]:
+        return {file.digest or file.name for file in ancillary_files(record, quantity)}
+
+    return [quantity for quantity in ANCILLARY if contents(first, quantity) != contents(second, quantity)]
+
+
+def files_in_words(record: Provenance, quantity: str) -> str:
+    """Return a quantity's files, for a table."""
+    names = sorted(set(map(str, ancillary_files(record, quantity))))
+    if {Source.FILES, Source.DEFAULT} <= _sources(record, quantity):
+        names.append("the default where the files have no value")
+    return " | ".join(names)
+
+
+def joined_texts(each: Iterable[dict[str, str]]) -> dict[str, str]:
+    """Return, for each key, all the different texts that some dictionaries have, for a table."""
+    texts: dict[str, set[str]] = {}
+    for words in each:
+        for key, text in words.items():
+            texts.setdefault(key, set()).update(text.split(" | ") if text else ())
+    return {key: " | ".join(sorted(values)) for key, values in texts.items() if values}
+
+
+def added_steps(variant: Provenance, baseline: Provenance) -> list[str]:
+    """Return the steps that a variant adds to its baseline, if they are the stray-light correction's. Else none."""
+    with_it, without = (set(steps_of(record)) for record in (variant, baseline))
     is_added = STRAY_LIGHT in with_it - without and with_it ^ without <= _CORRECTION_STEPS
-    return differing == ["correction"] and is_added and variant["algorithm"] != NOT_RECORDED
+    return [step for step in steps_of(variant) if step not in without] if is_added and variant.algorithm else []

@@ -1,7 +1,6 @@
 """Pictures of an overpass and of a retrieval."""
 
 import os
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
+from retrieval_hooks import read_provenance
 from satpy_misrcal import Coefficients, CoefficientsLike, InputError, Orbit, load_coefficients
 
 from .coastlines import CREDIT, draw_coasts
@@ -166,7 +166,7 @@ def _corners(centres: np.ndarray) -> np.ndarray:
 
 
 def _in_blocks(result: xr.Dataset, blocks: tuple[int, int]) -> xr.Dataset:
-    numbers = [int(number) for number in re.findall(r"\d+", str(result.attrs.get("blocks", "")))]
+    numbers = [block for span in read_provenance(result.attrs).blocks for block in span]
     if not numbers or result.sizes["y"] != _ROWS_IN_A_BLOCK * (numbers[-1] - numbers[0] + 1):
         raise InputError("The retrieval does not say which of its rows are which blocks, so none can be chosen.")
     first = max(blocks[0], numbers[0])
@@ -211,7 +211,7 @@ def draw_retrieval(
         f"{_when_and_where(times, longitude, latitude)}\n"
         f"Orbit {number}, blocks {span}, corrections: {steps}, coefficients “{name}”"
     )
-    figure, ((axes,),) = new_figure(title, "SIMULATED" in str(result.attrs.get("comment")), 1, 1, (9, 7))
+    figure, ((axes,),) = new_figure(title, read_provenance(result.attrs).simulated, 1, 1, (9, 7))
     corners = [_corners(centres) for centres in (unwrapped(longitude), latitude)]
     screened = result["flag"].transpose("y", "x").values > 1
     axes.pcolormesh(*corners, np.where(screened, 0, np.nan), cmap="Greys", vmin=-1, vmax=2, rasterized=True)

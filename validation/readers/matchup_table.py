@@ -14,7 +14,16 @@ from .numbers import read_numbers
 
 RULES = ("one_sigma", "two_sigma", "resample", "simulated", "format_version")
 """The columns that hold for the whole table."""
-_WORDS = ("variant", "site", "network", "time", "baseline", *RECORD_COLUMNS.values(), *INPUT_COLUMNS.values())
+_WORDS = (
+    "variant",
+    "site",
+    "network",
+    "time",
+    "baseline",
+    "provenance",
+    *RECORD_COLUMNS.values(),
+    *INPUT_COLUMNS.values(),
+)
 _FILLS = (-99, -99.9, -999, -999.9, -9999, -99999, -32767, -32768)
 _AOD_LIMITS = (-0.5, 10)  # Provisional: generous for any retrieval or photometer.
 _LIMITS: dict[str, tuple[float, float]] = {

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from retrieval_hooks import Provenance
 from satpy_misrcal import BANDS, WAVELENGTHS, InputError, open_netcdf, product_version
 
 from ..locations import Location
@@ -58,10 +59,11 @@ def standard_product_period(path: Location) -> list[str]:
     return [str(times.min()), str(times.max())]
 
 
-def standard_product_record(path: Location) -> dict[str, str]:
+def standard_product_record(path: Location) -> Provenance:
     """Return how a Level 2 file's numbers were made, as far as its name says."""
     _check_version(path)
-    return {"algorithm": f"MISR standard product {'F13_0023' if product_version(path) else 'of unknown version'}"}
+    version = "F13_0023" if product_version(path) else "of unknown version"
+    return Provenance(algorithm=f"MISR standard product {version}", is_whole=False)
 
 
 def read_standard_product(path: Location) -> xr.Dataset:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from satpy_misrcal import whole_output
 
+from ..matchups.records import parsed
 from ..pictures.drawing import FOR_PAPERS
 from ..report_files import PUBLISHED
 from .figures import figures
@@ -43,9 +44,10 @@ def _frames(findings: Findings) -> dict[str, pd.DataFrame]:
     }
     frames = {"matchups": findings.matchups.assign(**rules), **findings.tables._asdict()}
     frames |= {name: getattr(findings, name) for name in ("by_site", "by_aod", "uncertainty", "variants")}
+    texts = comparison.pairs.reindex(columns=["variant", "provenance"], fill_value="").groupby("variant").first()
     sets = {
-        name + suffix: record.get("coefficients", "").partition(", digest")[0]
-        for name, record in comparison.records.items()
+        name + suffix: getattr(parsed(text).coefficients, "name", "")
+        for name, text in texts["provenance"].items()
         for suffix in comparison.suffixes
     }
     stamp = {"simulated": findings.simulated, "format_version": FORMAT_VERSION}

@@ -9,14 +9,14 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from retrieval_hooks import angstrom_exponent, aod_at_550
+from retrieval_hooks import angstrom_exponent, aod_at_550, read_provenance
 from satpy_misrcal import InputError, file_digest, protect_inputs, software_versions
 
 from ..matchups import comparison as compared
-from ..matchups.comparison import ANGSTROM, QUANTITIES, RECORD_COLUMNS, SCREENED, Comparison, column_of
+from ..matchups.comparison import ANGSTROM, INPUT_COLUMNS, QUANTITIES, RECORD_COLUMNS, SCREENED, Comparison, column_of
 from ..matchups.matching import AODS
 from ..matchups.pairing import numbered
-from ..matchups.records import conflicts
+from ..matchups.records import ANCILLARY, conflicts
 from ..readers.matchup_table import RULES, MatchupTable, read_matchup_table
 from ..report_files import report_files
 from ..statistics.error_table import Envelope
@@ -94,15 +94,23 @@ def _baselines(path: Path, rows: pd.DataFrame, chosen: str | None) -> dict[str, 
     return {first: None} | {name: first for name in names if name != first}
 
 
-def _check_one_record_each(path: Path, rows: pd.DataFrame) -> None:
-    for name, own in rows.groupby("variant"):
-        records = [record for record in compared.records_in(own, RECORD_COLUMNS) if any(record.values())]
-        for first, second in combinations(records, 2):
+def _with_provenance(path: Path, rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows, each with its record as JSON. A variant whose rows were made in different ways is refused."""
+    columns = ["provenance", *RECORD_COLUMNS.values(), *(INPUT_COLUMNS[name] for name in ANCILLARY)]
+    if not {"provenance", *RECORD_COLUMNS.values()} & set(rows):
+        return rows
+    cells = rows.reindex(columns=columns, fill_value="")
+    kinds = cells.groupby(columns, sort=False).ngroup()
+    records = [read_provenance(row, path) for row in cells[~kinds.duplicated()].to_dict("records")]
+    for name, of_variant in kinds.groupby(rows["variant"]):
+        methods = {str(records[kind].settings()): records[kind] for kind in of_variant.unique()}
+        for first, second in combinations((one for one in methods.values() if any(one.settings().values())), 2):
             for setting in conflicts(first, second):
                 raise InputError(
-                    f'{path} has rows of "{name}" that differ in {setting} ({first[setting]} against '
-                    f'{second[setting]}). Give each way of retrieving its own name under "variant".'
+                    f'{path} has rows of "{name}" that differ in {setting} ({first.settings()[setting]} against '
+                    f'{second.settings()[setting]}). Give each way of retrieving its own name under "variant".'
                 )
+    return rows.assign(provenance=kinds.map(dict(enumerate(record.to_json() for record in records))))
 
 
 def _other_references(pairs: pd.DataFrame, references: list[str]) -> list[str]:
@@ -153,8 +161,7 @@ def _resampling(path: Path, pairs: pd.DataFrame, chosen: str | None, stated: str
 def _findings(path: Path, baseline: str | None, resample: str | None) -> Findings:
     table = _completed(read_matchup_table(path))
     rules = _rules(path, table.rows)
-    all_rows = _named(path, table.rows.drop(columns=list(RULES), errors="ignore"))
-    _check_one_record_each(path, all_rows)
+    all_rows = _with_provenance(path, _named(path, table.rows.drop(columns=list(RULES), errors="ignore")))
     columns = [column_of(quantity) for quantity in table.quantities if quantity != ANGSTROM]
     references = [f"reference_{column}" for column in columns]
     usable = _with_a_pair(path, all_rows, columns, references)
@@ -187,13 +194,13 @@ def _findings(path: Path, baseline: str | None, resample: str | None) -> Finding
 
 def tabulate(
     matchups: str | os.PathLike[str],
-    output: str | os.PathLike[str],
+    output: str | os.PathLike[str] | None,
     *,
     baseline: str | None = None,
     resample: Literal["site", "overpass"] | None = None,
     published: bool = False,
 ) -> Findings:
-    """Write the whole report from a CSV file of matchups into the folder ``output``, and return what was found.
+    """Write the whole report from a CSV file of matchups into the folder ``output``, and return the findings.
 
     Parameters
     ----------
@@ -201,7 +208,7 @@ def tabulate(
         A report's ``matchups.csv``, or any table with ``aod_green`` and ``reference_aod_green``, or such a pair for
         another band. ``docs/validation.md`` lists the further columns that it may have.
     output
-        The folder for the report.
+        The folder for the report. With None, no report is written.
     baseline
         The variant that the paired changes count from. By default it is the table's own, or else its first.
     resample
@@ -218,8 +225,10 @@ def tabulate(
     from .files import write_report  # Matplotlib is slow to import.
 
     path = Path(matchups)
-    folder = Path(output)
     findings = replace(_findings(path, baseline, resample), shows_published=published)
+    if output is None:
+        return findings
+    folder = Path(output)
     is_in_place = (folder / "matchups.csv").is_file() and path.samefile(folder / "matchups.csv")
     leave_alone = ["matchups.csv"] if is_in_place else []
     protect_inputs([folder / name for name in report_files(published) if name not in leave_alone], [path])

@@ -53,11 +53,8 @@ def what_differs(comparison: Comparison, change: Change) -> str:
     """Return a sentence on what a change can be put down to."""
     both = f"{change.variant} and {change.baseline}"
     if change.is_the_correction:
-        steps = comparison.records[change.variant]["correction"].split()
-        added = [step for step in steps if step not in comparison.records[change.baseline]["correction"].split()]
-        return (
-            f"{both} differ in the correction alone ({settings_in_words(added)}), so this change is the correction's."
-        )
+        steps = settings_in_words(change.added_steps)
+        return f"{both} differ in the correction alone ({steps}), so this change is the correction's."
     if not all(comparison.records[name] for name in (change.variant, change.baseline)):
         return f"The matchups do not record how {both} were made."
     is_whole = comparison.is_recorded(change.variant) and comparison.is_recorded(change.baseline)

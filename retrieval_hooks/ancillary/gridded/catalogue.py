@@ -16,6 +16,9 @@ from satpy_misrcal import FileIndex, InputError, file_digest, file_stamp, list_f
 
 from ...hooks import hookimpl
 from ...locks import NETCDF_LOCK
+from ...needs import PER_PIXEL
+from ...provenance.attributes import origin_attributes
+from ...provenance.origins import Named, Origin, Source
 from .headers import DAY_SECONDS, Series, ancillary_header, series_of, with_joint_periods
 from .in_space import OpenFiles, Sample, sample
 from .in_time import COLOUR_REACH_DAYS, WEATHER_REACH, Places, colour_fields, has_weather, weather
@@ -134,6 +137,7 @@ class Catalogue:
             )
 
     @hookimpl
+    @PER_PIXEL
     def misrcal_ancillary(self, observations: xr.Dataset) -> xr.Dataset:
         """Return what the files hold, at each pixel's place and time."""
         image = observations["latitude"]
@@ -189,14 +193,12 @@ def _quantity(
     """A quantity's values, and the attributes that say where they are from."""
     values = np.full(len(places.time), np.nan)
     is_covered = False
-    paths: dict[Path, None] = {}
-    recipes: dict[Recipe, None] = {}
+    paths: dict[Recipe, list[Path]] = {}
     for recipe, waiting, found in _attempts(files, series, places, values):
         values[waiting] = found.values
         is_covered |= bool(found.is_covered.any())
         if not np.isnan(found.values).all():
-            paths |= dict.fromkeys(found.paths)
-            recipes[recipe] = None
+            paths.setdefault(recipe, []).extend(found.paths)
     day = _date(places.time[0])
     if not is_covered:
         middle = len(values) // 2
@@ -205,22 +207,20 @@ def _quantity(
             f"longitude {places.longitude[middle]:.0f}, nor does another file of {quantity}. "
             "Download that region, or choose other blocks."
         )
-    used = {own.path for own in series if RECIPE_OF[own.variable] in recipes}
+    used = {own.path for own in series if RECIPE_OF[own.variable] in paths}
     others = [own for own in series if own.path not in used and not RECIPE_OF[own.variable].is_last_resort]
     if paths and others and quantity != "chlorophyll":
-        message = (
-            f"Two products have {quantity}. {next(iter(paths))} comes first, and {others[0].path} is not used for it."
-        )
+        first = next(iter(paths.values()))[0]
+        message = f"Two products have {quantity}. {first} comes first, and {others[0].path} is not used for it."
         warnings.warn(message, stacklevel=2)
     if not paths:
         warnings.warn(f"{series[0].path} has no {quantity} for part of an overpass on {day}.", stacklevel=2)
-        paths = {series[0].path: None}
-        recipes = {RECIPE_OF[series[0].variable]: None}
-    return values, {
-        "source": " | ".join(path.name for path in paths),
-        "method": " | ".join(f"files of {' and '.join(recipe.variables)}" for recipe in recipes),
-        "file": " | ".join(f"{path.name}, digest {file_digest(path)}" for path in paths),
-    }
+        paths = {RECIPE_OF[series[0].variable]: [series[0].path]}
+    origins = []
+    for recipe, used_paths in paths.items():
+        named = tuple(Named(name=path.name, digest=file_digest(path)) for path in dict.fromkeys(used_paths))
+        origins.append(Origin(source=Source.FILES, name=" and ".join(recipe.variables), files=named))
+    return values, origin_attributes(quantity, origins)
 
 
 class AncillaryFiles:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from satpy_misrcal import InputError
 
-from ..quantities import WRITTEN_UNITS
+from ...provenance.origins import WRITTEN_UNITS
 
 _DOBSON = 2.1415e-5  # kg/m² of ozone
 _OZONE_MOLAR_MASS = 0.047998  # kg

@@ -3,7 +3,7 @@ sensor_name: visir/misr
 composites:
   aod_550: &retrieved
     compositor: !!python/name:retrieval_hooks.products.aerosol_datasets.Retrieved
-    prerequisites: [{name: latitude, resolution: 4400}]
+    prerequisites: [level1_blocks]
     variable: aod_550
   aod_blue: {<<: *retrieved, variable: aod, band: blue}
   aod_green: {<<: *retrieved, variable: aod, band: green}

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from retrieval_hooks import Provenance, read_provenance
 from satpy_misrcal import InputError, list_files, open_netcdf, protect_inputs, save_netcdf, whole_output
 
-from ...matchups.records import Record, conflicts, record_of
+from ...matchups.records import conflicts, differences
 from ..scenes import Progress
 from .impact_maps import draw_impact
 
@@ -32,15 +33,15 @@ _MEANINGS = {
 }
 
 
-def _add_record(records: list[tuple[Path, Record]], path: Path, record: Record, side: str) -> None:
+def _add_record(records: list[tuple[Path, Provenance]], path: Path, record: Provenance, side: str) -> None:
     """Refuse a retrieval that was made in another way than those that it would be averaged with."""
     for other_path, other in records:
         for setting in conflicts(other, record):
             raise InputError(
-                f'{other_path} and {path} are both "{side}", but differ in {setting} ({other[setting]} against '
-                f"{record[setting]}). Leave one out."
+                f'{other_path} and {path} are both "{side}", but differ in {setting} '
+                f"({other.settings()[setting]} against {record.settings()[setting]}). Leave one out."
             )
-    if all(record != other for _, other in records):
+    if all(differences(record, other) for _, other in records):
         records.append((path, record))
 
 
@@ -49,7 +50,7 @@ def _by_day(
 ) -> dict[pd.Timestamp, list[Path]]:
     named, found = list_files(files, (".nc",))
     days: dict[pd.Timestamp, list[Path]] = {}
-    records: list[tuple[Path, Record]] = []
+    records: list[tuple[Path, Provenance]] = []
     for path in named + found:
         with open_netcdf(path) as file:
             lacking = [name for name in (*variables, "longitude", "latitude", "time") if name not in file.variables]
@@ -57,8 +58,11 @@ def _by_day(
                 raise InputError(f'{path} has no "{lacking[0]}". It has: {", ".join(map(str, file.data_vars))}.')
             if lacking or file["time"].dtype.kind != "M":
                 continue
+            record = read_provenance(file.attrs, path)
             if file.attrs.get("misrcal_product") == "retrieval":
-                _add_record(records, path, record_of(file.attrs), side)
+                _add_record(records, path, record, side)
+            if record.simulated:
+                facts.setdefault("simulated", []).append("yes")
             for day in pd.DatetimeIndex(file["time"].values.ravel()).floor("D").dropna().unique():
                 days.setdefault(day, []).append(path)
             facts.setdefault(f"{side}_files", []).append(path.name)
@@ -202,7 +206,7 @@ def write_impact(
         raise InputError(f"{firsts[0]} and {firsts[1]} do not overlap in place: they share no 1° cell with a value.")
 
     attrs = {key: " ".join(dict.fromkeys(filter(None, values))) for key, values in facts.items()}
-    simulated = any("SIMULATED" in attrs[f"{side}_comment"] for side in ("before", "after"))
+    simulated = bool(attrs.pop("simulated", None))
     names = list(sums["sum", "before"])
     drawn = [name for name in names if name not in ("aod_blue", "aod_red", "aod_nir")][:8] or names[:8]
     with whole_output(output, folder=True) as folder:

@@ -11,12 +11,12 @@ from threadpoolctl import threadpool_limits
 
 from satpy_misrcal import BANDS, WAVELENGTHS, software_versions, whole_output
 
-from ..aerosol.components import DEFAULT_COMPONENTS, ComponentFile
-from ..aerosol.particles import rayleigh_depth, scatterer
-from ..aerosol.scattering import ANGLES, Scatterer
-from ..aerosol.spheroids import require_t_matrix
-from .solver import Solver
-from .table import AZIMUTHS, FORMAT_VERSION, MAX_AOD, PHASE_ANGLES, WINDS, ZENITHS
+from ..physics.aerosol.components import DEFAULT_COMPONENTS, ComponentFile
+from ..physics.aerosol.particles import rayleigh_depth, scatterer
+from ..physics.aerosol.scattering import ANGLES, Scatterer
+from ..physics.aerosol.spheroids import require_t_matrix
+from ..physics.transfer.solver import Solver
+from ..physics.transfer.table import AZIMUTHS, FORMAT_VERSION, MAX_AOD, PHASE_ANGLES, WINDS, ZENITHS
 
 _DEPTH_NODES = np.linspace(0, 1, 12) ** 2.2
 _LOG_STEP = 5e-4

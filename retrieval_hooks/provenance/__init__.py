@@ -1,0 +1,1 @@
+"""The typed record of what made a result, and its reader."""
