@@ -71,8 +71,8 @@ def run(folder: Path) -> None:
     """Time ``misrcal validate`` from Level 1 files to the report, and again when all is done."""
     costs = {}
     for count in (2, *_SIZES):  # The first compiles the kernels.
-        own = write_campaign(folder, count)
-        costs[count] = validate(own, count), validate(own, count)
+        study_file = write_campaign(folder, count)
+        costs[count] = validate(study_file, count), validate(study_file, count)
     print("Campaigns")
     for count in _SIZES:
         (seconds, peak), (resumed, _) = costs[count]

@@ -14,11 +14,11 @@ def best_times(*functions: Callable[[], object], repeats: int = REPEATS) -> list
     """Return each function's shortest time. They take turns, so that all meet the same machine."""
     times = [[] for _ in functions]
     for _ in range(repeats):
-        for function, own in zip(functions, times, strict=True):
+        for function, durations in zip(functions, times, strict=True):
             start = time.perf_counter()
             function()
-            own.append(time.perf_counter() - start)
-    return [min(own) for own in times]
+            durations.append(time.perf_counter() - start)
+    return [min(durations) for durations in times]
 
 
 def run_python(*arguments: object, **options: object) -> tuple[float, float]:

@@ -58,12 +58,12 @@ def _correction_alone(path: Path, scales: list[float]) -> None:
         for block in range(grid.blocks[0] - 1, grid.blocks[-1] + 2)
     }
     mixing = block_correction.Mixing(np.array(scales, np.float32), np.array(coefficients.out_of_band, np.float32))
-    transforms, ghost, found = granule.transforms(), coefficients.channel("An", "nir").ghost, {}
+    transforms, ghost, by_block = granule.transforms(), coefficients.channel("An", "nir").ghost, {}
 
     def one_block(block: int, cells: dict) -> None:
         around, shifts = [cells[block + step] for step in (-1, 0, 1)], neighbour_shifts(grid, block, 1100)
         model, segments = nominal_lines("An", grid.corner(block)), file_segments(transforms[block], block)
-        found[block] = lines = block_correction.find_lines(model, segments, 0, shifts, *around)
+        by_block[block] = lines = block_correction.find_lines(model, segments, 0, shifts, *around)
         for band in range(4):
             fields = block_correction.stray_light(ghost, band, "The benchmark", shifts, lines, *around)
             block_correction.correct_pixels(band, 1.0, fields, cells[block], mixing, *packed[block])
@@ -71,7 +71,11 @@ def _correction_alone(path: Path, scales: list[float]) -> None:
     def ours(threads: int) -> None:
         with ThreadPoolExecutor(threads) as pool:
             cells = dict(
-                zip(packed, pool.map(lambda own: block_correction.to_cells(mixing, *own), packed.values()), strict=True)
+                zip(
+                    packed,
+                    pool.map(lambda of_block: block_correction.to_cells(mixing, *of_block), packed.values()),
+                    strict=True,
+                )
             )
             list(pool.map(lambda block: one_block(block, cells), grid.blocks))
 
@@ -81,7 +85,7 @@ def _correction_alone(path: Path, scales: list[float]) -> None:
 
     def plain() -> None:
         for block in grid.blocks:
-            plain_correction(images[block], found[block], coefficients)
+            plain_correction(images[block], by_block[block], coefficients)
 
     every, single, scipy = best_times(lambda: ours(CPU_COUNT), lambda: ours(1), plain)
     report("(b) the correction in plain SciPy", scipy, "s")

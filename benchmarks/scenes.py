@@ -37,7 +37,7 @@ def _components(random: np.random.Generator, kind: str) -> list[tuple[Component,
     fine = {"median_radius": radius, "width": random.uniform(1.45, 1.75), "index": index, "absorption": absorption}
     salt = {"median_radius": random.uniform(0.35, 0.9), "width": random.uniform(1.8, 2.1)}
     dust_share = (1 - fine_share) * random.uniform(0.6, 1) if kind == "dust" else 0.0
-    found = [
+    components = [
         (Component(mode="fine", sphere=fine | {"radii": (0.01, 2.0)}), fine_share),
         (
             Component(mode="coarse", sphere=salt | {"radii": (0.05, 12.0), "index": random.uniform(1.35, 1.41)}),
@@ -53,8 +53,8 @@ def _components(random: np.random.Generator, kind: str) -> list[tuple[Component,
             "absorption": tuple(random.uniform(0.001, 0.003) * np.array([1, 0, 0, 0]) + random.uniform(0.0008, 0.003)),
             "axis_ratios": tuple(random.choice(_AXIS_RATIOS, 5).tolist()),
         }
-        found.append((Component(mode="coarse", spheroid=dust), dust_share))
-    return found
+        components.append((Component(mode="coarse", spheroid=dust), dust_share))
+    return components
 
 
 def _water(random: np.random.Generator, kind: str, sun: float, azimuth: np.ndarray) -> np.ndarray:
@@ -86,16 +86,16 @@ def _atmosphere(random: np.random.Generator, kind: str) -> xr.Dataset:
             "wind_speed": wind,
         }
     )
-    water = np.concatenate([_water(random, *own) for own in zip(_WATERS, sun, azimuth, strict=True)])
+    water = np.concatenate([_water(random, *case) for case in zip(_WATERS, sun, azimuth, strict=True)])
     green = _log_uniform(random, *_AEROSOLS[kind][4])
     components, shares = zip(*_components(random, kind), strict=True)
     optics = [[scatterer(one, band) for band in range(len(BANDS))] for one in components]
-    extinction = np.array([[own.extinction for own in row] for row in optics])
+    extinction = np.array([[particles.extinction for particles in row] for row in optics])
     depths = green * np.array(shares)[:, None] * extinction / extinction[:, [1]]
     by_band = list(zip(*optics, strict=True))
     light = [
-        solved(views, band, own, depths[:, band], pressure / 1013.25, water[:, band], height, _STREAMS)
-        for band, own in enumerate(by_band)
+        solved(views, band, of_band, depths[:, band], pressure / 1013.25, water[:, band], height, _STREAMS)
+        for band, of_band in enumerate(by_band)
     ]
     mass = 1 / np.cos(np.radians(sun))[:, None] + 1 / np.cos(np.radians(_VIEW_ZENITHS))
     light = np.transpose(light).reshape(count, len(CAMERAS), -1) * np.exp(

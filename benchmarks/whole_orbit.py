@@ -35,9 +35,9 @@ def _size_over_the_librarys(files: Path, folder: Path) -> float:
     write_corrected(Orbit(files, (84, 87)), ours)
     values = xr.load_dataset(ours).drop_encoding()
     encoding = {
-        name: {"zlib": True, "complevel": 1, "shuffle": True, "chunksizes": (len(own) // 4, len(own) // 32)}
-        for name, own in values.variables.items()
-        if own.ndim == 2
+        name: {"zlib": True, "complevel": 1, "shuffle": True, "chunksizes": (len(variable) // 4, len(variable) // 32)}
+        for name, variable in values.variables.items()
+        if variable.ndim == 2
     }
     values.to_netcdf(theirs, encoding=encoding)
     return ours.stat().st_size / theirs.stat().st_size
@@ -70,7 +70,7 @@ def run(folder: Path) -> None:
     _writing(files, output, "2.0 or less", repeats=2)
     report("the file's size, over that by zlib", _size_over_the_librarys(files, folder), "×", "1.2 or less")
     command = ("-m", "misrcal", "correct", files, "-o")
-    (short, _), (long, peak) = (run_python(*command, output, "--blocks", own) for own in ("84-97", "21-160"))
+    (short, _), (long, peak) = (run_python(*command, output, "--blocks", span) for span in ("84-97", "21-160"))
     report("140 blocks over 14", long / short, "×", "11 or less")
     report("peak memory", peak, "GiB", "below 2")
     report("the file", output.stat().st_size / 2**30, "GiB")
@@ -92,8 +92,8 @@ def run(folder: Path) -> None:
     output.unlink()
 
     help_time, imports = (
-        np.min([run_python(*own)[0] for _ in range(5)])
-        for own in (("-m", "misrcal", "--help"), ("-c", "import numpy, pandas"))
+        np.min([run_python(*arguments)[0] for _ in range(5)])
+        for arguments in (("-m", "misrcal", "--help"), ("-c", "import numpy, pandas"))
     )
     report("misrcal --help, over importing numpy and pandas", help_time / imports, "×", "1 or less")
 

@@ -41,9 +41,9 @@ class _FileOrFolder(argparse.Action):
 
 
 def _blocks(text: str) -> tuple[int, int]:
-    if not (found := re.fullmatch(r"\s*(\d+)\s*(?:[-–:,]\s*(\d+)\s*)?", text)):
+    if not (span := re.fullmatch(r"\s*(\d+)\s*(?:[-–:,]\s*(\d+)\s*)?", text)):
         raise argparse.ArgumentTypeError(f"{text!r} is not a block or a range such as 120-122")
-    return int(found[1]), int(found[2] or found[1])
+    return int(span[1]), int(span[2] or span[1])
 
 
 def number(text: str) -> float:
@@ -100,15 +100,15 @@ def parser() -> argparse.ArgumentParser:
     def command(
         name: str, about: str, files: str | None, output: str | None, *options: str, required: bool = True
     ) -> argparse.ArgumentParser:
-        own = commands.add_parser(name, help=about, description=about[0].upper() + about[1:] + ".")
+        subparser = commands.add_parser(name, help=about, description=about[0].upper() + about[1:] + ".")
         if files:
             how_many = "*" if name in ("info", "download") else "+"
-            own.add_argument("files", nargs=how_many, type=_path_or_address, metavar="FILE", help=files)
+            subparser.add_argument("files", nargs=how_many, type=_path_or_address, metavar="FILE", help=files)
         if output:
-            own.add_argument("-o", "--output", type=_path, required=required, metavar=output)
+            subparser.add_argument("-o", "--output", type=_path, required=required, metavar=output)
         for option in options:
-            own.add_argument(option, **_OPTIONS[option])
-        return own
+            subparser.add_argument(option, **_OPTIONS[option])
+        return subparser
 
     command("info", "describe files, and list the installed plugins", "MISR or photometer files, or folders", None)
 
@@ -133,7 +133,7 @@ def parser() -> argparse.ArgumentParser:
 
     about = "write corrected reflectances as netCDF, or as Zarr if the output ends in .zarr"
     correct = command("correct", about, _MISR, "corrected.nc", "--blocks", "--coefficients")
-    correct.add_argument("--resolution", type=int, choices=(1100,), help="metres (default: each channel's own)")
+    correct.add_argument("--resolution", type=int, choices=(1100,), help="metres (default: each channel's native one)")
 
     inputs = ("--blocks", "--coefficients", "--no-correction", *_ANCILLARY)
     files = "MISR files of any orbits, or folders of them"

@@ -153,8 +153,10 @@ class Coefficients:
         tuple of str
             Dotted keys, as in the TOML file.
         """
-        own = self._file.channels.get(f"{camera}_{band}")
-        unset = [key for key in _default_provisional() if not _names(self._overrides, key) and not _names(own, key)]
+        overridden = self._file.channels.get(f"{camera}_{band}")
+        unset = [
+            key for key in _default_provisional() if not _names(self._overrides, key) and not _names(overridden, key)
+        ]
         return tuple(dict.fromkeys([*unset, *self._overrides.get("provisional", ())]))
 
     def updated(self, changes: dict[str, Any]) -> Self:

@@ -1,7 +1,11 @@
 """How kernels are compiled."""
 
 import logging
+import time
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -38,6 +42,15 @@ _announcer = _Announcer()
 event.register("numba:compile", _announcer)
 
 
+@cache
+def _drop_stale_indices(source: Path, folder: Path) -> None:
+    """Numba unpickles an index before it checks its age, and fails if the types in it have moved since."""
+    with suppress(OSError):
+        for index in folder.glob(f"{source.stem}.*.nbi"):
+            if index.stat().st_mtime < source.stat().st_mtime <= time.time():
+                index.unlink()
+
+
 def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """Return numba's ``njit`` with some options, without the GIL, and with a cache on disk if one can be written.
 
@@ -60,6 +73,7 @@ def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
             _announcer.is_cached[dispatcher] = False
         else:
             _announcer.is_cached[dispatcher] = True
+            _drop_stale_indices(Path(function.__code__.co_filename), Path(dispatcher.stats.cache_path))
         return dispatcher
 
     return compile_lazily

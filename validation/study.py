@@ -70,15 +70,15 @@ def _with_paths(values: dict[str, Any], file: Path, prefix: str = "") -> dict[st
     """A table of a study file, with its paths counted from that file."""
 
     def expand(key: str, name: Any) -> list[Any]:
-        found = matching_files(name, file.parent) if isinstance(name, str) else [name]
-        if not found:
+        matches = matching_files(name, file.parent) if isinstance(name, str) else [name]
+        if not matches:
             raise InputError(f'{file}: "{prefix}{key}" names {file.parent / name}, which does not exist.')
-        return found
+        return matches
 
     placed = dict(values)
     for key, value in values.items():
         if key in _LISTS_OF_FILES and isinstance(value, str | list):
-            placed[key] = [found for name in _one_or_many(value) for found in expand(key, name)]
+            placed[key] = [path for name in _one_or_many(value) for path in expand(key, name)]
         elif key in _SINGLE_FILES and isinstance(value, str) and not Address.of(value):
             placed[key] = file.parent / Path(value.replace("\\", "/")).expanduser()
         elif key == "algorithm" and isinstance(value, str) and ":" in value:
@@ -87,8 +87,8 @@ def _with_paths(values: dict[str, Any], file: Path, prefix: str = "") -> dict[st
                 placed[key] = f"{beside}:{function}"
         elif key == "variants" and isinstance(value, dict):
             placed[key] = {
-                name: _with_paths(own, file, f"variants.{name}.") if isinstance(own, dict) else own
-                for name, own in value.items()
+                name: _with_paths(variant, file, f"variants.{name}.") if isinstance(variant, dict) else variant
+                for name, variant in value.items()
             }
     return placed
 
@@ -179,7 +179,7 @@ class Study(_NamingFiles):
 
     @model_validator(mode="after")
     def _has_misr(self) -> Self:
-        if not (self.misr or (self.variants and all(own.retrievals for own in self.variants.values()))):
+        if not (self.misr or (self.variants and all(variant.retrievals for variant in self.variants.values()))):
             raise ValueError('"misr" is missing, and only a study whose variants all have "retrievals" needs none')
         return self
 

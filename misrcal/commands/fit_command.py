@@ -11,7 +11,7 @@ from ..options import ANCILLARY_VALUES, as_typed, given, plugins_of, progress, r
 
 
 def run(arguments: Namespace) -> None:
-    """Fit coefficients and print what was found."""
+    """Fit coefficients and print the result."""
     from validation import crosscal
 
     if arguments.reference and arguments.photometers:
@@ -28,11 +28,11 @@ def run(arguments: Namespace) -> None:
         readings = validation.read_photometers(arguments.photometers, **given(arguments, "min_level"))
         options = given(arguments, *ANCILLARY_VALUES, "radius_km", "minutes", "max_elevation")
         options |= {"plugins": plugins_of(arguments), "installed_plugins": not arguments.no_plugins}
-        found = crosscal.fit_gains(arguments.files, readings, **options, **common)
+        fit = crosscal.fit_gains(arguments.files, readings, **options, **common)
     elif arguments.reference:
-        found = crosscal.fit_to_reference(arguments.files, arguments.reference, **common)
+        fit = crosscal.fit_to_reference(arguments.files, arguments.reference, **common)
     else:
-        found = crosscal.fit_mirrors(arguments.files, **common)
-    written = found.save(arguments.output)
-    print(found)
-    report_output(arguments.output, found.simulated, ", ".join(f"figures in {path.name}" for path in written[1:]))
+        fit = crosscal.fit_mirrors(arguments.files, **common)
+    written = fit.save(arguments.output)
+    print(fit)
+    report_output(arguments.output, fit.simulated, ", ".join(f"figures in {path.name}" for path in written[1:]))

@@ -12,8 +12,8 @@ def run(arguments: Namespace) -> None:
     """Average MISR over CERES footprints."""
     from validation import crosscal
 
-    named, found = misr.list_files(arguments.files)
-    ssf = [arguments.ssf] if arguments.ssf else [path for path in named + found if "SSF" in path.name.upper()]
+    named, in_folders = misr.list_files(arguments.files)
+    ssf = [arguments.ssf] if arguments.ssf else [path for path in named + in_folders if "SSF" in path.name.upper()]
     if len(ssf) != 1:
         raise InputError(f"footprints needs one CERES SSF file, and found {len(ssf)}. Name it with --ssf.")
     orbit = orbit_of(arguments, [path for path in arguments.files if path not in ssf])

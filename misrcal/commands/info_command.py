@@ -21,7 +21,7 @@ def _about_orbit(files: list[Path]) -> Iterator[str]:
         yield f"  At nadir: {start:%Y-%m-%d %H:%M:%S} to {end:%H:%M:%S} UTC"
     sizes = orbit.resolutions()
     for camera in orbit.cameras:
-        bands = ", ".join(f"{band} {size} m" for (own, band), size in sizes.items() if own == camera)
+        bands = ", ".join(f"{band} {size} m" for (file_camera, band), size in sizes.items() if file_camera == camera)
         yield f"  {camera}: {bands}" + (", cloud mask" if orbit.has("RCCM", camera) else "")
     parts = {"GMP": orbit.has("GMP"), "AGP": orbit.has("AGP")} | {
         camera: camera in orbit.cameras for camera in misr.CAMERAS
@@ -57,14 +57,16 @@ def _other(path: Path) -> Iterator[str]:
 
 def _describe(files: list[Path]) -> Iterator[str]:
     """Yield lines about each orbit and each other file. What a folder holds of no known kind is passed over."""
-    named, found = misr.list_files(files)
-    level1 = [path for path in named + found if (name := misr.parse_name(path)) and name.is_level1]
+    named, in_folders = misr.list_files(files)
+    level1 = [path for path in named + in_folders if (name := misr.parse_name(path)) and name.is_level1]
     lines = [line for group in misr.group_by_orbit(level1).values() for line in _about_orbit(group)]
-    if left_out := misr.netcdf_left_out(named + found):
+    if left_out := misr.netcdf_left_out(named + in_folders):
         lines.append(left_out)
-        named, found = ([path for path in own if not misr.netcdf_left_out([path])] for own in (named, found))
+        named, in_folders = (
+            [path for path in listed if not misr.netcdf_left_out([path])] for listed in (named, in_folders)
+        )
     lines += [line for path in named if path not in level1 for line in _other(path)]
-    for path in found:
+    for path in in_folders:
         with suppress(InputError):
             lines += [] if path in level1 else _other(path)
     if files and not lines:

@@ -26,7 +26,7 @@ def run(arguments: Namespace) -> None:
         misr.protect_inputs(study.report_files, [arguments.study])
     if arguments.no_plugins:  # The command line overrides the file, in its variants too.
         variants = study.variants or {}
-        variants = {name: own.model_copy(update={"installed_plugins": None}) for name, own in variants.items()}
+        variants = {name: variant.model_copy(update={"installed_plugins": None}) for name, variant in variants.items()}
         study = study.model_copy(update={"installed_plugins": False, "variants": variants})
     findings = validation.validate(study, workers=arguments.workers, scheduler=arguments.scheduler, progress=progress)
     messages = findings.failures + findings.facts.get("warnings", [])

@@ -107,7 +107,7 @@ def flatten(observations: xr.Dataset, table: Table, *also: xr.DataArray) -> Inpu
     ranges = _RANGES | {"wind_speed": (0, table.max_wind_speed)}
     is_inside = np.all([(values[name] >= low) & (values[name] <= high) for name, (low, high) in ranges.items()], axis=0)
     is_inside &= (values["ozone"] == 0) | (values["ozone"] >= _LEAST_OZONE)
-    values = {name: np.where(is_inside, own, np.nan) for name, own in values.items()}
+    values = {name: np.where(is_inside, column, np.nan) for name, column in values.items()}
     return Inputs(
         template=template,
         angles=angles,

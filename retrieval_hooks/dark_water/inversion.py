@@ -100,7 +100,7 @@ def _in_batches(
 ) -> Estimates:
     """The estimates of some regions, on all cores. Other regions are NaN."""
     count = len(reflectance)
-    found = Estimates(
+    estimates = Estimates(
         aods=np.full((count, len(table.components.names)), np.nan),
         water=np.full((count, len(BANDS)), np.nan),
         uncertainty=np.full(count, np.nan),
@@ -108,37 +108,42 @@ def _in_batches(
     )
 
     def run(some: np.ndarray) -> None:
-        for whole, part in zip(found, method.solve(table, inputs, reflectance, some), strict=True):
+        for whole, part in zip(estimates, method.solve(table, inputs, reflectance, some), strict=True):
             whole[some] = part
 
     with ThreadPoolExecutor(thread_count()) as pool:
         list(pool.map(run, (regions[start : start + _BATCH] for start in range(0, len(regions), _BATCH))))
-    return found
+    return estimates
 
 
-def _described(found: Estimates, components: Components, flag: np.ndarray, template: xr.DataArray) -> xr.Dataset:
-    green = found.aods.sum(axis=1)
+def _described(estimates: Estimates, components: Components, flag: np.ndarray, template: xr.DataArray) -> xr.Dataset:
+    green = estimates.aods.sum(axis=1)
 
     def mean_of(by_component: np.ndarray) -> np.ndarray:
         with np.errstate(invalid="ignore"):
-            return (found.aods * by_component).sum(axis=1) / green
+            return (estimates.aods * by_component).sum(axis=1) / green
 
     retrieved = {
-        "aod": np.einsum("rc,cb->br", found.aods, components.depths),
-        "water_reflectance": found.water.T,
+        "aod": np.einsum("rc,cb->br", estimates.aods, components.depths),
+        "water_reflectance": estimates.water.T,
         "fine_fraction": mean_of(components.is_fine),
         "nonspherical_fraction": mean_of(~components.is_spherical),
         "single_scattering_albedo": mean_of(components.albedo),
-        "aod_uncertainty": found.uncertainty,
+        "aod_uncertainty": estimates.uncertainty,
     }
     flattened = {
-        name: np.where(flag == Flag.RETRIEVED, own, np.nan).astype(np.float32) for name, own in retrieved.items()
+        name: np.where(flag == Flag.RETRIEVED, values, np.nan).astype(np.float32) for name, values in retrieved.items()
     }
-    flattened["chi_square"] = np.where(np.isfinite(found.chi_square), found.chi_square, np.nan).astype(np.float32)
+    flattened["chi_square"] = np.where(np.isfinite(estimates.chi_square), estimates.chi_square, np.nan).astype(
+        np.float32
+    )
     flattened["flag"] = flag
     result = xr.Dataset(coords={**template.coords, "band": list(BANDS)})
-    for name, own in flattened.items():
-        result[name] = (["band"] * (own.ndim - 1) + list(template.dims), own.reshape(own.shape[:-1] + template.shape))
+    for name, values in flattened.items():
+        result[name] = (
+            ["band"] * (values.ndim - 1) + list(template.dims),
+            values.reshape(values.shape[:-1] + template.shape),
+        )
     result["angstrom_exponent"] = angstrom_exponent(result["aod"])
     result["aod_550"] = aod_550(result["aod"])
     return result.assign({name: result[name].assign_attrs(ATTRIBUTES[str(name)]) for name in result.data_vars})
@@ -201,22 +206,22 @@ def invert(
         Flag.ANCILLARY_OUTSIDE_TABLE: np.isnan(inputs.conditions).any(axis=1),
         Flag.GLINT: usable.sum(axis=1) < MIN_CAMERAS,
     }
-    found = _in_batches(method, chosen, inputs, reflectance, np.flatnonzero(~np.any(list(before.values()), axis=0)))
+    estimates = _in_batches(method, chosen, inputs, reflectance, np.flatnonzero(~np.any(list(before.values()), axis=0)))
     if "stray_light_uncertainty" in observations:
         errors = observations["stray_light_uncertainty"]
         of_nir = errors.sel(band="nir") if "band" in errors.coords else errors.isel(band=-1)
         used = np.where(usable, flat(inputs.template, of_nir, "camera"), np.nan)
-        found.uncertainty[:] = np.hypot(
-            found.uncertainty, aod_error(used, inputs.angles[..., 0], inputs.angles[..., 1])
+        estimates.uncertainty[:] = np.hypot(
+            estimates.uncertainty, aod_error(used, inputs.angles[..., 0], inputs.angles[..., 1])
         )
     if water == "retrieved":
-        found.water[np.isnan(reflectance).all(axis=1)] = np.nan  # There it is the prior's, and no measurement.
+        estimates.water[np.isnan(reflectance).all(axis=1)] = np.nan  # There it is the prior's, and no measurement.
     reasons = before | {
-        Flag.AOD_OUTSIDE_TABLE: found.aods.sum(axis=1) > _CEILING,
-        Flag.NO_FIT: ~(found.chi_square <= method.max_chi_square),
+        Flag.AOD_OUTSIDE_TABLE: estimates.aods.sum(axis=1) > _CEILING,
+        Flag.NO_FIT: ~(estimates.chi_square <= method.max_chi_square),
     }
     flag = np.select(list(reasons.values()), list(reasons), Flag.RETRIEVED).astype(np.uint8)
-    return _described(found, chosen.components, flag, inputs.template).assign_attrs(
+    return _described(estimates, chosen.components, flag, inputs.template).assign_attrs(
         look_up_table=chosen.name,
         look_up_table_digest=chosen.digest,
         water=water,

@@ -144,7 +144,7 @@ def from_orbit(
     """Return an orbit's observations, lazily. ``replacements`` take the place of some channels."""
     if not orbit.cameras:
         raise InputError(f"No L1B2 radiance file came with {orbit.files[0]}. Add the nine cameras' files (MI1B2E).")
-    native = {channel: max(own, resolution) for channel, own in orbit.resolutions().items()}
+    native = {channel: max(stored, resolution) for channel, stored in orbit.resolutions().items()}
     if resolution not in native.values():
         raise InputError(f"{orbit.files[0]} has no channel at a resolution of {resolution!r} m. Try {COARSE}.")
 
@@ -152,12 +152,12 @@ def from_orbit(
         return {key: _at(image, resolution) for key, image in images.items()}
 
     channels = {
-        key: orbit.corrected(*key, chosen, resolution=own, baseline=not corrected) for key, own in native.items()
+        key: orbit.corrected(*key, chosen, resolution=size, baseline=not corrected) for key, size in native.items()
     }
     # The NIR's is always there, as the AOD's uncertainty takes it.
     errors = {
-        key: orbit.stray_light_uncertainty(*key, chosen, resolution=own)
-        for key, own in native.items()
+        key: orbit.stray_light_uncertainty(*key, chosen, resolution=size)
+        for key, size in native.items()
         if corrected and (with_uncertainty or key[1] == "nir")
     }
     images = _Images(
@@ -166,7 +166,9 @@ def from_orbit(
         uncertainties=at_the_resolution(_total_uncertainties(channels, errors)) if with_uncertainty else {},
         stray_light_errors=at_the_resolution(errors),
         views={camera: orbit.angles(camera, resolution=resolution) for camera in orbit.cameras},
-        cloud_masks={own: _at(orbit.cloud_mask(own), resolution) for own in CAMERAS if orbit.has("RCCM", own)},
+        cloud_masks={
+            camera: _at(orbit.cloud_mask(camera), resolution) for camera in CAMERAS if orbit.has("RCCM", camera)
+        },
         surface_type=_at(orbit.surface_type(), resolution) if orbit.has("AGP") else None,
     )
     observations = _assembled(images, orbit.number)
@@ -186,7 +188,7 @@ def held_by_scene(scene: Any, orbit: Orbit, chosen: Coefficients) -> dict[Channe
     whole = orbit_of(scene).grid
     held = {}
     # Of two resolutions the finer comes last and counts, as it is the one that the scene gives by name.
-    for dataset in sorted(scene, key=lambda own: -own.attrs.get("resolution", 0)):
+    for dataset in sorted(scene, key=lambda image: -image.attrs.get("resolution", 0)):
         name = str(dataset.attrs.get("name"))
         modifiers = tuple(dataset.attrs.get("modifiers") or ())
         camera, _, band = name.removesuffix("_corrected").partition("_")
@@ -257,7 +259,9 @@ def from_corrected_file(path: str | os.PathLike[str], blocks: tuple[int, int] | 
         def fractions(kind: str) -> dict[Channel, xr.DataArray]:
             names = {(camera, band): f"{camera}_{band}_{kind}" for camera in CAMERAS for band in BANDS}
             return {
-                key: file[own].copy(data=file[own].data / np.float32(100)) for key, own in names.items() if own in file
+                key: file[name].copy(data=file[name].data / np.float32(100))
+                for key, name in names.items()
+                if name in file
             }
 
         def direction(prefix: str) -> tuple[xr.DataArray, xr.DataArray]:
@@ -273,8 +277,14 @@ def from_corrected_file(path: str | os.PathLike[str], blocks: tuple[int, int] | 
             uncertainties=_total_uncertainties(channels, errors) if errors else fractions("uncertainty"),
             stray_light_errors=errors,
             sun=direction("solar"),
-            views={own: direction(f"{own}_satellite") for own in CAMERAS if f"{own}_satellite_zenith_angle" in file},
-            cloud_masks={own: classes(f"{own}_cloud_mask") for own in CAMERAS if f"{own}_cloud_mask" in file},
+            views={
+                camera: direction(f"{camera}_satellite")
+                for camera in CAMERAS
+                if f"{camera}_satellite_zenith_angle" in file
+            },
+            cloud_masks={
+                camera: classes(f"{camera}_cloud_mask") for camera in CAMERAS if f"{camera}_cloud_mask" in file
+            },
             surface_type=classes("surface_type") if "surface_type" in file else None,
         )
         if not errors:

@@ -105,7 +105,7 @@ def region_mode(array: xr.DataArray, preferred: xr.DataArray) -> xr.DataArray:
     values = by_region(array.variable, mode="edge")
     # One preferred pixel outweighs all others, and the padding has no weight.
     weights = by_region(1 + REGION**2 * preferred.variable.transpose("y", "x"))
-    votes = np.stack([((values == values[..., [own]]) * weights).sum(axis=-1) for own in range(REGION**2)], axis=-1)
+    votes = np.stack([((values == values[..., [pixel]]) * weights).sum(axis=-1) for pixel in range(REGION**2)], axis=-1)
     return xr.DataArray(np.take_along_axis(values, votes.argmax(axis=-1)[..., None], -1)[..., 0], dims=array.dims)
 
 

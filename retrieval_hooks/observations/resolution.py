@@ -31,8 +31,8 @@ def coarsened(observations: xr.Dataset) -> xr.Dataset:
         return variable.coarsen(window, "mean", skipna=False)
 
     variables = {
-        name: cells(own, str(name)) if set(_IMAGE) & set(own.dims) else own
-        for name, own in observations.drop_vars("native_resolution").variables.items()
+        name: cells(variable, str(name)) if set(_IMAGE) & set(variable.dims) else variable
+        for name, variable in observations.drop_vars("native_resolution").variables.items()
     }
     coords = {name: variables.pop(name) for name in observations.coords}
     return xr.Dataset(variables, coords, observations.attrs)

@@ -40,8 +40,8 @@ def _stored_key(path: Path) -> str | None:
 def orbit_key(orbit: Orbit, method: Method) -> str:
     """Return a text that changes with all that an orbit's retrieval depends on. It is empty if that cannot be told."""
     times = orbit.times()
-    own = method.during(times[0], times[-1]).key()
-    return digest_of([own, orbit.grid.blocks, *sorted(map(file_stamp, orbit.files))]) if own else ""
+    method_key = method.during(times[0], times[-1]).key()
+    return digest_of([method_key, orbit.grid.blocks, *sorted(map(file_stamp, orbit.files))]) if method_key else ""
 
 
 def write_retrieval(
@@ -108,17 +108,17 @@ def retrieve_many(
     """
     if Path(folder).is_file():
         raise InputError(f"{folder} is a file. Name a folder for the retrievals of several orbits.")
-    orbits = {key: own for key, own in group_by_orbit(level1_files(files)).items() if key[1] is not None}
+    orbits = {key: granules for key, granules in group_by_orbit(level1_files(files)).items() if key[1] is not None}
     if not orbits:
         raise InputError(f"{level1_files(files)[0]} came with no L1B2 radiance file. Add the cameras' files (MI1B2E).")
     written: list[Path] = []
     resumed: list[Path] = []
     failures = []
     simulated = False
-    for (path_number, number), own in progress(list(orbits.items()), desc="Orbits"):
+    for (path_number, number), granules in progress(list(orbits.items()), desc="Orbits"):
         path = Path(folder) / f"aod_P{path_number:03d}_O{number:06d}{'' if method.corrected else '_uncorrected'}.nc"
         try:
-            orbit = Orbit(own, blocks)
+            orbit = Orbit(granules, blocks)
             stored = _stored_key(path)
             is_done = bool(stored) and stored == orbit_key(orbit, method)
             if not is_done:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from satpy_misrcal import Coefficients, CoefficientsLike, InputError, Orbit, grid_coordinates
+from satpy_misrcal import CoefficientsLike, InputError, Orbit, grid_coordinates
 
 from ..ancillary.gridded.in_space import OpenFiles
 from ..needs import together
@@ -166,8 +166,7 @@ def retrieve(
         check_observations(observations)
     except ValueError as error:
         raise InputError(f"Nothing can be retrieved: {error}.") from None
-    options: dict[str, Any] = {"installed_plugins": installed_plugins, "screening": screening}
-    method = Method(algorithm=algorithm, plugins=plugins, coefficients=Coefficients.model_validate({}), **options)
+    method = Method(algorithm=algorithm, plugins=plugins, installed_plugins=installed_plugins, screening=screening)
     if LAZY not in observations.attrs:
         result, counts = retrieve_piece(with_late_plugins(observations, method), method)
         return with_shares(result, counts)

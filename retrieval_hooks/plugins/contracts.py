@@ -38,11 +38,16 @@ def _fits(name: str, array: xr.DataArray, observations: xr.Dataset, allowed: tup
 def _aligned(answer: _Labelled, observations: xr.Dataset) -> _Labelled:
     """An answer in the order of the observations, where its labels show that it is in another."""
     for dim in {"camera", "y", "x"} & set(answer.indexes) & set(observations.indexes):
-        own = answer.indexes[dim]
+        labels = answer.indexes[dim]
         theirs = observations.indexes[dim]
-        if own.is_unique and len(own) == len(theirs) and theirs.isin(own).all():
+        if labels.is_unique and len(labels) == len(theirs) and theirs.isin(labels).all():
             answer = answer.sel({dim: theirs.values})
-        elif dim != "camera" and own.dtype.kind == "f" and theirs.min() <= own.min() and own.max() <= theirs.max():
+        elif (
+            dim != "camera"
+            and labels.dtype.kind == "f"
+            and theirs.min() <= labels.min()
+            and labels.max() <= theirs.max()
+        ):
             answer = answer.sortby(dim, ascending=theirs.is_monotonic_increasing)  # The centres of regions.
     return answer
 

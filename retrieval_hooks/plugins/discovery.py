@@ -71,7 +71,7 @@ def answers(
     pluggy returns answers without their authors. So the hook is called with its wrappers alone, and every other
     implementation joins through ``call_extra``, inside a function that knows whose it is.
     """
-    found: list[tuple[str, Any]] = []
+    authored: list[tuple[str, Any]] = []
 
     def checked(plugin: str, answer: Any) -> Any:
         try:
@@ -87,7 +87,7 @@ def answers(
                 answer = implementation.function(*(arguments[name] for name in implementation.argnames))
             if answer is not None:
                 answer = checked(plugin, answer)
-                found.append((plugin, answer))
+                authored.append((plugin, answer))
             return answer
 
         return call
@@ -100,11 +100,11 @@ def answers(
     with blaming(wrappers, hook_name) if wrappers else nullcontext():
         result = hook.call_extra([watched(one) for one in plain], arguments)
     if not wrappers:
-        return found
+        return authored
     results = [result] if hook.spec and hook.spec.opts["firstresult"] else result
     if not isinstance(results, list):
         raise PluginError(f'Plugin "{wrappers}" broke the contract of {hook_name}: a wrapper should return a list.')
-    authors = {id(answer): plugin for plugin, answer in found}
+    authors = {id(answer): plugin for plugin, answer in authored}
     return [(authors.get(id(answer), wrappers), checked(wrappers, answer)) for answer in results]
 
 

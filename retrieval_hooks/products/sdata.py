@@ -91,13 +91,13 @@ def _write_segments(folder: Path, orbit: Orbit, records: list[_Record], about: s
     for block in orbit.runs(1):
         block_rows, block_columns = orbit.grid.window(block.grid.blocks, 4400)
         times = block.times()
-        for (top, left), own in segments.items():
+        for (top, left), segment in segments.items():
             if block_rows.start <= top < block_rows.stop:
-                rows, columns, _ = zip(*own, strict=True)
+                rows, columns, _ = zip(*segment, strict=True)
                 window = range(min(rows), max(rows) + 1), range(min(columns), max(columns) + 1)
                 place = f"R{top - block_rows.start + 1:02d}_C{left - block_columns.start + 1:03d}"
                 name = f"O{orbit.number:06d}_B{block.grid.blocks[0]:03d}_{place}.sdat"
-                _write_cell(folder / name, own, window, times, about)
+                _write_cell(folder / name, segment, window, times, about)
 
 
 def write_sdata(orbit: Any, path: str | os.PathLike[str], *, segments: bool = False, **options: Any) -> int:

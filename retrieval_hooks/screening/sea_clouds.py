@@ -21,7 +21,9 @@ _IMAGE = (1, 2)
 
 def _median_of_three(values: np.ndarray, axis: int) -> np.ndarray:
     """A pixel beside a gap or an edge keeps its value."""
-    padded = np.pad(values, [(1, 1) if own == axis else (0, 0) for own in range(values.ndim)], constant_values=np.nan)
+    padded = np.pad(
+        values, [(1, 1) if dimension == axis else (0, 0) for dimension in range(values.ndim)], constant_values=np.nan
+    )
     before, after = (padded.take(np.arange(values.shape[axis]) + step, axis) for step in (0, 2))
     median = np.clip(values, np.minimum(before, after), np.maximum(before, after))
     return np.where(np.isnan(median), values, median)

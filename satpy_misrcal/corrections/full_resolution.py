@@ -24,7 +24,7 @@ def _mix_row(
     green = packed[1][y, start:]
     red = packed[2][y, start:]
     nir = packed[3][y, start:]
-    own = packed[band][y, start:]
+    counts_row = packed[band][y, start:]
     a = scales[0] * weights[0]
     b = scales[1] * weights[1]
     c = scales[2] * weights[2]
@@ -33,11 +33,11 @@ def _mix_row(
     for x in range(len(out)):
         value = value_of(blue[x], a) + value_of(green[x], b) + value_of(red[x], c) + value_of(nir[x], d)
         out[x] = value
-        gaps = np.int32(gaps | (np.isnan(value) & is_usable(own[x])))
+        gaps = np.int32(gaps | (np.isnan(value) & is_usable(counts_row[x])))
     if gaps:
         pixel = np.empty(4, np.float32)
         for x in range(len(out)):
-            if np.isnan(out[x]) and is_usable(own[x]):
+            if np.isnan(out[x]) and is_usable(counts_row[x]):
                 for other in range(4):
                     pixel[other] = value_of(packed[other][y, start + x], scales[other])
                 out[x] = mix_with_gaps(pixel, weights)
@@ -46,12 +46,12 @@ def _mix_row(
 @compiled(fastmath={"contract"})
 def _spread(field: np.ndarray, y: int, start: int, stop: int, middle: np.ndarray, step: np.ndarray) -> None:
     """Cells to 275 m, along central differences: unlike bilinear interpolation, that keeps each cell's mean."""
-    above, own, below = field[y, start + 1 :], field[y + 1, start:], field[y + 2, start + 1 :]
+    above, level, below = field[y, start + 1 :], field[y + 1, start:], field[y + 2, start + 1 :]
     for x in range(stop - start):
-        across = (own[x + 2] - own[x]) * np.float32(0.125)
+        across = (level[x + 2] - level[x]) * np.float32(0.125)
         down = (below[x] - above[x]) * np.float32(0.125)
         for part in range(4):
-            middle[x, part] = own[x + 1] + np.float32(part - 1.5) * across
+            middle[x, part] = level[x + 1] + np.float32(part - 1.5) * across
             step[x, part] = down
 
 
@@ -84,10 +84,10 @@ def correct_full_resolution(
             stop -= 1
         _spread(fields[0], cell, start, stop, cells[0], cells[1])
         _spread(fields[1], cell, start, stop, cells[2], cells[3])
-        own = shift[cell, start:stop]
-        for x in range(len(own)):
+        row_shift = shift[cell, start:stop]
+        for x in range(len(row_shift)):
             for part in range(4):
-                cells[4, x, part] = own[x]
+                cells[4, x, part] = row_shift[x]
         for y in range(4 * cell, 4 * cell + 4):
             out[y, : 4 * start] = out[y, 4 * stop :] = np.nan
             row = out[y, 4 * start : 4 * stop]

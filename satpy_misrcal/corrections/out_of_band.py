@@ -43,14 +43,14 @@ def remove_out_of_band(reflectance: np.ndarray, matrix: np.ndarray) -> np.ndarra
         blue, green, red, nir = reflectance[0, y], reflectance[1, y], reflectance[2, y], reflectance[3, y]
         for band in range(4):
             out = mixed[band, y]
-            own = reflectance[band, y]
+            band_row = reflectance[band, y]
             weights = matrix[band]
             a, b, c, d = weights
             gaps = 0
             for x in range(columns):
                 out[x] = a * blue[x] + b * green[x] + c * red[x] + d * nir[x]
-                gaps += np.isnan(out[x]) & ~np.isnan(own[x])
+                gaps += np.isnan(out[x]) & ~np.isnan(band_row[x])
             for x in range(columns if gaps else 0):
-                if np.isnan(out[x]) and not np.isnan(own[x]):
+                if np.isnan(out[x]) and not np.isnan(band_row[x]):
                     out[x] = mix_with_gaps(reflectance[:, y, x], weights)
     return mixed

@@ -159,7 +159,7 @@ class Elements:
 
     def references(self, tag: int) -> list[int]:
         """Return the reference numbers of all elements with a tag."""
-        return [ref for found, ref in self._places if found == tag]
+        return [ref for stored_tag, ref in self._places if stored_tag == tag]
 
     def place(self, tag: int, ref: int) -> tuple[int, int] | None:
         """Return the offset and length of an element that is stored plainly."""

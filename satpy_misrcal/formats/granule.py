@@ -183,8 +183,8 @@ class Granule:
 
     def _core(self, key: str) -> str | None:
         text = "".join(str(value) for name, value in self._attributes.items() if name.startswith("coremetadata"))
-        found = re.search(rf'OBJECT\s*=\s*{key}\b.{{0,200}}?VALUE\s*=\s*"?([^"\s]*)', text, re.DOTALL)
-        return found[1] if found else None
+        entry = re.search(rf'OBJECT\s*=\s*{key}\b.{{0,200}}?VALUE\s*=\s*"?([^"\s]*)', text, re.DOTALL)
+        return entry[1] if entry else None
 
     def band(self, band: str) -> Field | None:
         """Return the packed radiance and quality of a band, if the file has it."""
@@ -230,26 +230,26 @@ class Granule:
         return None
 
     def _records(self, table: str, *columns: str) -> Iterator[tuple[int, list[np.ndarray]]]:
-        found = self._contents.tables.get(table, {})
-        if all(column in found for column in columns):
-            count = len(found[columns[0]])
+        fields = self._contents.tables.get(table, {})
+        if all(column in fields for column in columns):
+            count = len(fields[columns[0]])
             first = self.blocks[0] if count == len(self.blocks) else 1
             for block in self.blocks:
                 if block - first < count:
-                    yield block, [found[column][block - first] for column in columns]
+                    yield block, [fields[column][block - first] for column in columns]
 
     def transforms(self) -> dict[int, tuple[Transform, ...]]:
         """Return the line transforms of each block that has any."""
         names = ("start_line", "number_line", "som_ctr.x", "som_ctr.y", "coeff_line")
-        found = {}
+        by_block = {}
         records = self._records("PerBlockMetadataRad", "number_transform", *(f"transform.{name}" for name in names))
         with hdf4.naming_damage(self.source):
             for block, (count, starts, lengths, lines, samples, coefficients) in records:
                 parts = zip(starts, lines, samples, coefficients.reshape(-1, 6).tolist(), lengths, strict=False)
                 transforms = [Transform(int(a), float(b), float(c), tuple(d)) for a, b, c, d, n in parts if n > 0]
                 if count[0] > 0 and transforms:
-                    found[block] = tuple(transforms)
-        return found
+                    by_block[block] = tuple(transforms)
+        return by_block
 
     def transform_times(self) -> dict[int, datetime]:
         """Return when this camera saw the centre of each block, by the block's first line transform."""

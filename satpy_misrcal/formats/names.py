@@ -65,15 +65,15 @@ def parse_name(file: Any) -> FileName | None:
     30300
     """
     name = file_name(file)
-    found = _NAME.search(re.sub("(?i)_FIRSTLOOK", "", name) if "RCCM" in name.upper() else name)
-    if not found:
+    parts = _NAME.search(re.sub("(?i)_FIRSTLOOK", "", name) if "RCCM" in name.upper() else name)
+    if not parts:
         return None
     return FileName(
-        found["product"].upper(),
-        int(found["path"]),
-        int(found["orbit"]) if found["orbit"] else None,
-        found["camera"].capitalize() if found["camera"] else None,
-        found["suffix"].lower() == "nc",
+        parts["product"].upper(),
+        int(parts["path"]),
+        int(parts["orbit"]) if parts["orbit"] else None,
+        parts["camera"].capitalize() if parts["camera"] else None,
+        parts["suffix"].lower() == "nc",
     )
 
 
@@ -90,8 +90,8 @@ def product_version(file: Any) -> int | None:
     int or None
         None if the name has none.
     """
-    found = _VERSION.search(file_name(file))
-    return int(found[1]) if found else None
+    version = _VERSION.search(file_name(file))
+    return int(version[1]) if version else None
 
 
 def is_firstlook(file: Any) -> bool:
@@ -149,8 +149,8 @@ def subset_name(name: str, blocks: range) -> str:
 
 def named_blocks(file: Any) -> range | None:
     """Return the blocks that the name of a subset gives, as in ``….b060-061.f49e0896e.hdf``."""
-    found = _SUBSET.search(file_name(file))
-    return range(int(found[1]), int(found[2]) + 1) if found else None
+    span = _SUBSET.search(file_name(file))
+    return range(int(span[1]), int(span[2]) + 1) if span else None
 
 
 def level1_name(file: Any) -> FileName:
@@ -206,16 +206,18 @@ def list_files(
         The named files, and the found ones.
     """
     named: list[Any] = []
-    found: list[Any] = []
+    in_folders: list[Any] = []
     for location in map(located, as_list(files)):
         if local_only and isinstance(location, Address):
             raise InputError(f"{location} is an address, and only MISR's files are read from one. Download it first.")
         if (inside := _files_below(location)) is None:
             named.append(location)
         else:
-            found += (file for file in inside if suffixes is None or file.suffix.lower() in suffixes)
-    named, found = ([file for file in dict.fromkeys(own) if not _COMPANION.search(str(file))] for own in (named, found))
-    return named, found
+            in_folders += (file for file in inside if suffixes is None or file.suffix.lower() in suffixes)
+    named, in_folders = (
+        [file for file in dict.fromkeys(listed) if not _COMPANION.search(str(file))] for listed in (named, in_folders)
+    )
+    return named, in_folders
 
 
 def _ellipsoid_before_terrain(files: list[Any], keep: Container[Any] = ()) -> list[Any]:
@@ -249,17 +251,17 @@ def level1_files(files: Any) -> list[Any]:
         At least one.
     """
     files = list(map(located, as_list(files)))
-    named, found = list_files(files)
+    named, in_folders = list_files(files)
     for file in filterfalse(_is_netcdf_level1, named):
         level1_name(file)
-    chosen = [file for file in named + found if (name := parse_name(file)) and name.is_level1]
+    chosen = [file for file in named + in_folders if (name := parse_name(file)) and name.is_level1]
     chosen = _ellipsoid_before_terrain(chosen, keep=set(named))
-    if left_out := netcdf_left_out(named + found):
+    if left_out := netcdf_left_out(named + in_folders):
         if all(level1_name(file).product == "AGP" for file in chosen):
             raise InputError(left_out)
         warnings.warn(left_out, stacklevel=2)
     if not chosen:
-        for file in filter(parse_name, found):
+        for file in filter(parse_name, in_folders):
             level1_name(file)
         raise InputError(f"No MISR Level 1 file is in {', '.join(map(str, files)) or 'an empty list'}. {ADVICE}")
     return chosen
@@ -296,4 +298,4 @@ def group_by_orbit(files: Iterable[Any]) -> dict[tuple[int, int | None], list[An
             groups.setdefault((name.path, name.orbit), []).append(file)
     for path in sorted(surfaces.keys() - {path for path, _ in groups}):
         groups[path, None] = []
-    return {key: own + _surfaces_for(own, surfaces.get(key[0], {})) for key, own in groups.items()}
+    return {key: members + _surfaces_for(members, surfaces.get(key[0], {})) for key, members in groups.items()}

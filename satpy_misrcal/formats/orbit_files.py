@@ -25,10 +25,10 @@ def open_granules(files: Any) -> dict[tuple[str, str | None], Granule]:
     names = {file: level1_name(file) for file in level1_files(files)}
     first = next((file for file, name in names.items() if name.orbit is not None), next(iter(names)))
     for file, name in names.items():
-        for what, own, other in (("orbit", name.orbit, names[first].orbit), ("path", name.path, names[first].path)):
-            if own is not None and own != other:
+        for what, this, other in (("orbit", name.orbit, names[first].orbit), ("path", name.path, names[first].path)):
+            if this is not None and this != other:
                 raise InputError(
-                    f"{file} is of {what} {own}, but {first} is of {what} {other}. Give one orbit's files."
+                    f"{file} is of {what} {this}, but {first} is of {what} {other}. Give one orbit's files."
                 )
     products: dict[tuple[str, str | None], list[Granule]] = {}
     for name, granule in zip(names.values(), _opened(list(names)), strict=True):

@@ -34,7 +34,7 @@ class JoinedGranule(Granule):
 
     def transforms(self) -> dict[int, tuple[Transform, ...]]:
         """Return the line transforms of each block that has any."""
-        return {block: found for part in reversed(self._parts) for block, found in part.transforms().items()}
+        return {block: transforms for part in reversed(self._parts) for block, transforms in part.transforms().items()}
 
     def block_times(self) -> dict[int, datetime]:
         """Return when this camera saw the centre of each block that has a time."""

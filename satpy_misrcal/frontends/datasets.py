@@ -82,11 +82,11 @@ def _angles(orbit: Orbit, resolution: int) -> Iterator[Entry]:
         yield orbit.number is not None, keys, partial(make, index, resolution)
         for camera in CAMERAS:
             keys = {"name": f"satellite_{angle}_angle", "camera": CameraKey(camera), "resolution": resolution}
-            own = partial(_angle, orbit, camera, index, resolution)
-            yield orbit.has("GMP"), keys | {"name": f"{camera}_{keys['name']}"}, own
+            make_angle = partial(_angle, orbit, camera, index, resolution)
+            yield orbit.has("GMP"), keys | {"name": f"{camera}_{keys['name']}"}, make_angle
             # Satpy's modifiers ask for this name, and get the camera of the channel that they modify.
             if camera in (orbit.cameras or ["An"]):
-                yield orbit.has("GMP"), keys, own
+                yield orbit.has("GMP"), keys, make_angle
 
 
 def _place(orbit: Orbit, index: int, resolution: int) -> xr.DataArray:

@@ -22,7 +22,7 @@ def orbit_of(scene: Any) -> Orbit:
     """
     # Satpy has no public way from a scene to its readers. This is our one use of the private name.
     readers = [reader for reader in scene._readers.values() if isinstance(reader, MisrReader)]
-    handlers = [handler for reader in readers for own in reader.file_handlers.values() for handler in own]
+    handlers = [handler for reader in readers for of_type in reader.file_handlers.values() for handler in of_type]
     if not handlers:
         raise InputError(
             "The scene reads no MISR files. Give it as it was opened, before any crop, copy or resampling."

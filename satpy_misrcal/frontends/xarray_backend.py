@@ -82,7 +82,7 @@ class MisrBackend(BackendEntrypoint):
         if len(orbit.cameras) != 1:
             raise InputError(f"{file} is not one camera's L1B2 radiance. Read it with Satpy or with Orbit.")
         (camera,) = orbit.cameras
-        bands = [band for (_, band), own in orbit.resolutions().items() if resolution in (own, 1100)]
+        bands = [band for (_, band), stored in orbit.resolutions().items() if resolution in (stored, 1100)]
         if not bands:
             raise InputError(f"{file} has no band at a resolution of {resolution!r} m. Try 1100.")
         options: dict[str, Any] = {"resolution": resolution, "baseline": not corrected}

@@ -21,7 +21,7 @@ class EdgeFit(NamedTuple):
     """The left and the right edge as quadratics in the row, highest power first."""
 
     edges: np.ndarray
-    found: int  # How many of the two are from the data. With one, the width is nominal.
+    measured: int  # How many of the two are from the data. With one, the width is nominal.
 
 
 def observed_edges(inside: np.ndarray) -> np.ndarray:

@@ -171,10 +171,10 @@ def with_margin(
     images: Sequence[np.ndarray], shifts: Sequence[int], rows: int = MARGIN_ROWS, columns: int = MARGIN_COLUMNS
 ) -> np.ndarray:
     """Return the middle one of three blocks with a margin from the other two. ``shifts`` are their offsets from it."""
-    before, own, after = images
-    height, width = own.shape
-    window = np.full((height + 2 * rows, width + 2 * columns), np.nan, own.dtype)
-    parts = (before[height - rows :], own, after[:rows])
+    before, centre, after = images
+    height, width = centre.shape
+    window = np.full((height + 2 * rows, width + 2 * columns), np.nan, centre.dtype)
+    parts = (before[height - rows :], centre, after[:rows])
     for part, top, shift in zip(parts, (0, rows, rows + height), shifts, strict=True):
         start = max(0, columns + shift)
         stop = min(window.shape[1], columns + shift + width)

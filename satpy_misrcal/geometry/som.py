@@ -106,7 +106,9 @@ def lonlats_at(path: int, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.
             _between_knots(east, rows, columns, longitude[strip])
             _between_knots(north, rows, columns, latitude[strip])
         else:  # Vectors have no pole and no date line, but are slower.
-            vectors = [_between_knots(own, rows, columns) for own in np.moveaxis(unit_vectors(east, north), -1, 0)]
+            vectors = [
+                _between_knots(component, rows, columns) for component in np.moveaxis(unit_vectors(east, north), -1, 0)
+            ]
             longitude[strip], latitude[strip] = lonlat_of(np.stack(vectors, axis=-1))
     return longitude, latitude
 

@@ -51,7 +51,7 @@ def to_cells(mixing: Mixing, *packed: np.ndarray | None) -> Cells:
             reported[band], complete[band] = unpack_cells(samples, scale)
     # Red is at 275 m in every camera, and is the band that the file's line transform describes.
     by_band = (edges_of(samples) for band in (2, 3, 1, 0) if (samples := packed[band]) is not None)
-    edges = next((own for own in by_band if own.size), np.empty((0, 3)))
+    edges = next((of_band for of_band in by_band if of_band.size), np.empty((0, 3)))
     return Cells(reported, remove_out_of_band(reported, mixing.matrix), complete, edges, gaps)
 
 
@@ -63,7 +63,7 @@ def edges_of(packed: np.ndarray) -> np.ndarray:
 def edges_around(edges: Sequence[np.ndarray], shifts: Sequence[int]) -> np.ndarray:
     """Return the edges of three blocks in the pixels of the middle one."""
     offsets = [(rows, shift, shift) for rows, shift in zip((-ROWS, 0, ROWS), shifts, strict=True)]
-    return np.concatenate([own + offset for own, offset in zip(edges, offsets, strict=True)])
+    return np.concatenate([of_block + offset for of_block, offset in zip(edges, offsets, strict=True)])
 
 
 def find_lines(

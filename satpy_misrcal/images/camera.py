@@ -18,7 +18,7 @@ from ..geometry.som import Grid, spans_of
 from ..instrument import BANDS
 from ..threads import thread_count
 from . import block_correction
-from .edge_survey import blocks_by_edges_found
+from .edge_survey import blocks_by_edge_count
 from .mosaic import Mosaic
 from .stages import Stage, neighbour_shifts, read_stage, stage, widened
 
@@ -83,15 +83,17 @@ class Camera:
     @cached_property
     def line_source(self) -> str:
         """Where the detector lines come from, and in which blocks the swath's edges are not the file's."""
-        lacking = [block for block, found in self._segments.items() if found is None and block in self._granule.held]
+        lacking = [
+            block for block, segments in self._segments.items() if segments is None and block in self._granule.held
+        ]
         sources = ["the file's line transform"]
         if lacking:
             sources = [f"Eq. 1 with angles from the nominal orbit in {len(lacking)} blocks that have no line transform"]
-        survey = blocks_by_edges_found(self._granule, self._grid)
+        survey = blocks_by_edge_count(self._granule, self._grid)
         if survey is None:
             sources.append("blocks whose swath edges are nominal are not listed, as the file is remote")
-        for found, blocks in sorted((survey or {}).items()):
-            what = "the swath's width" if found else "both edges of the swath"
+        for edge_count, blocks in sorted((survey or {}).items()):
+            what = "the swath's width" if edge_count else "both edges of the swath"
             sources.append(f"{what} from the nominal orbit for {self._name} in blocks {spans_of(blocks)}")
         return "; ".join(sources)
 
@@ -207,9 +209,15 @@ class Camera:
         """Return (image, y, x) at 1.1 km as (image, bin, line), for the lines whose middle is in the grid."""
         # Only the swath's edges are wanted from the cells, so any calibration will do.
         lines = self._lines(self._cells(block_correction.Mixing(np.ones(4, np.float32), np.eye(4, dtype=np.float32))))
-        found = threaded.get(lines.tasks, [lines[block].key for block in self._grid.blocks], num_workers=thread_count())
+        computed = threaded.get(
+            lines.tasks, [lines[block].key for block in self._grid.blocks], num_workers=thread_count()
+        )
         return np.concatenate(
-            [self._gather(images, block, own) for block, own in zip(self._grid.blocks, found, strict=True)], axis=2
+            [
+                self._gather(images, block, block_lines)
+                for block, block_lines in zip(self._grid.blocks, computed, strict=True)
+            ],
+            axis=2,
         )
 
     def _gather(self, images: np.ndarray, block: int, lines: DetectorLines) -> np.ndarray:
@@ -221,5 +229,5 @@ class Camera:
             for near in (block - 1, block, block + 1)
         ]
         windows = [with_margin(parts, self._shifts[block]) for parts in zip(*three, strict=True)]
-        own = np.abs(lines.row[len(lines.row) // 2] - (len(windows[0]) - 1) / 2) < ROWS / 2
-        return np.stack([gather(window, lines.row, lines.column)[:, own] for window in windows])
+        in_block = np.abs(lines.row[len(lines.row) // 2] - (len(windows[0]) - 1) / 2) < ROWS / 2
+        return np.stack([gather(window, lines.row, lines.column)[:, in_block] for window in windows])

@@ -25,29 +25,29 @@ def _edges(field: Field, block: int) -> np.ndarray:
         return _NO_EDGES
 
 
-def blocks_by_edges_found(granule: Granule, grid: Grid) -> dict[int, list[int]] | None:
+def blocks_by_edge_count(granule: Granule, grid: Grid) -> dict[int, list[int]] | None:
     """Return the blocks with data in which one edge, or none, is found. It reads a third of the smallest band.
 
     For many blocks of a remote file it gives None, as the user may go on to read only a few of them.
     """
     camera = str(granule.identity.camera)
     bands = [field for band in reversed(BANDS) if (field := granule.band(band))]
-    field = max(bands, key=lambda own: own.resolution)
+    field = max(bands, key=lambda band_field: band_field.resolution)
     if not field.is_local and len(widened(grid.blocks)) > FEW_BLOCKS:
         return None
     field.fetch(Reads((field.name,), widened(grid.blocks)))
 
-    def found(block: int, steps: tuple[int, ...]) -> int:
+    def edge_count(block: int, steps: tuple[int, ...]) -> int:
         edges = [_edges(field, block + step) if step in steps else _NO_EDGES for step in (-1, 0, 1)]
         nominal = nominal_lines(camera, grid.corner(block)).edges
-        return fit_edges(edges_around(edges, neighbour_shifts(grid, block, 1100)), nominal).found
+        return fit_edges(edges_around(edges, neighbour_shifts(grid, block, 1100)), nominal).measured
 
     lacking: dict[int, list[int]] = {}
     for block in granule.held.intersection(grid.blocks):
         # A whole row in any of the three blocks settles it, and one of any three is a multiple of 3.
         to_multiple = (0, -1, 1)[block % 3]
-        if found(block, (to_multiple,)) == 2 or not _edges(field, block).size:
+        if edge_count(block, (to_multiple,)) == 2 or not _edges(field, block).size:
             continue
-        if (count := found(block, (-1, 0, 1))) < 2:
+        if (count := edge_count(block, (-1, 0, 1))) < 2:
             lacking.setdefault(count, []).append(block)
     return {count: sorted(blocks) for count, blocks in lacking.items()}

@@ -84,19 +84,21 @@ class Mosaic:
         def within(rows: tuple[int, int], columns: tuple[int, int]) -> Iterator[tuple[int, _Corner]]:
             height = BLOCK_LENGTH // resolution
             for block in grid.blocks[rows[0] // height : rows[1] // height]:
-                own_rows, own_columns = windows[block]
-                if own_columns.start < columns[1] and own_columns.stop > columns[0]:
-                    yield block, (own_rows.start - rows[0], own_columns.start - columns[0])
+                block_rows, block_columns = windows[block]
+                if block_columns.start < columns[1] and block_columns.stop > columns[0]:
+                    yield block, (block_rows.start - rows[0], block_columns.start - columns[0])
 
         tasks: dict[Any, Task] = dict(blocks.tasks)
         for (row, rows), (column, columns) in product(*map(enumerate, spans)):
             key = (name, row, column)
             size = (rows[1] - rows[0], columns[1] - columns[0])
             if corners := dict(within(rows, columns)):
-                tasks[key] = Task(key, _chunk, size, fill, tuple(corners.values()), *(blocks[own] for own in corners))
+                tasks[key] = Task(
+                    key, _chunk, size, fill, tuple(corners.values()), *(blocks[block] for block in corners)
+                )
             else:
                 tasks[key] = Task(key, _empty_chunk, size, fill)
-        chunks = tuple(tuple(stop - start for start, stop in own) for own in spans)
+        chunks = tuple(tuple(stop - start for start, stop in axis_spans) for axis_spans in spans)
         return da.Array(tasks, name, chunks, meta=np.empty((0, 0), fill.dtype))
 
     def lonlats(self, grid: Grid, resolution: int) -> tuple[da.Array, da.Array]:

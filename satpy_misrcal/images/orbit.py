@@ -253,7 +253,7 @@ class Orbit:
         calibration
             Equivalent reflectance, radiance in W m⁻² sr⁻¹ µm⁻¹, or the stored counts.
         resolution
-            1100 averages to 1.1 km. By default, the file's own.
+            1100 averages to 1.1 km. By default, the native resolution.
         percent
             True gives reflectance in percent, and False as a fraction.
 
@@ -289,7 +289,7 @@ class Orbit:
         coefficients
             A coefficient set, or its TOML file. By default, that of ``load_coefficients``.
         resolution
-            1100 averages to 1.1 km. By default, the file's own.
+            1100 averages to 1.1 km. By default, the native resolution.
         percent
             True gives reflectance in percent, and False as a fraction.
         baseline
@@ -353,7 +353,7 @@ class Orbit:
         coefficients
             A coefficient set, or its TOML file. By default, that of ``load_coefficients``.
         resolution
-            1100 averages to 1.1 km. By default, the file's own.
+            1100 averages to 1.1 km. By default, the native resolution.
         percent
             True gives reflectance in percent, and False as a fraction.
         baseline
@@ -407,7 +407,7 @@ class Orbit:
         coefficients
             A coefficient set, or its TOML file. By default, that of ``load_coefficients``.
         resolution
-            1100 averages to 1.1 km. By default, the file's own.
+            1100 averages to 1.1 km. By default, the native resolution.
         percent
             True gives reflectance in percent, and False as a fraction.
 
@@ -439,7 +439,7 @@ class Orbit:
         band
             "blue", "green", "red" or "nir".
         resolution
-            1100 gives each 1.1 km cell's worst. By default, the file's own.
+            1100 gives each 1.1 km cell's worst. By default, the native resolution.
 
         Returns
         -------

@@ -33,7 +33,10 @@ def _refuse_cut_classic_file(path: Path, dataset: xr.Dataset, name: object) -> N
     with path.open("rb") as stream:
         if stream.read(3) != b"CDF":
             return
-    stored = (own.size * np.dtype(own.encoding.get("dtype", "i1")).itemsize for own in dataset.variables.values())
+    stored = (
+        variable.size * np.dtype(variable.encoding.get("dtype", "i1")).itemsize
+        for variable in dataset.variables.values()
+    )
     if path.stat().st_size < sum(stored):
         raise InputError(f"{name} is cut off. Download it again.")
 
@@ -114,7 +117,7 @@ def file_attributes(kind: str, format_version: int) -> dict[str, Any]:
 
 
 def _fits_32_bits(variable: xr.Variable) -> bool:
-    """CF-1.8 has no longer integers, but a value goes before that."""
+    """CF-1.8 has no int64: narrow it only if nothing is lost."""
     return variable.dtype == np.int64 and bool((variable.values == variable.values.astype(np.int32)).all())
 
 

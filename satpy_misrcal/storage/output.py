@@ -39,9 +39,9 @@ def protect_inputs(
     existing = {_identity(path): path for path in outputs if path.is_file()}
     if not existing:
         return
-    named, found = list_files([file for file in inputs if not Address.of(file)])
+    named, in_folders = list_files([file for file in inputs if not Address.of(file)])
     taken = [path for path in named if _identity(path) in existing]
-    taken += [path for path in found if _identity(path) in existing and is_read(path)]
+    taken += [path for path in in_folders if _identity(path) in existing and is_read(path)]
     if taken:
         raise InputError(f"{existing[_identity(taken[0])]} is one of the inputs. Name another output.")
 
@@ -71,8 +71,8 @@ def whole_output(target: str | os.PathLike[str], *, folder: bool = False) -> Ite
     """
     target = Path(target).absolute()
     if target.exists() and target.is_dir() != folder:
-        wanted, found = ("folder", "file") if folder else ("file", "folder")
-        raise InputError(f"{target} is a {found}. Name a {wanted} for the output.")
+        wanted, existing_kind = ("folder", "file") if folder else ("file", "folder")
+        raise InputError(f"{target} is a {existing_kind}. Name a {wanted} for the output.")
     with _draft_near(target, target if folder else target.parent) as draft:
         yield draft if folder else draft / target.name
         _move_files(draft, target if folder else target.parent)

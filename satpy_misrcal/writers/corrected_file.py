@@ -42,8 +42,8 @@ def _for_retrievals(orbit: Orbit, camera: str, chosen: Coefficients) -> dict[str
     images = {
         f"{camera}_{band}_{make.__name__}": make(camera, band, chosen, resolution=1100, percent=True)
         for make in (orbit.uncertainty, orbit.stray_light_uncertainty)
-        for own, band in orbit.resolutions()
-        if own == camera
+        for file_camera, band in orbit.resolutions()
+        if file_camera == camera
     }
     is_first = camera == orbit.cameras[0]
     targets = {camera: f"{camera}_satellite"} | ({"sun": "solar"} if is_first else {})
@@ -63,8 +63,8 @@ class _Contents:
         self._orbit = orbit
         self._chosen = chosen
         self._resolution = resolution
-        coarsest, *finer = sorted({resolution or own for own in orbit.resolutions().values()}, reverse=True)
-        self._suffixes = {coarsest: ""} | {own: f"_{own}m" for own in finer}
+        coarsest, *finer = sorted({resolution or stored for stored in orbit.resolutions().values()}, reverse=True)
+        self._suffixes = {coarsest: ""} | {size: f"_{size}m" for size in finer}
 
     @property
     def groups(self) -> list[str | None]:
@@ -84,15 +84,15 @@ class _Contents:
             f"{camera}_{band}_corrected": part.corrected(
                 camera, band, self._chosen, resolution=self._resolution, percent=True
             )
-            for own, band in part.resolutions()
-            if own == camera
+            for file_camera, band in part.resolutions()
+            if file_camera == camera
         }
         return channels | (_for_retrievals(part, camera, self._chosen) if self._resolution == 1100 else {})
 
     def _image(self, name: str, described: dict[str, Any]) -> Image:
         resolution = described["resolution"]
         suffix = self._suffixes[resolution]
-        attrs = {key: own for key, own in described.items() if key != "_FillValue"}
+        attrs = {key: value for key, value in described.items() if key != "_FillValue"}
         if not name.startswith(("longitude", "latitude")):
             attrs |= {"coordinates": f"longitude{suffix} latitude{suffix}", "grid_mapping": "crs"}
         is_class = "flag_values" in attrs
@@ -111,8 +111,8 @@ class _Contents:
         coordinates = {}
         for resolution, suffix in self._suffixes.items():
             for name, (dimension, values, attrs) in projection_coordinates(self._orbit.grid, resolution).items():
-                own = name + suffix if dimension else name
-                coordinates[own] = Coordinate((own,) if dimension else (), np.asarray(values), attrs)
+                full_name = name + suffix if dimension else name
+                coordinates[full_name] = Coordinate((full_name,) if dimension else (), np.asarray(values), attrs)
         if self._resolution == 1100:
             seconds = (self._orbit.times() - _EPOCH) / np.timedelta64(1, "s")
             coordinates["time"] = Coordinate(("y",), seconds, {"standard_name": "time"} | TIME_ATTRIBUTES)
@@ -145,8 +145,10 @@ def _writing(store: Store, whole: Grid, blocks: range, stacks: dict[str, xr.Data
     name = f"misr-write-{uuid.uuid4().hex}"
     tasks = {key: task for stack in stacks.values() for key, task in stack.data.dask.items()}
     for row, block in enumerate(blocks):
-        windows = {own: whole.window(range(block, block + 1), stack.resolution) for own, stack in stacks.items()}
-        corners = {own: (rows.start, columns.start) for own, (rows, columns) in windows.items()}
+        windows = {
+            stacked: whole.window(range(block, block + 1), stack.resolution) for stacked, stack in stacks.items()
+        }
+        corners = {stacked: (rows.start, columns.start) for stacked, (rows, columns) in windows.items()}
         values = [TaskRef((stack.data.name, row, 0)) for stack in stacks.values()]
         tasks[name, row] = Task((name, row), _write_block, store, corners, *values)
     return da.Array(tasks, name, ((1,) * len(blocks),), meta=np.empty(0, bool))

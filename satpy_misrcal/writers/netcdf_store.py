@@ -65,16 +65,16 @@ def _shuffle(words: np.ndarray, before: int, fill: np.unsignedinteger, planes: n
         for x in range(columns):
             inside[x] = words[y, x]
         for chunk in range(len(planes)):
-            own = line[chunk * _CHUNK_COLUMNS :]
+            chunk_line = line[chunk * _CHUNK_COLUMNS :]
             count = np.int32(0)
             for x in range(_CHUNK_COLUMNS):
-                count += np.int32(own[x] == fill)
+                count += np.int32(chunk_line[x] == fill)
             filled[chunk] += count
             for byte in range(planes.shape[1]):
                 plane = planes[chunk, byte, y]
                 shift = np.uint32(8 * byte)
                 for x in range(_CHUNK_COLUMNS):
-                    plane[x] = np.uint8(np.uint32(own[x]) >> shift)
+                    plane[x] = np.uint8(np.uint32(chunk_line[x]) >> shift)
 
 
 def _deflated(planes: np.ndarray, noisy_bytes: int) -> bytes:

@@ -57,7 +57,9 @@ def _strip(chunks: list[list[np.ndarray]]) -> np.ndarray:
     size = 0
     adler32 = 1
     for top in range(0, chunks[0][0].shape[1], _ROWS_AT_A_TIME):
-        rows = _filtered(np.block([[[chunk[:, top : top + _ROWS_AT_A_TIME] for chunk in own]] for own in chunks]))
+        rows = _filtered(
+            np.block([[[chunk[:, top : top + _ROWS_AT_A_TIME] for chunk in band_chunks]] for band_chunks in chunks])
+        )
         parts.append(compressor.compress(rows))
         size += rows.size
         adler32 = isal_zlib.adler32(rows, adler32)
@@ -72,9 +74,9 @@ def _joint_adler32(strips: list[_Strip]) -> int:
     first_sum = 1
     second_sum = 0
     for strip in strips:
-        own_second, own_first = divmod(strip.adler32, 2**16)
-        second_sum = (second_sum + own_second + strip.size * (first_sum - 1)) % _ADLER_MODULUS
-        first_sum = (first_sum + own_first - 1) % _ADLER_MODULUS
+        strip_second, strip_first = divmod(strip.adler32, 2**16)
+        second_sum = (second_sum + strip_second + strip.size * (first_sum - 1)) % _ADLER_MODULUS
+        first_sum = (first_sum + strip_first - 1) % _ADLER_MODULUS
     return second_sum * 2**16 + first_sum
 
 

@@ -17,7 +17,9 @@ _CODEC = Blosc("zstd", clevel=1, shuffle=Blosc.SHUFFLE)
 
 
 def _plain(attrs: dict[str, Any]) -> dict[str, Any]:
-    return {key: own.tolist() if isinstance(own, np.ndarray | np.generic) else own for key, own in attrs.items()}
+    return {
+        key: value.tolist() if isinstance(value, np.ndarray | np.generic) else value for key, value in attrs.items()
+    }
 
 
 def _declare(path: Path, declarations: Declarations) -> None:

@@ -100,7 +100,7 @@ def test_a_swath_beside_its_nominal_place_is_found_in_all_blocks(camera, shift):
         model = nominal_lines(camera, grid.corner(block)).edges
         left, right = (np.polyval(edge, rows)[:, None] + shift for edge in model)
         fit = fit_edges(observed_edges((np.arange(512) > left) & (np.arange(512) < right)), model)
-        assert fit.found > 0
+        assert fit.measured > 0
         assert np.abs([np.polyval(edge, rows) - shift for edge in fit.edges - model]).max() < 1
 
 

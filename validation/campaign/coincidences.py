@@ -187,8 +187,8 @@ class Task:
             return {}
         together = pd.concat(pairs)
         cloudy = pd.Series(modis.fraction_not_clear(granules, together, self.radius_km), together.index)
-        for name, own in pairs.items():
-            own["fraction_not_clear"] = cloudy[name].fillna(own["fraction_not_clear"])
+        for name, of_variant in pairs.items():
+            of_variant["fraction_not_clear"] = cloudy[name].fillna(of_variant["fraction_not_clear"])
         return {name: bool(cloudy[name].isna().any()) for name in pairs}
 
     def run(self) -> dict[str, Outcome]:
@@ -202,9 +202,9 @@ class Task:
             for job in self.jobs
             if (cells := retrieved[job.variant].cells) is not None
         }
-        pairs = {name: own for name, own in pairs.items() if len(own)}
-        for name, found in pairs.items():
-            found["blocks"] = _blocks_around(found, retrieved[name], self.radius_km)
+        pairs = {name: of_variant for name, of_variant in pairs.items() if len(of_variant)}
+        for name, of_variant in pairs.items():
+            of_variant["blocks"] = _blocks_around(of_variant, retrieved[name], self.radius_km)
         has_gaps = self._with_modis(pairs)
         outcomes = {}
         for name, variant in retrieved.items():

@@ -99,17 +99,17 @@ def join_regions(variant: str, cells: dict[Location, pd.DataFrame]) -> tuple[pd.
     """
     kept: dict[Location, pd.DataFrame] = {}
     repeated = 0
-    for path, own in sorted(cells.items(), key=lambda item: (-len(item[1]), str(item[0]))):
+    for path, regions in sorted(cells.items(), key=lambda item: (-len(item[1]), str(item[0]))):
         for earlier_path, earlier in kept.items():
-            if own.empty or earlier.empty:
+            if regions.empty or earlier.empty:
                 continue
-            distance, twin = KDTree(positions(earlier)).query(positions(own))
+            distance, twin = KDTree(positions(earlier)).query(positions(regions))
             is_twin = distance < chord(_SAME_PLACE_KM)
-            apart = np.abs(own["aod_green"].to_numpy() - earlier["aod_green"].to_numpy()[twin])[is_twin]
+            apart = np.abs(regions["aod_green"].to_numpy() - earlier["aod_green"].to_numpy()[twin])[is_twin]
             if np.isfinite(apart).any() and (typical := np.nanmedian(apart)) > _SAME_AOD:
                 difference = f"their AOD, by {typical:.4f} in the same regions, for a reason that they do not record"
                 raise _refusal(variant, earlier_path, path, difference)
-            own = own[~is_twin]
+            regions = regions[~is_twin]
             repeated += int(is_twin.sum())
-        kept[path] = own
+        kept[path] = regions
     return pd.concat(kept.values()), repeated

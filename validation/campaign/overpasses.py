@@ -113,12 +113,12 @@ def _absolute(file: Location) -> Location:
 def find_misr_files(files: Iterable[Location], index: FileIndex, *, level1_too: bool = True) -> MisrFiles:
     """Return what files and folders hold. A named file of no known kind is refused."""
     files = list(files)
-    named, found = (list(map(_absolute, paths)) for paths in list_files(files, (".hdf", ".nc")))
+    named, in_folders = (list(map(_absolute, paths)) for paths in list_files(files, (".hdf", ".nc")))
     result = MisrFiles()
     level1 = []
     is_named = set(named)
     in_netcdf: dict[int | None, list[Location]] = {}
-    for path in dict.fromkeys(named + found):
+    for path in dict.fromkeys(named + in_folders):
         if level1_too and (name := parse_name(path)) and netcdf_left_out([path]):
             in_netcdf.setdefault(name.orbit, []).append(path)
             continue
@@ -143,7 +143,7 @@ def find_misr_files(files: Iterable[Location], index: FileIndex, *, level1_too: 
     if files and not (result.level1 or result.stored):
         if result.unreadable:
             raise InputError(result.unreadable[0])
-        group_by_orbit(filter(parse_name, found))  # Refuses MISR products of other kinds by name.
+        group_by_orbit(filter(parse_name, in_folders))  # Refuses MISR products of other kinds by name.
         kinds = "MISR L1B2 file, retrieval" if level1_too else "retrieval"
         raise InputError(f"{', '.join(map(str, files[:3]))} holds no {kinds} or Level 2 aerosol file.")
     return result

@@ -96,7 +96,7 @@ def _check_output(study: Study) -> None:
     if study.output.is_file():
         raise InputError(f"{study.output} is a file. Name a folder for the output.")
     tables: list[Study | VariantSettings] = [study, *(study.variants or {}).values()]
-    named = [path for own in tables for path in (own.coefficients, own.table) if path]
+    named = [path for table in tables for path in (table.coefficients, table.table) if path]
     protect_inputs(study.report_files, [*named, *study.photometers], _is_photometer_file)
 
 
@@ -119,7 +119,7 @@ def _settings(study: Study, design: Design, facts: dict[str, list[str]]) -> dict
 
 
 def _file_names(design: Design) -> list[str]:
-    stored = (file.path for source in design.sources for own in source.stored.values() for file in own)
+    stored = (file.path for source in design.sources for files in source.stored.values() for file in files)
     return [path.name for path in dict.fromkeys(chain(*design.level1.values(), stored))]
 
 

@@ -21,13 +21,13 @@ _ANCILLARY_SLACK = pd.Timedelta(minutes=20)
 
 
 def _cloud_masks(files: tuple[Path, ...]) -> modis.Granules:
-    named, found = list_files(files, local_only=True)
-    for path in named + [path for path in found if "MOD35" in path.name and path.suffix == ".hdf"]:
+    named, in_folders = list_files(files, local_only=True)
+    for path in named + [path for path in in_folders if "MOD35" in path.name and path.suffix == ".hdf"]:
         if modis.product_of(path) not in ("MOD35_L2", "MOD03"):
             raise InputError(f"{path.name} is not a Terra MODIS cloud mask. Download MOD35_L2, and keep its name.")
-    if files and not any(modis.product_of(path) == "MOD35_L2" for path in named + found):
+    if files and not any(modis.product_of(path) == "MOD35_L2" for path in named + in_folders):
         raise InputError(f"{files[0]} holds no MOD35_L2 file.")
-    return modis.Granules([path.absolute() for path in named + found], "MOD35_L2")
+    return modis.Granules([path.absolute() for path in named + in_folders], "MOD35_L2")
 
 
 class Tasks:

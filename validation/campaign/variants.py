@@ -45,8 +45,8 @@ class Design(NamedTuple):
         return sorted({*self.level1, *(orbit for source in self.sources for orbit in source.stored)})
 
 
-def _method(study: Study, own: VariantSettings, plugins: tuple[Any, ...], index: FileIndex) -> Method:
-    chosen = {key: getattr(study, key) for key in RETRIEVAL_SETTINGS} | own.choices()
+def _method(study: Study, variant: VariantSettings, plugins: tuple[Any, ...], index: FileIndex) -> Method:
+    chosen = {key: getattr(study, key) for key in RETRIEVAL_SETTINGS} | variant.choices()
     ancillary = chosen.pop("ancillary")
     table = chosen.pop("table")
     from_files: list[Any] = [AncillaryFiles(list(ancillary))] if ancillary else []
@@ -61,10 +61,10 @@ def _take_in(source: Source, files: list[Stored]) -> list[str]:
     """Give a variant its stored retrievals, and return notes on them."""
     for file in files:
         source.stored.setdefault(file.orbit, []).append(file)
-    source.stored = {orbit: final_before_firstlook(own) for orbit, own in source.stored.items()}
-    for own in source.stored.values():
-        source.records.add_stored(own)
-    preliminary = {orbit for orbit, own in source.stored.items() if any(file.is_firstlook for file in own)}
+    source.stored = {orbit: final_before_firstlook(of_orbit) for orbit, of_orbit in source.stored.items()}
+    for of_orbit in source.stored.values():
+        source.records.add_stored(of_orbit)
+    preliminary = {orbit for orbit, of_orbit in source.stored.items() if any(file.is_firstlook for file in of_orbit)}
     replaced = {file.orbit for file in files if file.is_firstlook} - preliminary
     notes = []
     if replaced:
@@ -91,9 +91,9 @@ def _papers_design(study: Study, files: MisrFiles, plugins: tuple[Any, ...], ind
     """The paper's three variants. A stored retrieval takes the place of that variant from its orbit's L1B2 files."""
     with_stored = {file.orbit for file in files.stored}
     level1 = {
-        orbit: own
-        for orbit, own in files.level1.items()
-        if orbit not in with_stored or any(getattr(parse_name(path), "camera", None) for path in own)
+        orbit: granules
+        for orbit, granules in files.level1.items()
+        if orbit not in with_stored or any(getattr(parse_name(path), "camera", None) for path in granules)
     }
     sources = [Source(STANDARD, None), Source(UNCORRECTED, None), Source(CORRECTED, UNCORRECTED)]
     notes = []
@@ -107,31 +107,31 @@ def _papers_design(study: Study, files: MisrFiles, plugins: tuple[Any, ...], ind
 def _stored_files(name: str, patterns: tuple[Location, ...], index: FileIndex) -> MisrFiles:
     paths = []
     for pattern in patterns:
-        if not (found := matching_files(pattern)):
+        if not (matches := matching_files(pattern)):
             raise InputError(f'The variant "{name}" names {pattern}, which does not exist.')
-        paths += found
+        paths += matches
     return find_misr_files(paths, index, level1_too=False)
 
 
 def _named_design(study: Study, files: MisrFiles, plugins: tuple[Any, ...], index: FileIndex) -> Design:
     variants = study.variants or {}
     design = Design([], {}, list(files.unreadable), [], [])
-    for name, own in variants.items():
+    for name, variant in variants.items():
         source = Source(name, design.sources[0].name if design.sources else None)
         design.sources.append(source)
-        if own.retrievals:
-            stored = _stored_files(name, own.retrievals, index)
+        if variant.retrievals:
+            stored = _stored_files(name, variant.retrievals, index)
             design.unreadable.extend(stored.unreadable)
             design.notes.extend(_take_in(source, stored.stored))
             continue
         if not files.level1:
             raise InputError(f'The variant "{name}" needs L1B2 files in "misr", or "retrievals" of its own.')
-        source.method = _method(study, own, plugins, index)
+        source.method = _method(study, variant, plugins, index)
         design.level1.update(files.level1)
-        inherited = [key for key in _GIVEN_VALUES if getattr(study, key) is not None and key not in own.choices()]
-        if own.ancillary and inherited:
+        inherited = [key for key in _GIVEN_VALUES if getattr(study, key) is not None and key not in variant.choices()]
+        if variant.ancillary and inherited:
             design.warnings.append(f'In "{name}", the study\'s {" and ".join(inherited)} overrides any ancillary file.')
-    used = {file.path for source in design.sources for own in source.stored.values() for file in own}
+    used = {file.path for source in design.sources for of_orbit in source.stored.values() for file in of_orbit}
     if left := [file.path for file in files.stored if file.path not in used and not file.is_firstlook]:
         design.warnings.append(
             f'Retrievals in "misr" that no variant names under "retrievals" are not used: {len(left)}, as {left[0]}.'
@@ -148,7 +148,7 @@ def _unused_settings(study: Study, design: Design, plugins: tuple[Any, ...]) -> 
         variants.get(source.name, VariantSettings(corrected=True)) for source in design.sources if source.method
     ]
     given = [key for key in (*RETRIEVAL_SETTINGS, "blocks") if getattr(study, key) != Study.model_fields[key].default]
-    unused = [key for key in given if all(key in own.choices() for own in computed)]
+    unused = [key for key in given if all(key in variant.choices() for variant in computed)]
     return unused + (["plugins"] if plugins and not computed else [])
 
 

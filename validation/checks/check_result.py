@@ -1,4 +1,4 @@
-"""What ``check`` found, as words and as plain values."""
+"""The result of ``check``, as words and as plain values."""
 
 import shlex
 import textwrap

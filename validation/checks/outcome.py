@@ -1,4 +1,4 @@
-"""What one check of the reading found."""
+"""The outcome of one check of the reading."""
 
 from collections.abc import Iterable
 from typing import Literal, NamedTuple

@@ -1,4 +1,4 @@
-"""What a fit found, as text and as a coefficient file."""
+"""The result of a fit, as text and as a coefficient file."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -36,7 +36,7 @@ class ChannelFit(NamedTuple):
 def channels_of(name: str) -> list[tuple[str, str]]:
     """Return the (camera, band) of a name such as "An_nir", or the nine of a name such as "nir"."""
     camera, _, band = name.rpartition("_")
-    return [(own, band) for own in ([camera] if camera else CAMERAS)]
+    return [(each_camera, band) for each_camera in ([camera] if camera else CAMERAS)]
 
 
 def put(table: dict[str, Any], dotted_key: str, value: Any) -> None:
@@ -94,8 +94,8 @@ class Fit:
         changes: dict[str, Any] = {}
         record = {}
         for name, channel in self.channels.items():
-            own = [value for value in channel.values if value.constrained or self.writes_every_value]
-            for value, (camera, band) in product(own, channels_of(name)):
+            written = [value for value in channel.values if value.constrained or self.writes_every_value]
+            for value, (camera, band) in product(written, channels_of(name)):
                 put(changes, f"channels.{camera}_{band}.{value.key}", _rounded(value.value))
                 if value.key.endswith(".amplitude"):
                     term = value.key.split(".")[1]
@@ -104,7 +104,7 @@ class Fit:
                 "cost_before": _rounded(channel.cost_before),
                 "cost_after": _rounded(channel.cost_after),
                 "not_constrained": [value.key for value in channel.values if not value.constrained],
-                "uncertainty": {value.key: _rounded(value.uncertainty) for value in own},
+                "uncertainty": {value.key: _rounded(value.uncertainty) for value in written},
             } | {test: _rounded(pair) for test, pair in channel.tests.items()}
         if self.writes_every_value and (weak := self._weak_keys):
             changes["provisional"] = weak

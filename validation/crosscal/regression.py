@@ -42,12 +42,12 @@ def _jackknife_variances(
     """The variances that follow from leaving out each group in turn, by one Newton step."""
     _, numbers = np.unique(groups, return_inverse=True)
     count = numbers.max() + 1
-    own_hessians = np.empty((count, *hessian.shape))
+    group_hessians = np.empty((count, *hessian.shape))
     for first, second in combinations_with_replacement(range(len(hessian)), 2):
         sums = np.bincount(numbers, curvatures * jacobian[first] * jacobian[second])
-        own_hessians[:, first, second] = own_hessians[:, second, first] = sums
-    own_gradients = np.column_stack([np.bincount(numbers, pulls * row) for row in jacobian])
-    shifts = np.linalg.solve(hessian - own_hessians, own_gradients[..., None])[..., 0]
+        group_hessians[:, first, second] = group_hessians[:, second, first] = sums
+    group_gradients = np.column_stack([np.bincount(numbers, pulls * row) for row in jacobian])
+    shifts = np.linalg.solve(hessian - group_hessians, group_gradients[..., None])[..., 0]
     return (count - 1) * shifts.var(axis=0)
 
 
@@ -65,7 +65,7 @@ def _uncertainties(
     hessian = (scaled * curvatures) @ scaled.T + np.eye(len(scaled))
     formal = np.linalg.inv(hessian)
     from_prior = np.diag(formal @ formal)
-    scatters = [from_prior + _jackknife_variances(scaled, pulls, curvatures, hessian, own) for own in usable]
+    scatters = [from_prior + _jackknife_variances(scaled, pulls, curvatures, hessian, grouping) for grouping in usable]
     return prior_sigmas * np.sqrt(np.max([np.diag(formal), *scatters], axis=0))
 
 
@@ -87,7 +87,7 @@ def robust_fit(
     groupings
         Ways to number the pixels so that those with different numbers have independent errors.
     """
-    found = least_squares(
+    solution = least_squares(
         lambda values: np.concatenate([residuals(values), (values - prior.means) / prior.sigmas]),
         np.clip(start, prior.lower, prior.upper),
         lambda values: np.concatenate([jacobian(values), np.diag(1 / prior.sigmas)], axis=1).T,
@@ -98,6 +98,6 @@ def robust_fit(
         ftol=_TOLERANCE,
         max_nfev=_MAX_EVALUATIONS,
     )
-    if not found.success:
-        return Estimate(found.x, np.full(len(start), np.inf))
-    return Estimate(found.x, _uncertainties(residuals(found.x), jacobian(found.x), prior.sigmas, groupings))
+    if not solution.success:
+        return Estimate(solution.x, np.full(len(start), np.inf))
+    return Estimate(solution.x, _uncertainties(residuals(solution.x), jacobian(solution.x), prior.sigmas, groupings))

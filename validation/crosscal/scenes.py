@@ -26,10 +26,10 @@ def default_ghost() -> Ghost:
 
 def open_orbits(files: Any, blocks: tuple[int, int] | None) -> list[Orbit]:
     """Return each orbit that has radiance among the files."""
-    found = level1_files(files)
-    orbits = [Orbit(own, blocks) for (_, number), own in group_by_orbit(found).items() if number is not None]
+    level1 = level1_files(files)
+    orbits = [Orbit(granules, blocks) for (_, number), granules in group_by_orbit(level1).items() if number is not None]
     if not any(orbit.cameras for orbit in orbits):
-        raise InputError(f"No L1B2 radiance file came with {found[0]}. Add a camera's file (MI1B2E).")
+        raise InputError(f"No L1B2 radiance file came with {level1[0]}. Add a camera's file (MI1B2E).")
     return [orbit for orbit in orbits if orbit.cameras]
 
 

@@ -115,10 +115,10 @@ class Comparison:
         """The pairs of each variant, followed by those of its screened one."""
         parts = []
         for name in self.names:
-            own = self.pairs[self.pairs["variant"] == name]
-            parts.append(own)
+            of_variant = self.pairs[self.pairs["variant"] == name]
+            parts.append(of_variant)
             if SCREENED in self.suffixes:
-                parts.append(own[own["is_clear"]].assign(variant=name + SCREENED))
+                parts.append(of_variant[of_variant["is_clear"]].assign(variant=name + SCREENED))
         return pd.concat(parts, ignore_index=True)
 
     @cached_property

@@ -64,20 +64,20 @@ def _means(table: pd.DataFrame) -> dict[str, float]:
 
 def _pair(area: pd.DataFrame, readings: pd.DataFrame) -> dict[str, object]:
     """One coincidence, from the regions around a site and its readings."""
-    found = area.dropna(subset="aod_green")
+    retrieved = area.dropna(subset="aod_green")
     longitude, latitude = map(float, lonlat_of(positions(readings).mean(axis=0)))
     return {
         "network": readings["network"].iloc[0] if "network" in readings else "",
-        "time": found["time"].mean().round("s"),
+        "time": retrieved["time"].mean().round("s"),
         "latitude": latitude,
         "longitude": longitude,
-        **_means(found),
+        **_means(retrieved),
         **{f"reference_{name}": value for name, value in _means(readings).items()},
         "fraction_not_clear": float(area["fraction_not_clear"].mean()),
-        "n_retrievals": len(found),
+        "n_retrievals": len(retrieved),
         "n_readings": len(readings),
         # Neighbouring regions share their errors, so the uncertainty of their mean is their mean uncertainty.
-        "aod_uncertainty": float(found["aod_uncertainty"].mean()),
+        "aod_uncertainty": float(retrieved["aod_uncertainty"].mean()),
     }
 
 
@@ -92,18 +92,18 @@ def match_cells(cells: pd.DataFrame, reference: pd.DataFrame, radius_km: float, 
         readings = readings[readings["time"].between(cells["time"].min() - window, cells["time"].max() + window)]
         tree = KDTree(positions(cells))
         cell_times = cells["time"].to_numpy()
-        for site, own in readings.groupby("site", observed=True):
-            places = positions(own)
+        for site, of_site in readings.groupby("site", observed=True):
+            places = positions(of_site)
             used = []
             around = set()
             for index, near in enumerate(tree.query_ball_point(places, chord(radius_km))):
                 near = np.array(near, int)
-                near = near[np.abs(cell_times[near] - own["time"].to_numpy()[index]) <= window]
+                near = near[np.abs(cell_times[near] - of_site["time"].to_numpy()[index]) <= window]
                 if retrieved[near].any():
                     used.append(index)
                     around.update(near.tolist())
             if used:
-                rows.append({"site": site} | _pair(cells.iloc[sorted(around)], own.iloc[used]))
+                rows.append({"site": site} | _pair(cells.iloc[sorted(around)], of_site.iloc[used]))
     return pd.DataFrame(rows, columns=COLUMNS)
 
 

@@ -40,7 +40,7 @@ class Pixels(NamedTuple):
 def _bounds(parts: list[Pixels]) -> np.ndarray:
     """(west, south, east, north) of each part."""
     return np.array(
-        [(own.longitude.min(), own.latitude.min(), own.longitude.max(), own.latitude.max()) for own in parts]
+        [(part.longitude.min(), part.latitude.min(), part.longitude.max(), part.latitude.max()) for part in parts]
     )
 
 

@@ -204,7 +204,7 @@ def draw_retrieval(
         parts = [Pixels.of(aod[None, rows].astype(np.float32), longitude[rows], latitude[rows]) for rows in strips]
         write_geotiff(path, parts, 4400, [f"aod_{band}"], result.attrs)
         return
-    found = np.isfinite(aod)
+    is_retrieved = np.isfinite(aod)
     number, span, steps, name = (result.attrs.get(key) for key in ("orbit", "blocks", "corrections", "coefficient_set"))
     times = result["time"].values if "time" in result.variables else np.array([], "datetime64[s]")
     title = (
@@ -216,7 +216,7 @@ def draw_retrieval(
     screened = result["flag"].transpose("y", "x").values > 1
     axes.pcolormesh(*corners, np.where(screened, 0, np.nan), cmap="Greys", vmin=-1, vmax=2, rasterized=True)
     mesh = axes.pcolormesh(*corners, aod, vmin=0, vmax=np.nanpercentile(aod, 99), rasterized=True)
-    axes.set_aspect(1 / np.cos(np.radians(latitude[found].mean())))
+    axes.set_aspect(1 / np.cos(np.radians(latitude[is_retrieved].mean())))
     draw_coasts(axes, filled=False)
     label_degrees(axes)
     figure.text(0.01, 0.005, CREDIT, fontsize=7)

@@ -28,8 +28,8 @@ _helper = HelperProcess(time_limit=120)
 
 def product_of(path: Path) -> str | None:
     """Return MOD021KM, MOD03 or MOD35_L2, if a file is named as one of them."""
-    found = _NAME.match(path.name)
-    return found["product"] if found else None
+    parts = _NAME.match(path.name)
+    return parts["product"] if parts else None
 
 
 def start_of(name: str) -> datetime | None:
@@ -48,7 +48,7 @@ class Granules:
         for path in files:
             if start := start_of(path.name):
                 by_start.setdefault(start, {})[str(product_of(path))] = path
-        self._starts = sorted(start for start, own in by_start.items() if product in own)
+        self._starts = sorted(start for start, products in by_start.items() if product in products)
         self._files = [
             [by_start[start][name] for name in (product, "MOD03") if name in by_start[start]] for start in self._starts
         ]
@@ -95,13 +95,13 @@ def read_granule(
 ) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
     """Return a granule's longitudes, latitudes and datasets at 1 km. A cloud mask is NaN where it is not determined."""
     try:
-        found = _helper.call(_arrays_or_error, [str(file.absolute()) for file in files], reader, names)
+        answer = _helper.call(_arrays_or_error, [str(file.absolute()) for file in files], reader, names)
     except ChildProcessError:
-        found = "the HDF4 library crashed or hung"
-    if isinstance(found, str):
+        answer = "the HDF4 library crashed or hung"
+    if isinstance(answer, str):
         named = " with ".join(map(str, files))
-        raise InputError(f"{named} cannot be read by Satpy's {reader} reader ({found}). Download it again.")
-    longitude, latitude, *values = found
+        raise InputError(f"{named} cannot be read by Satpy's {reader} reader ({answer}). Download it again.")
+    longitude, latitude, *values = answer
     return longitude, latitude, values
 
 

@@ -51,8 +51,8 @@ def _binned_errors(findings: Findings, suffix: str, title: str) -> Figure:
     for (panel,), quantity in zip(axes, comparison.quantities, strict=True):
         rows = comparison.errors(quantity).dropna(subset="level")
         for place, (name, style) in enumerate(_styles(comparison).items(), 1):
-            own = rows[rows["variant"] == name + suffix]
-            groups = own["error"].abs().groupby(np.searchsorted(limits[:-1], own["level"]))
+            of_variant = rows[rows["variant"] == name + suffix]
+            groups = of_variant["error"].abs().groupby(np.searchsorted(limits[:-1], of_variant["level"]))
             x = groups.size().index + place / (len(comparison.names) + 1)
             enough = groups.size() >= _FOR_WHISKERS
             panel.vlines(x, groups.quantile(0.25).where(enough), groups.quantile(0.75).where(enough), style["color"])
@@ -79,11 +79,15 @@ def _scatter_panel(panel: Axes, comparison: Comparison, quantity: str) -> None:
     handles = []
     labels = []
     for name, style in _styles(comparison).items():
-        own = rows[rows["variant"] == name]
-        many = len(own) > _MOST_VECTOR_POINTS
-        handles += panel.plot(own["reference"], own["retrieved"], markersize=4, alpha=0.7, rasterized=many, **style)
-        found = statistics_of(comparison.sample(own, quantity))
-        labels.append(f"{name}: n = {len(own)}, r = {number('r', found['r'])}, RMSE = {number('rmse', found['rmse'])}")
+        of_variant = rows[rows["variant"] == name]
+        many = len(of_variant) > _MOST_VECTOR_POINTS
+        handles += panel.plot(
+            of_variant["reference"], of_variant["retrieved"], markersize=4, alpha=0.7, rasterized=many, **style
+        )
+        scores = statistics_of(comparison.sample(of_variant, quantity))
+        labels.append(
+            f"{name}: n = {len(of_variant)}, r = {number('r', scores['r'])}, RMSE = {number('rmse', scores['rmse'])}"
+        )
     panel.legend(handles, labels, loc="upper center", bbox_to_anchor=(0.5, -0.16), fontsize=8, frameon=False)
     title = "Ångström exponent" if quantity == ANGSTROM else aod_in_words(quantity)
     panel.set(title=title, xlabel="Photometer", ylabel="Retrieval", xlim=span[[0, -1]], ylim=span[[0, -1]])
@@ -124,12 +128,19 @@ def _map(findings: Findings, rows: pd.DataFrame) -> Figure:
     limit = max(float(rows["error"].abs().quantile(0.95)), 0.01)
     style: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "edgecolors": "k", "linewidths": 0.4}
     networks = {}
-    for network, own in rows.groupby("network"):
+    for network, of_network in rows.groupby("network"):
         marker = "D" if network == "MAN" else "o"
         world.scatter(
-            np.radians(own["longitude"]), np.radians(own["latitude"]), 18, own["error"], marker=marker, **style
+            np.radians(of_network["longitude"]),
+            np.radians(of_network["latitude"]),
+            18,
+            of_network["error"],
+            marker=marker,
+            **style,
         )
-        points = close.scatter(own["east"], own["latitude"], 35, own["error"], marker=marker, **style)
+        points = close.scatter(
+            of_network["east"], of_network["latitude"], 35, of_network["error"], marker=marker, **style
+        )
         networks[network] = Line2D([], [], color="k", marker=marker, markerfacecolor="w", linestyle="none")
     world.set_xticks(np.radians(range(-120, 121, 60)), [])
     world.set_yticks(np.radians(range(-60, 61, 30)))
@@ -149,15 +160,15 @@ def _map(findings: Findings, rows: pd.DataFrame) -> Figure:
 
 def _uncertainty(findings: Findings) -> Figure:
     comparison = findings.comparison
-    title = f"The retrieval's own uncertainty, for the {aod_in_words(comparison.lead)}"
+    title = f"The retrieval's stated uncertainty, for the {aod_in_words(comparison.lead)}"
     figure, ((binned, shares),) = new_figure(title, findings.simulated, 1, 2, (10, 4.8))
     bins = findings.uncertainty[findings.uncertainty["bin"] != "all"]
     rows = comparison.errors(comparison.lead).dropna(subset="aod_uncertainty")
     for name, style in _styles(comparison).items():
-        own = bins[bins["variant"] == name]
-        binned.plot(own["expected_error"], own["observed_p68"], **style)
-        own = rows[rows["variant"] == name]
-        sizes = np.sort(own["error"].abs() / expected_error(own["aod_uncertainty"].to_numpy(float)))
+        of_variant = bins[bins["variant"] == name]
+        binned.plot(of_variant["expected_error"], of_variant["observed_p68"], **style)
+        of_variant = rows[rows["variant"] == name]
+        sizes = np.sort(of_variant["error"].abs() / expected_error(of_variant["aod_uncertainty"].to_numpy(float)))
         shares.step(np.r_[0, sizes], np.linspace(0, 100, len(sizes) + 1), where="post", color=style["color"])
     top = 1.1 * bins[["expected_error", "observed_p68"]].to_numpy().max()
     binned.plot([0, top], [0, top], "k--", linewidth=0.8)

@@ -1,4 +1,4 @@
-"""What a validation found."""
+"""The findings of a validation."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -42,7 +42,9 @@ class Findings:
         comparison = self.comparison
         rows = comparison.matchups.drop(columns=["coincidence", "overpass", "is_clear"], errors="ignore")
         baselines = {
-            name + suffix: own or "" for name, own in comparison.baselines.items() for suffix in (SCREENED, "")
+            name + suffix: baseline or ""
+            for name, baseline in comparison.baselines.items()
+            for suffix in (SCREENED, "")
         }
         return rows.assign(baseline=rows["variant"].map(baselines))
 
@@ -63,7 +65,7 @@ class Findings:
 
     @cached_property
     def uncertainty(self) -> pd.DataFrame:
-        """The test of the retrievals' own uncertainty."""
+        """The test of the retrievals' stated uncertainty."""
         return uncertainty_table(self.comparison)
 
     @cached_property

@@ -84,9 +84,9 @@ def _with_intervals(findings: Findings, name: str, title: str, long: pd.DataFram
     counts = findings.tables.statistics.set_index(["subset", "quantity", "variant"])["n"].to_dict()
     signed = "baseline" in long
     rows = []
-    for (subset, quantity, variant), own in long.groupby(["subset", "quantity", "variant"], sort=False):
+    for (subset, quantity, variant), of_variant in long.groupby(["subset", "quantity", "variant"], sort=False):
         cells = [Cell(label_of(quantity)), Cell(variant), Cell(str(counts[subset, quantity, variant]))]
-        for row in own[own["statistic"].isin(statistics)].itertuples():
+        for row in of_variant[of_variant["statistic"].isin(statistics)].itertuples():
             value, low, high = (number(row.statistic, one, signed) for one in (row.value, row.low, row.high))
             cells.append(Cell(value, "" if math.isnan(row.low) else f"{low} to {high}"))
         rows.append(cells)
@@ -136,7 +136,7 @@ def _change_tables(findings: Findings) -> Iterator[Table]:
 def _uncertainty_table(findings: Findings) -> Table:
     one, two = GAUSSIAN_SHARES
     note = (
-        "After Sayer et al. (2020). σ is the retrieval's own uncertainty. The expected error adds the photometer's, a "
+        "After Sayer et al. (2020). σ is the stated uncertainty. The expected error adds the photometer's, a "
         f"provisional {PHOTOMETER_UNCERTAINTY}, in quadrature; its median is shown. The observed error is the 68th "
         f"percentile of the error's size. If σ is true the two agree, {one:.0f}% and {two:.0f}% of errors lie within "
         "1× and 2× the expected, and the errors divided by it have a mean of 0 and an SD of 1."
@@ -144,7 +144,7 @@ def _uncertainty_table(findings: Findings) -> Table:
     numbers = ["n", "within_uncertainty", "expected_error", "observed_p68", "within_expected", "within_2_expected"]
     return _plain(
         "own_uncertainty",
-        f"The retrieval's own uncertainty, for the {aod_in_words(findings.comparison.lead)}",
+        f"The retrieval's stated uncertainty, for the {aod_in_words(findings.comparison.lead)}",
         findings.uncertainty[findings.uncertainty["bin"] == "all"],
         {"variant": "Variant"},
         [*numbers, "normalised_mean", "normalised_sd"],
@@ -156,9 +156,9 @@ def _tables(findings: Findings) -> Iterator[Table]:
     comparison = findings.comparison
     intervals = findings.tables.intervals
     subsets = {subset: intervals[intervals["subset"] == subset] for subset in SUBSETS}
-    for subset, own in subsets.items():
+    for subset, of_subset in subsets.items():
         title = f"Errors for {_subset_in_words(comparison, subset)}"
-        table = _with_intervals(findings, subset, title, own, PAPERS_NAMES)
+        table = _with_intervals(findings, subset, title, of_subset, PAPERS_NAMES)
         yield _with_published_rows(table) if findings.shows_published else table
     yield from _change_tables(findings)
     yield _with_intervals(findings, "further", "Regression, means and GCOS, for all AOD", subsets["all"], FURTHER_NAMES)
@@ -200,14 +200,20 @@ def variants_table(comparison: Comparison) -> Table:
     for setting in (*SETTINGS, *OF_THE_OVERPASS):
         texts = []
         for name, record in comparison.records.items():
-            own = files.loc[files["variant"] == name, INPUT_COLUMNS[setting]] if setting in INPUT_COLUMNS else None
-            texts.append(": ".join(filter(None, [record.get(setting), "" if own is None else _files_in_words(own)])))
+            file_texts = (
+                files.loc[files["variant"] == name, INPUT_COLUMNS[setting]] if setting in INPUT_COLUMNS else None
+            )
+            texts.append(
+                ": ".join(
+                    filter(None, [record.get(setting), "" if file_texts is None else _files_in_words(file_texts)])
+                )
+            )
         if any(texts) and (setting != "blocks" or setting in differing):
             mark = DIFFERS if setting in differing else "same"
             rows.append([Cell(setting), Cell(mark), *(Cell(text or NONE) for text in texts)])
     headings = ["Setting", "", *comparison.names]
     if not comparison.names[1:]:
-        rows = [[setting, Cell(""), own] for setting, _, own in rows]
+        rows = [[setting, Cell(""), cell] for setting, _, cell in rows]
     note = "" if rows else "The matchups do not record how their numbers were made."
     return Table("variants", "What made each variant", headings, rows, note, len(headings))
 

@@ -44,14 +44,16 @@ def _changes(comparison: Comparison, labels: dict[str, object], resampled: dict[
     """Variants have the same coincidences, and so the same draws: the difference of their resamples is paired."""
     rows: list[dict] = []
     for change, suffix in product(comparison.changes, comparison.suffixes):
-        own, baseline = resampled[change.variant + suffix], resampled[change.baseline + suffix]
+        changed, baseline = resampled[change.variant + suffix], resampled[change.baseline + suffix]
         about = {
             "variant": change.variant + suffix,
             "baseline": change.baseline + suffix,
             "differs_in": " ".join(change.differs_in),
         }
-        both_have_it = own[0, 0] == baseline[0, 0]
-        rows += _with_intervals(labels | about, own - baseline if both_have_it else np.full((1, len(NAMES)), np.nan))
+        both_have_it = changed[0, 0] == baseline[0, 0]
+        rows += _with_intervals(
+            labels | about, changed - baseline if both_have_it else np.full((1, len(NAMES)), np.nan)
+        )
     return rows
 
 
@@ -67,10 +69,12 @@ def make_tables(comparison: Comparison) -> Tables:
         labels: dict[str, object] = {"subset": subset, "quantity": quantity}
         resampled = {}
         for name in comparison.all_names:
-            own = rows[rows["variant"] == name]
-            resampled[name] = resampled_statistics(comparison.sample(own, quantity), own[comparison.resample])
+            of_variant = rows[rows["variant"] == name]
+            resampled[name] = resampled_statistics(
+                comparison.sample(of_variant, quantity), of_variant[comparison.resample]
+            )
             values = dict(zip(NAMES, resampled[name][0], strict=True))
-            statistics.append(labels | {"variant": name} | values | {"n": len(own)})
+            statistics.append(labels | {"variant": name} | values | {"n": len(of_variant)})
             intervals += _with_intervals(labels | {"variant": name}, resampled[name])
         changes += _changes(comparison, labels, resampled)
     return Tables(
@@ -84,45 +88,49 @@ def _statistics_by(comparison: Comparison, quantity: str, rows: pd.DataFrame, co
     sample = comparison.sample(rows, quantity)
     members = rows.groupby([column, "variant"], observed=True).indices
     for group, name in product(rows[column].drop_duplicates().sort_values(), comparison.all_names):
-        if (own := members.get((group, name))) is not None:
+        if (indices := members.get((group, name))) is not None:
             labels = {column: group, "quantity": quantity, "variant": name}
-            yield labels | statistics_of(sample.rows(own)) | {"n": len(own)}
+            yield labels | statistics_of(sample.rows(indices)) | {"n": len(indices)}
 
 
 def by_aod(comparison: Comparison) -> pd.DataFrame:
     """Return the statistics in ranges of the photometer's lead AOD. A range includes its lower end."""
-    found: list[dict] = []
+    records: list[dict] = []
     for quantity in comparison.quantities:
         rows = comparison.errors(quantity).dropna(subset="level")
         ranges = pd.cut(rows["level"], [-np.inf, *AOD_EDGES, np.inf], right=False, labels=AOD_RANGES)
-        found += _statistics_by(comparison, quantity, rows.assign(aod_range=ranges), "aod_range")
-    return pd.DataFrame(found, columns=["aod_range", "quantity", "variant", *NAMES])
+        records += _statistics_by(comparison, quantity, rows.assign(aod_range=ranges), "aod_range")
+    return pd.DataFrame(records, columns=["aod_range", "quantity", "variant", *NAMES])
 
 
 def by_site(comparison: Comparison) -> pd.DataFrame:
     """Return each site's statistics, with its network and the mean place of its coincidences."""
     places = []
-    for site, own in comparison.pairs.reindex(columns=["site", "network", "latitude", "longitude"]).groupby("site"):
-        longitude, latitude = map(float, lonlat_of(positions(own).mean(axis=0)))
-        places.append({"site": site, "network": own["network"].iloc[0], "latitude": latitude, "longitude": longitude})
-    found = [
+    for site, of_site in comparison.pairs.reindex(columns=["site", "network", "latitude", "longitude"]).groupby("site"):
+        longitude, latitude = map(float, lonlat_of(positions(of_site).mean(axis=0)))
+        places.append(
+            {"site": site, "network": of_site["network"].iloc[0], "latitude": latitude, "longitude": longitude}
+        )
+    records = [
         row
         for quantity in comparison.quantities
         for row in _statistics_by(comparison, quantity, comparison.errors(quantity), "site")
     ]
-    return pd.DataFrame(places).merge(pd.DataFrame(found, columns=["site", "quantity", "variant", *NAMES]))
+    return pd.DataFrame(places).merge(pd.DataFrame(records, columns=["site", "quantity", "variant", *NAMES]))
 
 
 def uncertainty_table(comparison: Comparison) -> pd.DataFrame:
     """Return the test of each variant that states its uncertainty, which is that of the AOD near 558 nm."""
-    found = []
+    records = []
     if "aod_uncertainty" in comparison.pairs and comparison.lead in ("green", "550"):
         rows = comparison.errors(comparison.lead)
         for name in comparison.all_names:
-            own = rows[rows["variant"] == name]
-            test = uncertainty.uncertainty_test(own["error"].to_numpy(float), own["aod_uncertainty"].to_numpy(float))
-            found += test.assign(variant=name).to_dict("records")
-    return pd.DataFrame(found, columns=["variant", *uncertainty.COLUMNS])
+            of_variant = rows[rows["variant"] == name]
+            test = uncertainty.uncertainty_test(
+                of_variant["error"].to_numpy(float), of_variant["aod_uncertainty"].to_numpy(float)
+            )
+            records += test.assign(variant=name).to_dict("records")
+    return pd.DataFrame(records, columns=["variant", *uncertainty.COLUMNS])
 
 
 def variants_table(comparison: Comparison) -> pd.DataFrame:

@@ -30,20 +30,20 @@ _FALSE = ("", "0", "0.0", "no", "n", "false", "f", "falsch", "faux", "falso", "o
 
 def _rules(path: Path, rows: pd.DataFrame) -> dict[str, Any]:
     """The envelopes and the resampling that the table was made with, if it says."""
-    found: dict[str, Any] = {}
+    rules: dict[str, Any] = {}
     for name in {"one_sigma", "two_sigma", "resample", "format_version"} & set(rows):
         values = sorted(set(rows[name].str.lower()) - {""})
         if values[1:]:
             raise InputError(f'{path} has both {values[0]} and {values[1]} under "{name}". Keep one of them.')
-        found |= dict.fromkeys([name] if values else [], *values)
-    if (version := found.pop("format_version", "1")) not in ("1", "1.0", "1,0"):
+        rules |= dict.fromkeys([name] if values else [], *values)
+    if (version := rules.pop("format_version", "1")) not in ("1", "1.0", "1,0"):
         raise InputError(f"{path} has format version {version}. Upgrade satpy-misrcal.")
-    if found.get("resample", "site") not in ("site", "overpass", "coincidence"):
-        raise InputError(f'{path} has {found["resample"]} under "resample", and not site or overpass.')
-    envelopes = {name: Envelope.of_formula(found[name], str(path)) for name in found.keys() - {"resample"}}
+    if rules.get("resample", "site") not in ("site", "overpass", "coincidence"):
+        raise InputError(f'{path} has {rules["resample"]} under "resample", and not site or overpass.')
+    envelopes = {name: Envelope.of_formula(rules[name], str(path)) for name in rules.keys() - {"resample"}}
     if "one_sigma" in envelopes:
         envelopes.setdefault("two_sigma", envelopes["one_sigma"].doubled())
-    return found | envelopes
+    return rules | envelopes
 
 
 def _completed(table: MatchupTable) -> MatchupTable:

@@ -98,7 +98,7 @@ def write_file(
     file = HDF(str(path), HC.WRITE)
     vdatas = file.vstart()
     vgroups = file.vgstart()
-    for name, (own, references) in described.items():
+    for name, (grid_attributes, references) in described.items():
         top, fields, listed = groups = [vgroups.create(label) for label in (name, "Data Fields", "Grid Attributes")]
         top._class = "GRID"
         fields._class = "GRID Vgroup"
@@ -107,7 +107,7 @@ def write_file(
         top.insert(listed)
         for reference in references:
             fields.add(_DATA_GROUP, reference)
-        for key, value in own.items():
+        for key, value in grid_attributes.items():
             listed.insert(table := _write_table(vdatas, key, {"AttrValues": np.array([value])}, "Attr0.0"))
             table.detach()
         for group in groups:

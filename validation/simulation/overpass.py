@@ -87,8 +87,8 @@ def simulate_overpass(
             channels = [chosen.channel(camera, band) for band in BANDS]
             clean = truth["reflectance"].sel(camera=camera).values
             seen = [
-                view.add_stray_light(image / (own.gain * trend), own.ghost)
-                for image, own in zip(clean, channels, strict=True)
+                view.add_stray_light(image / (channel.gain * trend), channel.ghost)
+                for image, channel in zip(clean, channels, strict=True)
             ]
             reported = np.where(view.inside, np.tensordot(np.linalg.inv(chosen.out_of_band), seen, 1), np.nan)
             clean[:, ~view.inside] = np.nan

@@ -77,9 +77,10 @@ def write_geometry(folder: Path, grid: Grid, orbit: int, angles: xr.Dataset, lan
     """Write the GMP and AGP files."""
     fields = _sun_fields(angles)
     for camera in CAMERAS:
-        own = angles.sel(camera=camera)
+        of_camera = angles.sel(camera=camera)
         fields |= {
-            camera + name: own[f"view_{name.lower()}"].where(own["seen"], _NO_ANGLE) for name in ("Zenith", "Azimuth")
+            camera + name: of_camera[f"view_{name.lower()}"].where(of_camera["seen"], _NO_ANGLE)
+            for name in ("Zenith", "Azimuth")
         }
     layers = [
         Layer("GeometricParameters", name, blocks_of(grid, field.values), _NO_ANGLE) for name, field in fields.items()

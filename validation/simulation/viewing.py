@@ -35,10 +35,14 @@ class View:
         line = (self.seconds - self.seconds.min()) / (4 * LINE_SECONDS)
         bins = self.place * BINS - 0.5
         rows, columns, lines = *(np.arange(size) for size in truth.shape), np.arange(int(line.max()) + 2)
-        column_of = np.array([np.interp(np.arange(BINS), own, columns) for own in bins])
-        line_of = np.array([np.interp(own, columns, values) for own, values in zip(column_of, line, strict=True)])
-        row = np.array([np.interp(lines, own, rows, np.nan, np.nan) for own in line_of.T])
-        column = np.array([np.interp(own, rows, values) for own, values in zip(row, column_of.T, strict=True)])
+        column_of = np.array([np.interp(np.arange(BINS), row_bins, columns) for row_bins in bins])
+        line_of = np.array(
+            [np.interp(row_columns, columns, values) for row_columns, values in zip(column_of, line, strict=True)]
+        )
+        row = np.array([np.interp(lines, column_lines, rows, np.nan, np.nan) for column_lines in line_of.T])
+        column = np.array(
+            [np.interp(line_rows, rows, values) for line_rows, values in zip(row, column_of.T, strict=True)]
+        )
         reported = truth
         for _ in range(3):
             seen = ndimage.map_coordinates(reported, np.nan_to_num([row, column]), order=1, mode="nearest")

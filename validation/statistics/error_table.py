@@ -41,17 +41,17 @@ class Envelope(Settings):
     def of_formula(cls, text: str, origin: str) -> Self:
         """Return the envelope that ``formula`` wrote into the file ``origin``."""
         value = r"(\d+(?:[.,]\d+)?(?:e-?\d+)?)"
-        if not (found := re.fullmatch(rf"(sum|max)\({value} +{value}\*aod\)", text.lower())):
+        if not (terms := re.fullmatch(rf"(sum|max)\({value} +{value}\*aod\)", text.lower())):
             raise InputError(f'{origin} has "{text:.40}" where an envelope such as "max(0.03 0.1*AOD)" belongs.')
-        absolute, relative = (float(part.replace(",", ".")) for part in found.group(2, 3))
-        return cls.check({"absolute": absolute, "relative": relative, "combine": found[1]}, origin)
+        absolute, relative = (float(part.replace(",", ".")) for part in terms.group(2, 3))
+        return cls.check({"absolute": absolute, "relative": relative, "combine": terms[1]}, origin)
 
     def __str__(self) -> str:
         return ("±({} + {}·AOD)" if self.combine == "sum" else "±max({}, {}·AOD)").format(self.absolute, self.relative)
 
 
 ONE_SIGMA = Envelope(absolute=0.013, relative=0.10)
-"""Provisional: it roughly gives the paper's shares, whose own envelope is not in the text that we hold."""
+"""Provisional: it roughly gives the paper's shares, and is not the published envelope."""
 GCOS = Envelope(absolute=0.03, relative=0.10, combine="max")
 """The Global Climate Observing System's requirement for AOD."""
 
@@ -102,10 +102,10 @@ def _least_squares(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> dict[st
 def weighted_statistics(sample: Sample, counts: np.ndarray) -> np.ndarray:
     """Return (resample, statistic), in the order of ``NAMES``. ``counts`` says how often each has each pair."""
     total = counts.sum(axis=1)
-    found = np.full((len(counts), len(NAMES)), np.nan)
-    found[:, NAMES.index("n")] = total
+    statistics = np.full((len(counts), len(NAMES)), np.nan)
+    statistics[:, NAMES.index("n")] = total
     if not (some := total > 0).any():
-        return found
+        return statistics
     counts = counts[some]
     total = total[some]
     weights = counts / total[:, None]
@@ -126,8 +126,8 @@ def weighted_statistics(sample: Sample, counts: np.ndarray) -> np.ndarray:
         "mean_bias": weights @ errors,
         "mean_absolute_error": weights @ sizes,
     }
-    found[some, 1:] = np.column_stack([values[name] for name in NAMES[1:]])
-    return found
+    statistics[some, 1:] = np.column_stack([values[name] for name in NAMES[1:]])
+    return statistics
 
 
 def statistics_of(sample: Sample) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""A test of a retrieval's own uncertainty.
+"""A test of a retrieval's stated uncertainty.
 
 References
 ----------
@@ -53,4 +53,6 @@ def uncertainty_test(errors: np.ndarray, uncertainty: np.ndarray) -> pd.DataFram
     rising = stated[np.argsort(uncertainty[stated], kind="stable")]
     bins = np.array_split(rising, np.clip(len(rising) // _PER_BIN, 1, _MOST_BINS))
     groups = {"all": rising} | {str(number): members for number, members in enumerate(bins, 1)}
-    return pd.DataFrame([{"bin": name} | _summary(errors[own], uncertainty[own]) for name, own in groups.items()])
+    return pd.DataFrame(
+        [{"bin": name} | _summary(errors[in_bin], uncertainty[in_bin]) for name, in_bin in groups.items()]
+    )

@@ -56,9 +56,9 @@ def _is_among_nearest(
     series: Series, times: set[int], rivals: list[tuple[Series, set[int]]], start: float, end: float
 ) -> bool:
     """Whether any of a series' ``times`` can serve a period, given the nearer fields that others have of its area."""
-    covering = [(own.variable, own_times) for own, own_times in rivals if own.area.contains(series.area)]
+    covering = [(rival.variable, rival_times) for rival, rival_times in rivals if rival.area.contains(series.area)]
     by_variable = [
-        {time for variable, own_times in covering if variable == name for time in own_times}
+        {time for variable, rival_times in covering if variable == name for time in rival_times}
         for name in RECIPE_OF[series.variable].variables
     ]
     whole = set.intersection(*by_variable)
@@ -75,12 +75,12 @@ class Catalogue:
         self._example_of: dict[str, str] = {}
         self._open: OpenFiles | None = None
         by_file = {path: series_of(path, index.look_up(ancillary_header, path)) for path in files}
-        everything = with_joint_periods([series for own in by_file.values() for series in own])
+        everything = with_joint_periods([series for of_file in by_file.values() for series in of_file])
         for order, series in enumerate(everything):
             self._example_of[RECIPE_OF[series.variable].quantity] = _in_words(series)
             for day in _days_in_reach(series):
                 self._by_day.setdefault(day, []).append((order, series))
-        if idle := [path for path, own in by_file.items() if not own]:
+        if idle := [path for path, of_file in by_file.items() if not of_file]:
             more = f", nor have {len(idle) - 1} more files" if idle[1:] else ""
             message = f"{idle[0]} has none of {', '.join(RECIPE_OF)}{more}."
             if not everything:
@@ -93,8 +93,10 @@ class Catalogue:
 
     def _serving(self, start: float, end: float) -> list[tuple[int, Series]]:
         near = dict(entry for day in _days(start, end) for entry in self._by_day.get(day, []))
-        times = {order: set(own.fields(start - WEATHER_REACH, end + WEATHER_REACH)) for order, own in near.items()}
-        rivals = [(near[order], own) for order, own in times.items() if own]
+        times = {
+            order: set(series.fields(start - WEATHER_REACH, end + WEATHER_REACH)) for order, series in near.items()
+        }
+        rivals = [(near[order], field_times) for order, field_times in times.items() if field_times]
 
         def matters(order: int) -> bool:
             if near[order].lengths:
@@ -128,8 +130,8 @@ class Catalogue:
             is_served = is_served[(times // DAY_SECONDS - times[0] // DAY_SECONDS).astype(int)]
         else:
             is_served = np.zeros(len(times), bool)
-            for recipe, own in _by_recipe(series).items():
-                is_served |= has_weather(recipe, own, times)
+            for recipe, of_recipe in _by_recipe(series).items():
+                is_served |= has_weather(recipe, of_recipe, times)
         if not is_served.all():
             raise InputError(
                 f"{self._example_of[quantity]}, but the overpass is on {_date(times[~is_served][0])}. "
@@ -149,24 +151,24 @@ class Catalogue:
         places = Places(longitude, latitude, np.nan_to_num(seconds, nan=np.nanmean(seconds))).where(is_placed)
         times = np.unique(places.time)
         serving = [series for _, series in self._serving(times[0], times[-1])]
-        found = xr.Dataset()
+        fields = xr.Dataset()
         with NETCDF_LOCK, OpenFiles() if self._open is None else nullcontext(self._open) as files:
             for quantity in sorted(self._example_of):
-                series = [own for own in serving if RECIPE_OF[own.variable].quantity == quantity]
+                series = [candidate for candidate in serving if RECIPE_OF[candidate.variable].quantity == quantity]
                 self._refuse_unserved(quantity, series, times)
                 values = np.full(image.size, np.nan)
                 values[is_placed], attrs = _quantity(files, quantity, series, places)
-                found[quantity] = (image.dims, values.reshape(image.shape), attrs)
-        return found
+                fields[quantity] = (image.dims, values.reshape(image.shape), attrs)
+        return fields
 
 
 def _by_recipe(series: list[Series]) -> dict[Recipe, list[Series]]:
     """Products in the order of their first files, but the surface pressure last."""
-    order = {path: number for number, path in enumerate(dict.fromkeys(own.path for own in series))}
+    order = {path: number for number, path in enumerate(dict.fromkeys(member.path for member in series))}
     grouped: dict[Recipe, list[Series]] = {}
-    for own in series:
-        grouped.setdefault(RECIPE_OF[own.variable], []).append(own)
-    ranks = {one: (one.is_last_resort, order[own[0].path], RECIPES.index(one)) for one, own in grouped.items()}
+    for member in series:
+        grouped.setdefault(RECIPE_OF[member.variable], []).append(member)
+    ranks = {one: (one.is_last_resort, order[members[0].path], RECIPES.index(one)) for one, members in grouped.items()}
     return {recipe: grouped[recipe] for recipe in sorted(grouped, key=ranks.__getitem__)}
 
 
@@ -175,14 +177,14 @@ def _attempts(
 ) -> Iterator[tuple[Recipe, np.ndarray, Sample]]:
     """Each source in turn, sampled at the places that have no value by then."""
     if not series[0].lengths:
-        for recipe, own in _by_recipe(series).items():
+        for recipe, of_recipe in _by_recipe(series).items():
             if (waiting := np.isnan(values)).any():
-                yield recipe, waiting, weather(files, recipe, own, places.where(waiting))
+                yield recipe, waiting, weather(files, recipe, of_recipe, places.where(waiting))
         return
     days = places.time // DAY_SECONDS
     for day in np.unique(days):
         for fields in colour_fields(series, int(day)):
-            for recipe in dict.fromkeys(RECIPE_OF[own.variable] for own, _ in fields):
+            for recipe in dict.fromkeys(RECIPE_OF[member.variable] for member, _ in fields):
                 if (waiting := np.isnan(values) & (days == day)).any():
                     yield recipe, waiting, sample(files, recipe, fields, *places.where(waiting)[:2])
 
@@ -194,11 +196,11 @@ def _quantity(
     values = np.full(len(places.time), np.nan)
     is_covered = False
     paths: dict[Recipe, list[Path]] = {}
-    for recipe, waiting, found in _attempts(files, series, places, values):
-        values[waiting] = found.values
-        is_covered |= bool(found.is_covered.any())
-        if not np.isnan(found.values).all():
-            paths.setdefault(recipe, []).extend(found.paths)
+    for recipe, waiting, sampled in _attempts(files, series, places, values):
+        values[waiting] = sampled.values
+        is_covered |= bool(sampled.is_covered.any())
+        if not np.isnan(sampled.values).all():
+            paths.setdefault(recipe, []).extend(sampled.paths)
     day = _date(places.time[0])
     if not is_covered:
         middle = len(values) // 2
@@ -207,8 +209,8 @@ def _quantity(
             f"longitude {places.longitude[middle]:.0f}, nor does another file of {quantity}. "
             "Download that region, or choose other blocks."
         )
-    used = {own.path for own in series if RECIPE_OF[own.variable] in paths}
-    others = [own for own in series if own.path not in used and not RECIPE_OF[own.variable].is_last_resort]
+    used = {member.path for member in series if RECIPE_OF[member.variable] in paths}
+    others = [member for member in series if member.path not in used and not RECIPE_OF[member.variable].is_last_resort]
     if paths and others and quantity != "chlorophyll":
         first = next(iter(paths.values()))[0]
         message = f"Two products have {quantity}. {first} comes first, and {others[0].path} is not used for it."
@@ -236,8 +238,8 @@ class AncillaryFiles:
     """
 
     def __init__(self, files: str | os.PathLike[str] | list) -> None:
-        named, found = list_files(files, local_only=True)
-        self.files = [Path(file).absolute() for file in (*named, *filter(is_gridded, found))]
+        named, in_folders = list_files(files, local_only=True)
+        self.files = [Path(file).absolute() for file in (*named, *filter(is_gridded, in_folders))]
         if not self.files:
             raise InputError(f"No netCDF file is in {files}. {_ADVICE}")
 

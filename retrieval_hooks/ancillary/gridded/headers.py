@@ -57,12 +57,12 @@ class Series(NamedTuple):
 
     def fields(self, start: float, end: float) -> dict[int, int]:
         """Return the position in the file of the field at each time within a period."""
-        found: dict[int, int] = {}
+        positions: dict[int, int] = {}
         for position, time, step, count in self.runs:
             first = max(0, int(np.ceil((start - time) / step)))
             last = min(count - 1, int((end - time) // step))
-            found = {time + number * step: position + number for number in range(first, last + 1)} | found
-        return found
+            positions = {time + number * step: position + number for number in range(first, last + 1)} | positions
+        return positions
 
     @property
     def spans(self) -> list[tuple[int, int]]:
@@ -113,15 +113,15 @@ def _timing(opened: Opened, variable: str) -> tuple[list[list[int]], list[int]]:
             raise monthly
         if not is_colour:
             return _runs(middles(opened, stamps)), []
-        found = periods(opened, stamps)
+        spans = periods(opened, stamps)
     elif is_colour:
-        found = [period_without_times(opened)]
+        spans = [period_without_times(opened)]
     elif "date" in opened.array.coords:  # As the Climate Data Store numbers its months.
         raise monthly
     else:
         noons = pd.date_range(*period_without_times(opened)) + DAY / 2
         return [[0, int(noon.timestamp()), 1, 1] for noon in noons], []
-    return _runs(pd.DatetimeIndex([first for first, _ in found])), [(last - first).days + 1 for first, last in found]
+    return _runs(pd.DatetimeIndex([first for first, _ in spans])), [(last - first).days + 1 for first, last in spans]
 
 
 def ancillary_header(path: Path) -> list[list[Any]]:
@@ -144,8 +144,8 @@ def with_joint_periods(everything: list[Series]) -> list[Series]:
     """Return series whose periods follow from the spacing of all files, where each has one field of ocean colour."""
     singles = [number for number, series in enumerate(everything) if series.lengths == [1]]
     stamps = pd.to_datetime([everything[number].spans[0][0] for number in singles], unit="s")
-    found = list(everything)
+    adjusted = list(everything)
     for number, (first, last) in zip(singles, (singles and by_spacing(stamps)) or [], strict=False):
         runs = [[0, int(first.timestamp()), 1, 1]]
-        found[number] = everything[number]._replace(runs=runs, lengths=[(last - first).days + 1])
-    return found
+        adjusted[number] = everything[number]._replace(runs=runs, lengths=[(last - first).days + 1])
+    return adjusted

@@ -102,16 +102,16 @@ def _on_one_lattice(
     files: OpenFiles, recipe: Recipe, fields: list[Field], longitude: np.ndarray, latitude: np.ndarray
 ) -> Sample:
     by_variable = [
-        [tile for own in fields if own[0].variable == name for tile in _tiles(files, own, longitude, latitude)]
+        [tile for field in fields if field[0].variable == name for tile in _tiles(files, field, longitude, latitude)]
         for name in recipe.variables
     ]
     if not all(by_variable):
         return Sample(np.full(len(latitude), np.nan), np.zeros(len(latitude), bool), [])
-    tiles = [tile for own in by_variable for tile in own]
+    tiles = [tile for of_variable in by_variable for tile in of_variable]
     area = fields[0][0].area
     latitudes = _axis([tile.latitudes for tile in tiles], area.latitude_step)
     longitudes = _axis([tile.longitudes for tile in tiles], area.longitude_step)
-    components, held = zip(*(_joined(own, latitudes, longitudes) for own in by_variable), strict=True)
+    components, held = zip(*(_joined(of_variable, latitudes, longitudes) for of_variable in by_variable), strict=True)
     # The sea's roughness follows the speed, which a turning wind would lose if its components were interpolated.
     values = np.hypot(*components) if len(components) > 1 else np.maximum(components[0], 0)
     indices = [
@@ -124,8 +124,8 @@ def _on_one_lattice(
 
     is_covered = bilinear(np.all(held, axis=0)) > 1 - 1e-6
     weight = bilinear(~np.isnan(values))
-    found = bilinear(np.nan_to_num(values)) / np.where(is_covered & (weight > 1e-9), weight, np.nan)
-    return Sample(found, is_covered, [tile.path for tile in tiles])
+    interpolated = bilinear(np.nan_to_num(values)) / np.where(is_covered & (weight > 1e-9), weight, np.nan)
+    return Sample(interpolated, is_covered, [tile.path for tile in tiles])
 
 
 def sample(
@@ -138,11 +138,11 @@ def sample(
     for field in fields:
         if field[0].area.is_near(longitude, latitude).any():
             by_lattice.setdefault(field[0].area.lattice, []).append(field)
-    found = Sample(np.full(len(latitude), np.nan), np.zeros(len(latitude), bool), [])
-    for own in by_lattice.values():
-        more = _on_one_lattice(files, recipe, own, longitude, latitude)
-        is_new = np.isnan(found.values) & ~np.isnan(more.values)
-        found.values[is_new] = more.values[is_new]
-        found.is_covered[more.is_covered] = True
-        found.paths.extend(more.paths if is_new.any() else [])
-    return found
+    sampled = Sample(np.full(len(latitude), np.nan), np.zeros(len(latitude), bool), [])
+    for on_lattice in by_lattice.values():
+        more = _on_one_lattice(files, recipe, on_lattice, longitude, latitude)
+        is_new = np.isnan(sampled.values) & ~np.isnan(more.values)
+        sampled.values[is_new] = more.values[is_new]
+        sampled.is_covered[more.is_covered] = True
+        sampled.paths.extend(more.paths if is_new.any() else [])
+    return sampled

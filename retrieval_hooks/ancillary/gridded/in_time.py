@@ -26,7 +26,7 @@ class Places(NamedTuple):
 
     def where(self, chosen: np.ndarray) -> "Places":
         """Return some of the places."""
-        return Places(*(own[chosen] for own in self))
+        return Places(*(array[chosen] for array in self))
 
 
 def _whole(recipe: Recipe, fields: list[Field]) -> bool:
@@ -35,9 +35,9 @@ def _whole(recipe: Recipe, fields: list[Field]) -> bool:
 
 def _weather_fields(recipe: Recipe, series: list[Series], times: np.ndarray) -> dict[int, list[Field]]:
     by_time: dict[int, list[Field]] = {}
-    for own in series:
-        for time, position in own.fields(times.min() - WEATHER_REACH, times.max() + WEATHER_REACH).items():
-            by_time.setdefault(time, []).append((own, position))
+    for member in series:
+        for time, position in member.fields(times.min() - WEATHER_REACH, times.max() + WEATHER_REACH).items():
+            by_time.setdefault(time, []).append((member, position))
     return {time: by_time[time] for time in sorted(by_time) if _whole(recipe, by_time[time])}
 
 
@@ -49,21 +49,21 @@ def _nearest_on_one_side(
     files: OpenFiles, recipe: Recipe, by_time: dict[int, list[Field]], places: Places, is_before: bool
 ) -> tuple[Sample, np.ndarray]:
     """Each place's nearest field before or after its time, among those that cover it, and that field's time."""
-    found = Sample(np.full(len(places.time), np.nan), np.zeros(len(places.time), bool), [])
+    sampled = Sample(np.full(len(places.time), np.nan), np.zeros(len(places.time), bool), [])
     stamps = np.full(len(places.time), np.nan)
     tried: dict[frozenset, np.ndarray] = {}
     for time in sorted(by_time, reverse=is_before):
         areas = frozenset((series.variable, series.area) for series, _ in by_time[time])
         is_tried = tried.setdefault(areas, np.zeros(len(stamps), bool))
-        waiting = np.flatnonzero(((time <= places.time) == is_before) & ~found.is_covered & ~is_tried)
+        waiting = np.flatnonzero(((time <= places.time) == is_before) & ~sampled.is_covered & ~is_tried)
         if waiting.size:
             more = sample(files, recipe, by_time[time], places.longitude[waiting], places.latitude[waiting])
             is_tried[waiting] = True
-            found.values[waiting] = more.values
-            found.is_covered[waiting] = more.is_covered
-            found.paths.extend(more.paths)
+            sampled.values[waiting] = more.values
+            sampled.is_covered[waiting] = more.is_covered
+            sampled.paths.extend(more.paths)
             stamps[waiting] = np.where(np.isnan(more.values), np.nan, time)
-    return found, stamps
+    return sampled, stamps
 
 
 def weather(files: OpenFiles, recipe: Recipe, series: list[Series], places: Places) -> Sample:
@@ -105,12 +105,12 @@ def has_weather(recipe: Recipe, series: list[Series], times: np.ndarray) -> np.n
 def colour_fields(series: list[Series], day: int) -> list[list[Field]]:
     """Return the fields that serve a day since 1970, by period: the nearest first, and then the shortest."""
     by_rank: dict[tuple[float, int, int], list[Field]] = {}
-    for own in series:
-        earliest = (day - max(own.lengths) - COLOUR_REACH_DAYS) * DAY_SECONDS
-        for time, position in own.fields(earliest, (day + COLOUR_REACH_DAYS) * DAY_SECONDS).items():
+    for member in series:
+        earliest = (day - max(member.lengths) - COLOUR_REACH_DAYS) * DAY_SECONDS
+        for time, position in member.fields(earliest, (day + COLOUR_REACH_DAYS) * DAY_SECONDS).items():
             first = time // DAY_SECONDS
-            length = own.lengths[position]
+            length = member.lengths[position]
             distance = 0 if first <= day < first + length else abs(first + (length - 1) / 2 - day)
             if distance <= COLOUR_REACH_DAYS:
-                by_rank.setdefault((distance, length, first), []).append((own, position))
+                by_rank.setdefault((distance, length, first), []).append((member, position))
     return [by_rank[rank] for rank in sorted(by_rank)]

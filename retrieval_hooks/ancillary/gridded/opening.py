@@ -39,7 +39,9 @@ class Opened(NamedTuple):
     @property
     def times(self) -> xr.DataArray | None:
         """When its fields are valid. GRIB's ``time`` is when the forecast began, so ``valid_time`` goes first."""
-        dated = {str(name): own for name, own in self.array.coords.items() if own.dtype.kind == "M"}
+        dated = {
+            str(name): coordinate for name, coordinate in self.array.coords.items() if coordinate.dtype.kind == "M"
+        }
         if "valid_time" in self.file and self.file["valid_time"].dtype.kind == "M":
             return self.file["valid_time"]
         time = dated.get("time", next(iter(dated.values()), None))
@@ -85,10 +87,10 @@ def _unzipped(path: Path, stamp: str) -> tempfile.TemporaryDirectory:
     folder = tempfile.TemporaryDirectory(prefix="misrcal-")
     try:
         with zipfile.ZipFile(path) as archive:
-            members = [own for own in archive.infolist() if own.filename.lower().endswith(_SUFFIXES)]
-            members = [own for own in members if not Path(own.filename).name.startswith(".")]
+            members = [member for member in archive.infolist() if member.filename.lower().endswith(_SUFFIXES)]
+            members = [member for member in members if not Path(member.filename).name.startswith(".")]
             limit = min(_FREE_BYTES + _MAX_EXPANSION * path.stat().st_size, MAX_UNZIPPED_BYTES)
-            if sum(own.file_size for own in members) > limit or len(members) > _MAX_MEMBERS:
+            if sum(member.file_size for member in members) > limit or len(members) > _MAX_MEMBERS:
                 raise InputError(f"{path} is a zip past the limit of {limit} bytes or {_MAX_MEMBERS} files. Unzip it.")
             for number, member in enumerate(members):
                 copy = Path(folder.name, f"{number:04d}", path.name, Path(member.filename).name)

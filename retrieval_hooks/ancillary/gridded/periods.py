@@ -46,8 +46,8 @@ def _stated_periods(opened: Opened) -> Iterator[Period]:
     days = re.findall(r"(?<!\d)(?:19|20)\d{6}(?!\d)", PurePath(opened.where).name)
     if not (parsed := pd.to_datetime(days, format="%Y%m%d", errors="coerce").dropna()).empty:
         yield parsed[0], parsed[-1]
-    if found := re.match(r"[A-Z](\d{7})(\d{7})?\.L3m", PurePath(opened.where).name):  # NASA's names until 2022.
-        parsed = pd.to_datetime([found[1], found[2] or found[1]], format="%Y%j", errors="coerce")
+    if dates := re.match(r"[A-Z](\d{7})(\d{7})?\.L3m", PurePath(opened.where).name):  # NASA's names until 2022.
+        parsed = pd.to_datetime([dates[1], dates[2] or dates[1]], format="%Y%j", errors="coerce")
         if parsed.notna().all():
             yield parsed[0], parsed[1]
 
@@ -101,7 +101,7 @@ def by_spacing(stamps: pd.DatetimeIndex, description: str = "") -> list[Period] 
 def periods(opened: Opened, stamps: pd.DatetimeIndex) -> list[Period]:
     """Return the period of each field of ocean colour: a day, eight days or a month."""
     if bounds := _bounds(opened):
-        return [_between(*own) for own in bounds]
+        return [_between(*pair) for pair in bounds]
     assert opened.times is not None
     if spaced := by_spacing(stamps, f"{_description(opened)} {opened.times.attrs.get('long_name', '')}"):
         return spaced

@@ -89,7 +89,7 @@ def _spelling(unit: str) -> str:
     """One spelling of a unit: "kg/m^2" and "kg m**-2" both become "kgm-2"."""
     plain = unit.lower().translate(str.maketrans("⁻¹²³", "-123")).replace(" per ", "/")
     plain = re.sub(r"[\s*^._·{}$()\[\]]", "", plain)
-    return re.sub(r"/([a-z]+)(\d?)$", lambda found: f"{found[1]}-{found[2] or 1}", plain)
+    return re.sub(r"/([a-z]+)(\d?)$", lambda unit: f"{unit[1]}-{unit[2] or 1}", plain)
 
 
 def factor_of(quantity: str, unit: str) -> float | None:

@@ -46,10 +46,10 @@ def _tabulated_optics(table: Tabulated, band: int) -> Scatterer:
 def scatterer(component: Component, band: int) -> Scatterer:
     """Return a component's optics in one of MISR's bands."""
     if component.sphere:
-        found = sphere_optics(component.sphere, band)
+        optics = sphere_optics(component.sphere, band)
     elif component.spheroid:
-        found = spheroid_optics(component.spheroid, band)
+        optics = spheroid_optics(component.spheroid, band)
     else:
         assert component.tabulated
-        found = _tabulated_optics(component.tabulated, band)
-    return found._replace(matrix=found.matrix / (WEIGHTS @ found.matrix[0]))
+        optics = _tabulated_optics(component.tabulated, band)
+    return optics._replace(matrix=optics.matrix / (WEIGHTS @ optics.matrix[0]))

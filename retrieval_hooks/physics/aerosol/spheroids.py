@@ -140,15 +140,15 @@ def _large_particle(axis_ratio: float, index: float, absorption: float, step: in
     unpolarising = np.array([[1], [0], [1], [1]])
     extinction = absorbed = 0.0
     rays = np.zeros((4, len(ANGLES)))
-    for own in range(last - _STAND_INS + 1, last + 1):
-        growth = np.exp((step - own) * _LOG_SIZE_STEP)
-        own_area = area / growth**2
-        stand_in = _small_particle(axis_ratio, index, absorption * growth, own)
+    for stand_in_step in range(last - _STAND_INS + 1, last + 1):
+        growth = np.exp((step - stand_in_step) * _LOG_SIZE_STEP)
+        stand_in_area = area / growth**2
+        stand_in = _small_particle(axis_ratio, index, absorption * growth, stand_in_step)
         # The efficiency approaches 2 as the size to the power of −2/3.
-        efficiency = 2 + (stand_in.extinction / own_area - 2) * growth ** (-2 / 3)
+        efficiency = 2 + (stand_in.extinction / stand_in_area - 2) * growth ** (-2 / 3)
         extinction += efficiency * area / _STAND_INS
         absorbed += (stand_in.extinction - stand_in.scattering) * growth**2 / _STAND_INS
-        rays += (stand_in.matrix - own_area * _diffraction(own_area) * unpolarising) * growth**2 / _STAND_INS
+        rays += (stand_in.matrix - stand_in_area * _diffraction(stand_in_area) * unpolarising) * growth**2 / _STAND_INS
     # Within the lobe, the rays cannot be told from the diffraction.
     edge = np.searchsorted(ANGLES, _DIFFRACTION_LOBE)
     rays[:, :edge] = rays[:, [edge]]

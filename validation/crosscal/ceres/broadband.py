@@ -54,17 +54,19 @@ def _views(footprints: xr.Dataset) -> pd.DataFrame:
 
 def _regress(samples: pd.DataFrame) -> pd.DataFrame:
     rows = []
-    for key, own in samples.groupby(list(_STRATA)):
-        design = np.column_stack([np.ones(len(own)), own["red"], own["nir"]])
-        terms, _, rank, _ = np.linalg.lstsq(design, own["shortwave"])
-        enough = len(own) >= _MIN_SAMPLES and rank == len(_TERMS)
-        rows.append([*key, len(own), not enough, *(terms if enough else [np.nan] * len(_TERMS))])
+    for key, stratum in samples.groupby(list(_STRATA)):
+        design = np.column_stack([np.ones(len(stratum)), stratum["red"], stratum["nir"]])
+        terms, _, rank, _ = np.linalg.lstsq(design, stratum["shortwave"])
+        enough = len(stratum) >= _MIN_SAMPLES and rank == len(_TERMS)
+        rows.append([*key, len(stratum), not enough, *(terms if enough else [np.nan] * len(_TERMS))])
     return pd.DataFrame(rows, columns=[*_STRATA, "n", "too_few", *_TERMS])
 
 
 def _predict(views: pd.DataFrame, regression: pd.DataFrame) -> np.ndarray:
-    own = views.merge(regression, "left", list(_STRATA))
-    return (own["a0"] + own["a1"] * own["red"] + own["a2"] * own["nir"]).to_numpy(float)
+    with_terms = views.merge(regression, "left", list(_STRATA))
+    return (with_terms["a0"] + with_terms["a1"] * with_terms["red"] + with_terms["a2"] * with_terms["nir"]).to_numpy(
+        float
+    )
 
 
 def fit_broadband(footprints: xr.Dataset) -> pd.DataFrame:

@@ -37,9 +37,9 @@ def _under_orbit(orbit: Orbit, ssf: xr.Dataset) -> xr.Dataset:
         footprint=((ssf["time"] >= times[0] - _TOLERANCE) & (ssf["time"] <= times[-1] + _TOLERANCE)).values
     )
     if not during.sizes["footprint"]:
-        own = pd.DatetimeIndex(ssf["time"].values)
+        footprint_times = pd.DatetimeIndex(ssf["time"].values)
         raise InputError(
-            f"{name} is from another time ({own.min():%Y-%m-%d %H:%M}) "
+            f"{name} is from another time ({footprint_times.min():%Y-%m-%d %H:%M}) "
             f"than orbit {orbit.number} ({times[0]:%Y-%m-%d %H:%M})."
         )
     _, last, seconds = nominal.coverage(grid.path, during["longitude"], during["latitude"], 20)
@@ -103,11 +103,11 @@ def _angles(orbit: Orbit, ssf: xr.Dataset) -> dict[str, tuple]:
     )
     each = ("footprint", "camera")
     degrees = {"units": "degrees"}
-    found: dict[str, tuple] = {
+    variables: dict[str, tuple] = {
         "view_zenith": (each, zenith[:, 1:], degrees),
         "relative_azimuth": (each, np.abs((azimuth[:, 1:] - azimuth[:, :1]) % 360 - 180), degrees),
     }
-    return found if "solar_zenith" in ssf else found | {"solar_zenith": ("footprint", zenith[:, 0], degrees)}
+    return variables if "solar_zenith" in ssf else variables | {"solar_zenith": ("footprint", zenith[:, 0], degrees)}
 
 
 def average_footprints(
@@ -146,11 +146,11 @@ def average_footprints(
     channels = list(product(CAMERAS, BANDS))
     each = ("footprint", "camera", "band")
     for run in progress(list(orbit.runs()), desc="Blocks"):
-        own = under.isel(footprint=under["block"].isin(run.grid.blocks).values)
-        if not own.sizes["footprint"]:
+        in_run = under.isel(footprint=under["block"].isin(run.grid.blocks).values)
+        if not in_run.sizes["footprint"]:
             continue
         wider = orbit.subset(
-            range(max(int(own["block"].min()) - 1, blocks.start), min(int(own["block"].max()) + 2, blocks.stop))
+            range(max(int(in_run["block"].min()) - 1, blocks.start), min(int(in_run["block"].max()) + 2, blocks.stop))
         )
         images = {key: wider.corrected(*key, chosen, resolution=1100) for key in wider.resolutions()}
         stack = np.full((*wider.grid.shape(1100), len(channels)), np.nan, np.float32)
@@ -158,7 +158,7 @@ def average_footprints(
             xr.concat(list(images.values()), "channel").transpose(..., "channel").values
         )
         means, coverage = (
-            array.reshape(-1, len(CAMERAS), len(BANDS)) for array in average_image(wider.grid, stack, own)
+            array.reshape(-1, len(CAMERAS), len(BANDS)) for array in average_image(wider.grid, stack, in_run)
         )
         means[~(coverage >= MIN_COVERAGE)] = np.nan
         worth = np.reshape(
@@ -174,7 +174,7 @@ def average_footprints(
                 {"long_name": "share of the footprint's weight that has a value", "units": "1"},
             ),
         }
-        parts.append(own.assign(variables | (_angles(wider, own) if orbit.has("GMP") else {})))
+        parts.append(in_run.assign(variables | (_angles(wider, in_run) if orbit.has("GMP") else {})))
     result = (
         xr.concat(parts, "footprint")
         .drop_vars(["seconds", "block"])

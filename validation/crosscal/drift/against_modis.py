@@ -115,8 +115,8 @@ def red_drift(footprints: xr.Dataset, *, max_latitude: float = TROPICS) -> pd.Da
     Sun et al., The SSFM dataset and applications.
     """
     pairs = _pairs(footprints, max_latitude)
-    regressions = {day: _regression(own) for day, own in pairs.groupby("day")}
-    usable = [day for day, own in regressions.items() if np.isfinite(own["slope"])]
+    regressions = {day: _regression(of_day) for day, of_day in pairs.groupby("day")}
+    usable = [day for day, line in regressions.items() if np.isfinite(line["slope"])]
     if not usable:
         raise InputError(
             f"No day has {_MIN_FOOTPRINTS} footprints of ocean within {max_latitude:g}° of the equator that An and "
@@ -125,7 +125,7 @@ def red_drift(footprints: xr.Dataset, *, max_latitude: float = TROPICS) -> pd.Da
     line = regressions[usable[0]]
     pairs["expected"] = line["intercept"] + line["slope"] * pairs["modis"]
     by_day = dict(list(pairs[pairs["expected"] > 0].groupby("day")))
-    changes = {day: _change(own, by_day[usable[0]]) for day, own in by_day.items()}
+    changes = {day: _change(of_day, by_day[usable[0]]) for day, of_day in by_day.items()}
     days = (
         pd.DataFrame.from_dict(regressions, "index").join(pd.DataFrame.from_dict(changes, "index")).rename_axis("day")
     )

@@ -48,10 +48,10 @@ def _add_record(records: list[tuple[Path, Provenance]], path: Path, record: Prov
 def _by_day(
     files: Any, variables: Sequence[str], facts: dict[str, list[str]], side: str
 ) -> dict[pd.Timestamp, list[Path]]:
-    named, found = list_files(files, (".nc",))
+    named, in_folders = list_files(files, (".nc",))
     days: dict[pd.Timestamp, list[Path]] = {}
     records: list[tuple[Path, Provenance]] = []
-    for path in named + found:
+    for path in named + in_folders:
         with open_netcdf(path) as file:
             lacking = [name for name in (*variables, "longitude", "latitude", "time") if name not in file.variables]
             if lacking and path in named:
@@ -69,9 +69,8 @@ def _by_day(
             for key in ("corrections", "coefficient_set", "comment"):
                 facts.setdefault(f"{side}_{key}", []).append(str(file.attrs.get(key, "")))
     if not days:
-        raise InputError(
-            f"{(named + found or [files])[0]} gives no {', '.join(variables)} with longitude, latitude and dated times."
-        )
+        first = (named + in_folders or [files])[0]
+        raise InputError(f"{first} gives no {', '.join(variables)} with longitude, latitude and dated times.")
     return days
 
 
@@ -210,9 +209,9 @@ def write_impact(
     names = list(sums["sum", "before"])
     drawn = [name for name in names if name not in ("aod_blue", "aod_red", "aod_nir")][:8] or names[:8]
     with whole_output(output, folder=True) as folder:
-        for month, own in sums.groupby(sums.index.get_level_values("day").to_period("M")):
-            whole = pd.concat({month.to_timestamp(): own.groupby(_CELL[1:]).sum()}, names=["day"])
-            for kind, grid in (("monthly", _gridded(whole, attrs)), ("daily", _gridded(own, attrs))):
+        for month, of_month in sums.groupby(sums.index.get_level_values("day").to_period("M")):
+            whole = pd.concat({month.to_timestamp(): of_month.groupby(_CELL[1:]).sum()}, names=["day"])
+            for kind, grid in (("monthly", _gridded(whole, attrs)), ("daily", _gridded(of_month, attrs))):
                 save_netcdf(grid, folder / f"{kind}_{month}.nc", f"{kind} impact", FORMAT_VERSION)
                 for time in grid.indexes["time"] if kind == "monthly" or len(days) <= _MAX_DAILY_MAPS else []:
                     period = str(month) if kind == "monthly" else f"{time:%Y-%m-%d}"

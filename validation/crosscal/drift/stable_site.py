@@ -34,7 +34,7 @@ def _level_inflation(design: np.ndarray) -> float:
 
 def _jackknife_variance(design: np.ndarray, series: np.ndarray, groups: np.ndarray) -> float:
     """Of the slope, from leaving out each group in turn."""
-    slopes = [np.linalg.lstsq(design[groups != own], series[groups != own])[0][1] for own in np.unique(groups)]
+    slopes = [np.linalg.lstsq(design[groups != group], series[groups != group])[0][1] for group in np.unique(groups)]
     # Few groups tell their own scatter poorly. Student's t widens it, so that 2σ holds what it should.
     widening = stats.t.ppf(stats.norm.cdf(2), max(len(slopes) - 1, 1)) / 2
     return float(widening**2 * (len(slopes) - 1) * np.var(slopes))
@@ -105,7 +105,9 @@ def fit_drift(times: ArrayLike, values: ArrayLike) -> pd.Series:
     most = int(np.clip(len(years) // _VALUES_FOR_A_HARMONIC, 1, _MAX_HARMONICS))
     designs = [_design(years, harmonics) for harmonics in range(most, 0, -1)]
     is_long_enough = len(years) >= _MIN_VALUES and np.ptp(years) >= 1
-    design = next((own for own in designs if is_long_enough and np.linalg.cond(own) <= _MAX_CONDITION), None)
+    design = next(
+        (candidate for candidate in designs if is_long_enough and np.linalg.cond(candidate) <= _MAX_CONDITION), None
+    )
     if design is None:
         raise InputError("A drift needs six values or more, in several seasons and over at least a year.")
     has_whole_year = _level_inflation(design) <= _MAX_INFLATION

@@ -50,7 +50,7 @@ def gains_of(misfits: list[Misfit], overpasses: np.ndarray) -> Gains:
     if overpasses.max() + 1 >= _MIN_OVERPASSES:
         without = without_each_fold(misfits, overpasses, folds)
         errors = np.maximum(errors, np.sqrt((len(without) - 1) * without.var(axis=0)))  # The jackknife's, if larger.
-    seen_in = np.array([len(set(overpasses[own])) for own in np.transpose([one.used for one in misfits])])
+    seen_in = np.array([len(set(overpasses[is_used])) for is_used in np.transpose([one.used for one in misfits])])
     is_determined = (errors <= _MAX_GAIN_ERROR) & (seen_in >= _MIN_OVERPASSES)
     return Gains(values * is_determined, errors, is_determined, without[folds] * is_determined)
 
@@ -135,14 +135,14 @@ def fit_gains(
         (label(orbit), list(misfits_of(orbit, readings, radius_km, minutes, coefficients=start, **options)))
         for orbit in progress(orbits, desc="Overpasses")
     )
-    by_scene = {name: own for name, own in each if own}
-    misfits = [one for own in by_scene.values() for one in own]
+    by_scene = {name: of_scene for name, of_scene in each if of_scene}
+    misfits = [one for of_scene in by_scene.values() for one in of_scene]
     if len(misfits) < _MIN_COINCIDENCES:
         raise InputError(
             f"{orbits[0].files[0]} has {len(misfits)} clear coincidences, and gains need {_MIN_COINCIDENCES}. "
             "Give more overpasses."
         )
-    gains = gains_of(misfits, np.repeat(np.arange(len(by_scene)), [len(own) for own in by_scene.values()]))
+    gains = gains_of(misfits, np.repeat(np.arange(len(by_scene)), [len(of_scene) for of_scene in by_scene.values()]))
     before, aod_before = _scores(misfits, 0 * gains.left_out)
     after, aod_after = _scores(misfits, gains.left_out)
     channels = {}
@@ -150,7 +150,7 @@ def fit_gains(
         gain = start.channel(*name.split("_")).gain * float(np.exp(gains.values[index]))
         value = Value("gain", gain, gain * float(gains.uncertainties[index]), bool(gains.is_determined[index]))
         channels[name] = ChannelFit([value], float(before[index]), float(after[index]))
-    rms_before, rms_after = (np.sqrt(np.nanmean(own**2)) for own in (before, after))
+    rms_before, rms_after = (np.sqrt(np.nanmean(residuals**2)) for residuals in (before, after))
     if not gains.is_determined.any():
         note = _why_none(gains, len(by_scene))
         warnings.warn(note, stacklevel=2)
@@ -167,6 +167,6 @@ def fit_gains(
         )
     if (plugins := misfits[0].regions.attrs["plugins"]) != "none":
         note += f" Plugins took part: {plugins}."
-    scenes = [f"{name} ({len(own)} coincidences)" for name, own in by_scene.items()]
+    scenes = [f"{name} ({len(of_scene)} coincidences)" for name, of_scene in by_scene.items()]
     fit = Fit(start, "to_photometers", _COST, scenes, any(orbit.simulated for orbit in orbits), channels, [note])
     return replace(fit, figures=partial(gain_figures, fit))

@@ -45,8 +45,8 @@ class Misfit(NamedTuple):
 
 def _has_the_shape(regions: xr.Dataset, dust_shares: np.ndarray) -> np.ndarray:
     """Which mixtures are about as dusty as the retrieval finds. A photometer's spectrum cannot tell dust from salt."""
-    found = float(invert(regions)["nonspherical_fraction"].mean())
-    return abs(dust_shares - found) < _DUST_TOLERANCE if found > _LEAST_DUST else dust_shares == 0
+    retrieved_share = float(invert(regions)["nonspherical_fraction"].mean())
+    return abs(dust_shares - retrieved_share) < _DUST_TOLERANCE if retrieved_share > _LEAST_DUST else dust_shares == 0
 
 
 def _with_each_raised(regions: xr.Dataset, green: float) -> xr.Dataset:
@@ -82,7 +82,7 @@ def misfit_of(site: str, regions: xr.Dataset, spectrum: np.ndarray) -> Misfit | 
     misfits, *raised = np.where(used, logs, 0)
     mean = weights @ misfits
     spread = (misfits - mean).T * weights @ (misfits - mean)
-    by_photometer, *by_ancillary = (weights @ (own - misfits) for own in raised)
+    by_photometer, *by_ancillary = (weights @ (shifted - misfits) for shifted in raised)
     return Misfit(site, green, regions, used, mean, spread, by_photometer, np.array(by_ancillary))
 
 
@@ -102,17 +102,17 @@ def misfits_of(
     regions = regions.isel(region=(regions["reflectance"].sel(band="nir").count("camera") >= _MIN_CAMERAS).values)
     places = pd.DataFrame({name: regions[name].values for name in ("longitude", "latitude", "time")})
     tree = KDTree(positions(places))
-    for site, own in readings.groupby("site"):
+    for site, of_site in readings.groupby("site"):
         distance, nearest = tree.query(
-            positions(own).mean(axis=0), _NEAREST_REGIONS, distance_upper_bound=chord(radius_km)
+            positions(of_site).mean(axis=0), _NEAREST_REGIONS, distance_upper_bound=chord(radius_km)
         )
         nearest = nearest[np.isfinite(distance)]
         if not nearest.size:
             continue
-        own = own[abs(own["time"] - places["time"].iloc[nearest[0]]) <= pd.Timedelta(minutes=minutes)]
-        if own.empty:
+        of_site = of_site[abs(of_site["time"] - places["time"].iloc[nearest[0]]) <= pd.Timedelta(minutes=minutes)]
+        if of_site.empty:
             continue
         # A ship's errors change from day to day, so a photometer is known by its name and its place.
-        name = f"{site} at {own['latitude'].mean():.1f}, {own['longitude'].mean():.1f}"
-        if found := misfit_of(name, regions.isel(region=nearest), own[AODS].mean().to_numpy()):
-            yield found
+        name = f"{site} at {of_site['latitude'].mean():.1f}, {of_site['longitude'].mean():.1f}"
+        if misfit := misfit_of(name, regions.isel(region=nearest), of_site[AODS].mean().to_numpy()):
+            yield misfit

@@ -60,14 +60,16 @@ def _reduced_chi_square(one: Misfit, log_gains: np.ndarray) -> float:
 
 def solve_gains(misfits: Sequence[Misfit], overpasses: np.ndarray) -> Estimate:
     """Return each channel's log gain and its formal uncertainty. ``overpasses`` numbers each misfit's."""
-    found = _solve(misfits, overpasses, [1.0] * len(misfits))
+    solution = _solve(misfits, overpasses, [1.0] * len(misfits))
     for _ in range(_REWEIGHTINGS):
-        weights = [1 / max(_reduced_chi_square(one, found.values), 1) for one in misfits]
-        found = _solve(misfits, overpasses, weights)
-    return found
+        weights = [1 / max(_reduced_chi_square(one, solution.values), 1) for one in misfits]
+        solution = _solve(misfits, overpasses, weights)
+    return solution
 
 
 def without_each_fold(misfits: Sequence[Misfit], overpasses: np.ndarray, folds: np.ndarray) -> np.ndarray:
     """Return (fold, channel): the log gains from all the other folds."""
     kept = (np.flatnonzero(folds != fold).tolist() for fold in range(folds.max() + 1))
-    return np.array([solve_gains([misfits[index] for index in own], overpasses[own]).values for own in kept])
+    return np.array(
+        [solve_gains([misfits[index] for index in indices], overpasses[indices]).values for indices in kept]
+    )

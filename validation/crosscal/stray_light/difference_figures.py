@@ -63,19 +63,23 @@ def reference_figures(
         ratios = {stage: (image / reference).T for stage, image in stages.items()}
     differences = {stage: (image - reference).T for stage, image in stages.items()}
     for count, scene in enumerate(np.intersect1d(lines.view, list(pictures))[:MAX_SCENES], 1):
-        own = lines.view == scene
+        in_scene = lines.view == scene
         (title, colour) = pictures[scene]
         figure, axes = new_figure(f"{name.rpartition('_')[2]} of {title}", fit.simulated, 2, 3, (14, 8))
         show_image(
             axes[0, 0], true_colour(colour.astype(np.float32).mT), "True colour, one detector line a row", aspect="auto"
         )
-        show_image(axes[1, 0], lines.misr.T[own], "MISR", "Equivalent reflectance", cmap="gray", aspect="auto")
+        show_image(axes[1, 0], lines.misr.T[in_scene], "MISR", "Equivalent reflectance", cmap="gray", aspect="auto")
         for column, (images, words, centre) in enumerate(
             ((differences, "MISR − reference", 0), (ratios, "MISR / reference", 1)), 1
         ):
             for row, (stage, image) in enumerate(images.items()):
                 show_image(
-                    axes[row, column], image[own], f"{words}, {stage}", "", **_diverging(images["before"][own], centre)
+                    axes[row, column],
+                    image[in_scene],
+                    f"{words}, {stage}",
+                    "",
+                    **_diverging(images["before"][in_scene], centre),
                 )
         yield f"scene_{count:02d}", figure
 

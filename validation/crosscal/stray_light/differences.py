@@ -84,7 +84,9 @@ class DarkPixels:
         self.misr = self.at(lines.misr)
         self.groupings = [lines.group[self._line], lines.view[self._line]]
         self.sigmas = np.ones(len(self.bins))
-        self._views = [slice(*own) for own in pairwise([0, *np.flatnonzero(np.diff(self.groupings[1])) + 1, None])]
+        self._views = [
+            slice(*bounds) for bounds in pairwise([0, *np.flatnonzero(np.diff(self.groupings[1])) + 1, None])
+        ]
         across = _slope_and_curvature(lines.reference, axis=0)
         shapes = [lines.reference, lines.curvature, *across, lines.slope]
         self._free_terms = np.array([np.ones(len(self.bins)), *map(self.at, shapes)])
@@ -97,13 +99,13 @@ class DarkPixels:
     def set_free_terms(self, with_shift_along_track: bool = True) -> None:
         """Make an orthonormal basis of each scene's weighted free terms."""
         terms = self._free_terms if with_shift_along_track else self._free_terms[:-1]
-        self._bases = [np.linalg.qr((terms[:, own] / self.sigmas[own]).T)[0] for own in self._views]
+        self._bases = [np.linalg.qr((terms[:, view] / self.sigmas[view]).T)[0] for view in self._views]
 
     def unexplained(self, values: np.ndarray) -> np.ndarray:
         """Return (…, pixel) values in units of σ, less what the free terms can explain."""
         rest = values / self.sigmas
-        for own, basis in zip(self._views, self._bases, strict=True):
-            rest[..., own] -= rest[..., own] @ basis @ basis.T
+        for view, basis in zip(self._views, self._bases, strict=True):
+            rest[..., view] -= rest[..., view] @ basis @ basis.T
         return rest
 
     def learn_sigmas(self, corrected: np.ndarray) -> None:
@@ -111,8 +113,8 @@ class DarkPixels:
         residuals = self.sigmas * self.unexplained(corrected)
         roughness = self.at(self.lines.roughness)
         classes = np.array_split(np.argsort(roughness), _ROUGHNESS_CLASSES)
-        centres = [np.median(roughness[own]) for own in classes]
-        scales = np.maximum.accumulate([robust_scale(residuals[own]) for own in classes])
+        centres = [np.median(roughness[in_class]) for in_class in classes]
+        scales = np.maximum.accumulate([robust_scale(residuals[in_class]) for in_class in classes])
         self.sigmas = np.interp(roughness, centres, scales)
         self.set_free_terms()
 

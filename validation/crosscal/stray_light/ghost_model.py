@@ -80,8 +80,8 @@ _SIGMAS_FOR_A_BACKGROUND = 3  # The highest of noisy knots is too high, so b cha
 def _noise_gain(values: np.ndarray) -> float:
     """The factor by which the correction multiplies a single pixel's own value."""
     distances = np.abs(np.arange(-BINS // 2, BINS // 2))
-    own_weight = 1 / np.sum((distances + 1.0) ** -values[_POWERS][_BLUR])
-    return float(1 + values[_MIRRORS].sum() + values[_BLUR] * (1 - own_weight))
+    centre_weight = 1 / np.sum((distances + 1.0) ** -values[_POWERS][_BLUR])
+    return float(1 + values[_MIRRORS].sum() + values[_BLUR] * (1 - centre_weight))
 
 
 class _Model:
@@ -233,8 +233,8 @@ class _Model:
             of_numerator = self.pixels.unexplained(self.derivatives(whole(some))[free])
             return (of_numerator - np.outer(approx_fprime(some, gain), residuals(some))) / gain(some)
 
-        found = robust_fit(residuals, jacobian, values[free], prior, self.pixels.groupings)
-        return Estimate(whole(found.values), whole(found.uncertainties, np.zeros(len(values))))
+        estimate = robust_fit(residuals, jacobian, values[free], prior, self.pixels.groupings)
+        return Estimate(whole(estimate.values), whole(estimate.uncertainties, np.zeros(len(values))))
 
     def with_best_amplitudes(self, values: np.ndarray) -> np.ndarray:
         """Return values whose amplitudes are those of plain least squares, as a start for ``fit``."""
@@ -267,13 +267,13 @@ def _all_but_one_knot(values: np.ndarray) -> np.ndarray:
 
 
 def _fit_with_all_errors(model: _Model, start: np.ndarray, free: np.ndarray) -> Estimate:
-    found = model.fit(start, free)
-    whose_noise = model.fit(found.values, free, misr_share=1).values - found.values
-    values = np.abs(found.values)
+    estimate = model.fit(start, free)
+    whose_noise = model.fit(estimate.values, free, misr_share=1).values - estimate.values
+    values = np.abs(estimate.values)
     radius_floors = np.hypot(_RADIUS_FLOOR * values[_RADII], _ROUNDING)
     floors = model.each(_AMPLITUDE_FLOOR * values[_AMPLITUDES], radius_floors, _POWER_FLOOR, _KNOT_FLOOR)
     floors[_ALONG_TRACK] = np.hypot(_ALONG_TRACK_FLOORS, [_RADIUS_FLOOR, _AMPLITUDE_FLOOR, 0] * values[_ALONG_TRACK])
-    return Estimate(found.values, np.sqrt(found.uncertainties**2 + whose_noise**2 + floors**2))
+    return Estimate(estimate.values, np.sqrt(estimate.uncertainties**2 + whose_noise**2 + floors**2))
 
 
 def _fit_everything(model: _Model) -> tuple[Estimate, bool]:
@@ -289,17 +289,17 @@ def _fit_everything(model: _Model) -> tuple[Estimate, bool]:
     values = model.fit(model.with_best_window(values), free).values
     values = model.with_best_window(values)
     model.pixels.learn_sigmas(model.corrected(values))
-    found = _fit_with_all_errors(model, values, free)
-    knots, errors = (part[_KNOTS] for part in found)
+    estimate = _fit_with_all_errors(model, values, free)
+    knots, errors = (part[_KNOTS] for part in estimate)
     differs = (np.abs(knots - model.start[_KNOTS]) > _SIGMAS_FOR_A_BACKGROUND * errors).any()
     if not differs or errors.max() > _MAX_KNOT_ERROR:
-        return found, False
-    values = found.values * model.each([knots.max(), knots.max(), 1], 1, 1, 1 / knots.max(), 1, along_track=1)
+        return estimate, False
+    values = estimate.values * model.each([knots.max(), knots.max(), 1], 1, 1, 1 / knots.max(), 1, along_track=1)
     return _fit_with_all_errors(model, values, _all_but_one_knot(values)), True
 
 
-def _is_determined(model: _Model, found: Estimate) -> np.ndarray:
-    values, errors = found
+def _is_determined(model: _Model, estimate: Estimate) -> np.ndarray:
+    values, errors = estimate
     limits = model.each(
         MAX_AMPLITUDE_ERRORS[_AMPLITUDES], _MAX_RADIUS_ERROR * values[_RADII], _MAX_POWER_ERROR, _MAX_KNOT_ERROR
     )
@@ -376,8 +376,8 @@ def fit_channel(lines: Lines, start: Ghost, held: Collection[str] = ()) -> Chann
     determined = _is_determined(model, everything)
     determined[[_KEYS.index(key) for key in held]] = False
     while True:
-        found = _fit_the_rest(model, everything, determined, has_new_background)
-        still = determined & _is_determined(model, found)
+        estimate = _fit_the_rest(model, everything, determined, has_new_background)
+        still = determined & _is_determined(model, estimate)
         if (still == determined).all():
             break
         determined = still
@@ -385,10 +385,10 @@ def fit_channel(lines: Lines, start: Ghost, held: Collection[str] = ()) -> Chann
         Value(
             key, round(value) if key.endswith(("radius", "window")) else float(value), float(error), bool(is_determined)
         )
-        for key, value, error, is_determined in zip(_KEYS, *_as_written(found), determined, strict=False)
+        for key, value, error, is_determined in zip(_KEYS, *_as_written(estimate), determined, strict=False)
     ]
     has_background = bool(determined[_KNOTS].all())
-    background = found.values[_KNOTS] if has_background else start.background
-    values.append(Value("ghost.background", background, found.uncertainties[_KNOTS], has_background))
-    before, after = (model.pixels.rms(model.corrected(own)) for own in (model.start, found.values))
-    return ChannelFit(values, before, after, _tests(model) | _scale(model, found.values))
+    background = estimate.values[_KNOTS] if has_background else start.background
+    values.append(Value("ghost.background", background, estimate.uncertainties[_KNOTS], has_background))
+    before, after = (model.pixels.rms(model.corrected(values)) for values in (model.start, estimate.values))
+    return ChannelFit(values, before, after, _tests(model) | _scale(model, estimate.values))

@@ -97,7 +97,9 @@ def _check_agreement(misr: np.ndarray, reference: np.ndarray, source: str, scene
         )
 
 
-def _add_scene(found: _Collection, scene: Orbit, references: References, start: Coefficients, pooling: Pooling) -> None:
+def _add_scene(
+    collection: _Collection, scene: Orbit, references: References, start: Coefficients, pooling: Pooling
+) -> None:
     images, used = references.on_grid(scene)
     title = f"{label(scene)} against {', '.join(path.name for path in used)}"
     is_modis = any(map(modis.product_of, used))
@@ -108,17 +110,20 @@ def _add_scene(found: _Collection, scene: Orbit, references: References, start: 
             continue
         stack = np.concatenate([trend * baseline(scene, camera, start), [images[camera, band] for band in bands]])
         lines = scene.along_detector_lines(camera, stack)
-        found.views += 1
+        collection.views += 1
         for band, reference in zip(bands, lines[len(BANDS) :], strict=True):
             misr = start.channel(camera, band).gain * lines[BANDS.index(band)]
-            if own := _scene_lines(misr, reference, found.views):
-                _check_agreement(own.misr, own.reference, used[0].name, scene)
-                sample = found.samples[pooling.name_of(camera, band)]
-                sample.add(*own)
-                found.scenes[title] = None
-                found.has_modis |= is_modis
+            if scene_lines := _scene_lines(misr, reference, collection.views):
+                _check_agreement(scene_lines.misr, scene_lines.reference, used[0].name, scene)
+                sample = collection.samples[pooling.name_of(camera, band)]
+                sample.add(*scene_lines)
+                collection.scenes[title] = None
+                collection.has_modis |= is_modis
                 if sample.additions <= MAX_SCENES:
-                    found.pictures[found.views] = (f"{camera}, {title}", lines[2::-1, ::2, ::2].astype(np.float16))
+                    collection.pictures[collection.views] = (
+                        f"{camera}, {title}",
+                        lines[2::-1, ::2, ::2].astype(np.float16),
+                    )
 
 
 def _report_unused(references: References, offered: int, orbits: list[Orbit]) -> None:
@@ -176,26 +181,28 @@ def fit_to_reference(
     orbits = open_orbits(files, blocks)
     available = References(references)
     offered = len(available.unused)
-    found = _Collection()
+    collection = _Collection()
     for scene in progress(list(pieces(orbits)), desc="Scenes"):
-        _add_scene(found, scene, available, start, pooling)
+        _add_scene(collection, scene, available, start, pooling)
     _report_unused(available, offered, orbits)
-    if not found.samples:
+    if not collection.samples:
         raise no_contrast(orbits)
 
     def fit_one(name: str) -> ChannelFit:
-        return fit_channel(found.lines(name), pooling.start_of(name), _HELD[parameters])
+        return fit_channel(collection.lines(name), pooling.start_of(name), _HELD[parameters])
 
     with threadpool_limits(1), ThreadPoolExecutor(thread_count()) as pool:
-        fits = pool.map(fit_one, found.samples)
-        channels = dict(zip(found.samples, progress(fits, total=len(found.samples), desc="Channels"), strict=True))
+        fits = pool.map(fit_one, collection.samples)
+        channels = dict(
+            zip(collection.samples, progress(fits, total=len(collection.samples), desc="Channels"), strict=True)
+        )
     if not any(value.constrained for channel in channels.values() for value in channel.values):
         raise InputError(
-            f"{next(iter(found.scenes))} constrains no coefficient. Give more scenes, with cloud and dark sea "
+            f"{next(iter(collection.scenes))} constrains no coefficient. Give more scenes, with cloud and dark sea "
             "across the whole swath."
         )
-    notes = [*_NOTES[parameters], *pooling.notes(), _TESTS_NOTE, *(MODIS_NOTES if found.has_modis else [])]
+    notes = [*_NOTES[parameters], *pooling.notes(), _TESTS_NOTE, *(MODIS_NOTES if collection.has_modis else [])]
     simulated = any(orbit.simulated for orbit in orbits)
-    fit = Fit(start, "to_a_reference", _COST, list(found.scenes), simulated, channels, notes)
+    fit = Fit(start, "to_a_reference", _COST, list(collection.scenes), simulated, channels, notes)
     shown = name if (name := pooling.name_of("An", "nir")) in channels else next(iter(channels))
-    return replace(fit, figures=partial(reference_figures, fit, shown, found.lines(shown), found.pictures))
+    return replace(fit, figures=partial(reference_figures, fit, shown, collection.lines(shown), collection.pictures))

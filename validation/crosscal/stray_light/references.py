@@ -50,26 +50,28 @@ def _resample(
     target = SwathDefinition(*scene.grid.lonlats(1100))
     values = np.moveaxis(images, 0, -1)
     if not smooth:
-        found = kd_tree.resample_nearest(source, values, target, 800, fill_value=np.nan, reduce_data=False)
-        return np.moveaxis(found, -1, 0)
+        resampled = kd_tree.resample_nearest(source, values, target, 800, fill_value=np.nan, reduce_data=False)
+        return np.moveaxis(resampled, -1, 0)
     # Weights about as wide as a MISR pixel stand for its footprint. Those of missing values are summed apart.
     parts = np.concatenate([np.nan_to_num(values), np.isfinite(values)], axis=-1)
     with warnings.catch_warnings(action="ignore"):  # That a few pixels have more neighbours is of no account.
-        found = kd_tree.resample_gauss(source, parts, target, 1100, [500] * parts.shape[-1], 6, reduce_data=False)
-    total, weight = np.split(np.moveaxis(found, -1, 0), 2)
+        resampled = kd_tree.resample_gauss(source, parts, target, 1100, [500] * parts.shape[-1], 6, reduce_data=False)
+    total, weight = np.split(np.moveaxis(resampled, -1, 0), 2)
     return total / np.where(weight > 0.9, weight, np.nan)
 
 
 def _factor_to_misr(band: str) -> float:
     """MISR's reflectance over the ocean, over MODIS's. The published factor is for radiance, which is ρ·E₀/π."""
-    own = _MODIS_BANDS[band]
-    return own.ocean_factor * own.solar_irradiance / SOLAR_IRRADIANCES[BANDS.index(band)]
+    modis_band = _MODIS_BANDS[band]
+    return modis_band.ocean_factor * modis_band.solar_irradiance / SOLAR_IRRADIANCES[BANDS.index(band)]
 
 
 def _from_modis(scene: Orbit, granule: list[Path]) -> Images:
-    names = [own.name for own in _MODIS_BANDS.values()]
+    names = [modis_band.name for modis_band in _MODIS_BANDS.values()]
     longitude, latitude, percents = modis.read_granule(granule, "modis_l1b", names)
-    in_misr_bands = [_factor_to_misr(band) * own / 100 for band, own in zip(_MODIS_BANDS, percents, strict=True)]
+    in_misr_bands = [
+        _factor_to_misr(band) * percent / 100 for band, percent in zip(_MODIS_BANDS, percents, strict=True)
+    ]
     images = _resample(scene, longitude, latitude, np.array(in_misr_bands), smooth=True)
     return {("An", band): image for band, image in zip(_MODIS_BANDS, images, strict=True)}
 
@@ -114,13 +116,13 @@ class References:
     """The files to compare with, and why each has been of no use so far."""
 
     def __init__(self, files: Any) -> None:
-        named, found = list_files(files, (".nc", ".hdf"), local_only=True)
+        named, in_folders = list_files(files, (".nc", ".hdf"), local_only=True)
         for path in named:
             if path.suffix.lower() != ".nc" and modis.product_of(path) not in ("MOD021KM", "MOD03"):
                 raise InputError(
                     f"{path.name} is not a reference. Give Terra's MOD021KM under its own name, or a netCDF file."
                 )
-        self._files = named + found
+        self._files = named + in_folders
         self.unused = {
             path: "time" for path in self._files if path.suffix.lower() == ".nc" or modis.product_of(path) == "MOD021KM"
         }

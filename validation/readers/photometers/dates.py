@@ -29,20 +29,20 @@ def _day(year: int, month: int, day: int) -> np.datetime64:
 def _readings_of(text: str, native: str) -> tuple[np.datetime64, np.datetime64]:
     """The date if the day comes first, and if the month does. They are the same where the spelling leaves no doubt."""
     text = re.sub(r"[ T]0?0:00(:00)?(\.0+)?Z?$| 12:00(:00)? AM$", "", text.strip("'\" "))
-    if found := re.fullmatch(r"(\d{1,2})([-:./ ])(\d{1,2})\2(\d{4}|\d{2})", text):
-        first = int(found[1])
-        mark = found[2]
-        second = int(found[3])
-        year = int(found[4])
-        if mark == ":" and len(found[4]) == 2:  # A spreadsheet has taken the date for a time, and it is lost.
+    if parts := re.fullmatch(r"(\d{1,2})([-:./ ])(\d{1,2})\2(\d{4}|\d{2})", text):
+        first = int(parts[1])
+        mark = parts[2]
+        second = int(parts[3])
+        year = int(parts[4])
+        if mark == ":" and len(parts[4]) == 2:  # A spreadsheet has taken the date for a time, and it is lost.
             return _NO_DAY, _NO_DAY
         return _day(year, second, first), _day(year, second, first) if mark in (":", ".", native) else _day(
             year, first, second
         )
-    if found := re.fullmatch(r"(\d{4})[-:./](\d{1,2})[-:./](\d{1,2})|(\d{4})(\d\d)(\d\d)", text):
-        day = _day(*(int(part) for part in found.groups() if part))
-    elif found := re.fullmatch(r"(\d{5})([.,]0*)?", text):
-        day = _day(*(_SPREADSHEET_EPOCH + timedelta(days=int(found[1]))).timetuple()[:3])
+    if parts := re.fullmatch(r"(\d{4})[-:./](\d{1,2})[-:./](\d{1,2})|(\d{4})(\d\d)(\d\d)", text):
+        day = _day(*(int(part) for part in parts.groups() if part))
+    elif parts := re.fullmatch(r"(\d{5})([.,]0*)?", text):
+        day = _day(*(_SPREADSHEET_EPOCH + timedelta(days=int(parts[1]))).timetuple()[:3])
     elif re.search(r"[A-Za-z]{3}", text) and len(re.findall(r"\d+", text)) == 2:
         try:
             day = _day(*parser.parse(text, dayfirst=True).timetuple()[:3])

@@ -85,7 +85,7 @@ def _refuse_other_products(name: str, names: list[str], title: str, has_depths: 
     stem = PurePath(name).name.lower()
     named_means = r"daily|monthly" if "numberofobservations" in names else r"_(daily|monthly)\.\w*lev\d"
     means = re.search(r"(daily|monthly) averages", title) or re.search(named_means, stem)
-    for found, what in (
+    for is_other, what in (
         (not has_depths and "finemode" in columns, "SDA retrievals, not spectral AOD"),
         (not has_depths and re.search(r"aod\d+nmtotal", columns), "total optical depth, not aerosol optical depth"),
         (not has_depths and "inflectionradius" in columns, "an inversion's size distribution, not spectral AOD"),
@@ -96,7 +96,7 @@ def _refuse_other_products(name: str, names: list[str], title: str, has_depths: 
         ),
         (not has_depths, "no spectral AOD columns such as AOD_870nm"),
     ):
-        if found:
+        if is_other:
             raise OtherProductError(f"{name} holds {what}. {_ADVICE}")
 
 
@@ -108,14 +108,14 @@ def _constants(name: str, titles: list[str], separator: str, is_ship: bool) -> d
     ):
         constants["level"] = f"lev{level[1]}{level[2]}"
     for key, label in (("longitude", "long"), ("latitude", "lat"), ("elevation", "elev")):
-        if found := re.search(rf"\b{label}\s*=\s*(-?\d+(?:[.,]\d+)?)", text, re.IGNORECASE):
-            constants[key] = found[1].replace(",", ".")
+        if constant := re.search(rf"\b{label}\s*=\s*(-?\d+(?:[.,]\d+)?)", text, re.IGNORECASE):
+            constants[key] = constant[1].replace(",", ".")
     # Version 2 labels the site. Otherwise the site or the cruise has the line after the version's to itself.
     after_version = [
         i + 1 for i, line in enumerate(titles[:-1]) if re.match(r"\W*(aeronet )?version 3\b", line, re.IGNORECASE)
     ]
-    if found := re.search(rf'locations?\s*=\s*([^,"\n{re.escape(separator)}]+)', text, re.IGNORECASE):
-        constants["site"] = found[1].strip()
+    if constant := re.search(rf'locations?\s*=\s*([^,"\n{re.escape(separator)}]+)', text, re.IGNORECASE):
+        constants["site"] = constant[1].strip()
     elif after_version and (cells := split(titles[after_version[0]], separator)):
         line = separator.join(filter(None, cells))
         remark = rf"\s*(?:[,*#]|\s[(\[]|\s-+\s|{re.escape(separator)}).*" if is_ship else r"\W*\*\*.*"
@@ -148,7 +148,9 @@ def read_layout(name: str, header: str, titles: list[str], first_reading: str) -
     titles = [line for line in titles if re.search(r"\w", line)]
 
     def channels(pattern: str) -> dict[int, int]:
-        return {int(found[1]): i for i, column in enumerate(names) if (found := re.fullmatch(pattern, column))}
+        return {
+            int(wavelength[1]): i for i, column in enumerate(names) if (wavelength := re.fullmatch(pattern, column))
+        }
 
     depths = channels(_DEPTH)
     _refuse_other_products(name, names, " ".join(titles).lower(), bool(depths))
@@ -168,7 +170,7 @@ def read_layout(name: str, header: str, titles: list[str], first_reading: str) -
         columns.pop("point", None)
     stem = PurePath(name).name.lower()
     is_named_series = bool(re.search(r"(?<!time)(?<!time.)series", stem)) or any(
-        re.match(r"\W*series\b", own, re.I) for own in titles
+        re.match(r"\W*series\b", title, re.I) for title in titles
     )
     may_be_daily = bool(re.search("daily|monthly", stem))
     has_counts = "numberofobservations" in names or any(column.startswith("std") for column in names)

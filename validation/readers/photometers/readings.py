@@ -38,8 +38,8 @@ _IMPOSSIBLE_AOD = 50  # No photometer can see the Sun through a fraction of this
 
 
 def _level(text: str) -> float:
-    found = re.search(r"([12])[.,]?([05])?", text)
-    return int(found[1]) + int(found[2] or 0) / 10 if found else np.nan
+    digits = re.search(r"([12])[.,]?([05])?", text)
+    return int(digits[1]) + int(digits[2] or 0) / 10 if digits else np.nan
 
 
 def _sites(name: str, layout: Layout, part: Part, count: int) -> np.ndarray:
@@ -65,8 +65,8 @@ def _points(name: str, texts: np.ndarray) -> np.ndarray:
     known, codes = distinct(texts)
     places = np.full((len(known), 2), np.nan)
     for place, text in zip(places, known, strict=True):
-        if found := _POINT.fullmatch(text):
-            place[:] = float(found[1]), float(found[2])
+        if point := _POINT.fullmatch(text):
+            place[:] = float(point[1]), float(point[2])
         elif not _NO_NAME.fullmatch(text):
             raise InputError(f'{name} has "{text:.40}" where POINT (longitude latitude) belongs.')
     return places[codes].T.copy()
@@ -221,9 +221,9 @@ def read_photometers(paths: Any, *, min_level: float = 1.5) -> pd.DataFrame:
         ``site``, ``network``, ``level``, ``time``, ``latitude``, ``longitude``, ``elevation`` in metres, ``aod_blue``
         to ``aod_nir``, ``angstrom_exponent`` and ``aod_550``.
     """
-    named, found = list_files(paths, local_only=True)
+    named, in_folders = list_files(paths, local_only=True)
     tables = [table for path in named for table in _read_file(path)]
-    for path in found:
+    for path in in_folders:
         with suppress(OtherProductError):
             tables += _read_file(path)
     where = ", ".join(map(str, named[:3])) if named else str(paths[0] if isinstance(paths, list) and paths else paths)

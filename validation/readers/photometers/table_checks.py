@@ -66,7 +66,7 @@ def checked_table(name: str, layout: Layout, parts: list[Part]) -> list[Part]:
         table["instrument"] = np.concatenate(instruments)
         table["site"] = sites = _ship_names(name, layout, table) if layout.is_ship else _site_names(table)
         ends = np.cumsum([len(part["time"]) for part in parts])
-        parts = [part | {"site": own} for part, own in zip(parts, np.split(sites, ends[:-1]), strict=True)]
+        parts = [part | {"site": of_part} for part, of_part in zip(parts, np.split(sites, ends[:-1]), strict=True)]
     if not layout.names_readings and len(table) and _is_daily(layout, table):
         raise daily_means(name)
     return parts
