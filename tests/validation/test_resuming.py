@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 import sys
 import threading
 from pathlib import Path
@@ -227,3 +228,45 @@ def test_a_worker_computes_with_the_state_that_is_recorded_or_refuses(campaign, 
         run("installed", workers=1)
     serial, on_worker = run("serial", [hazy_plugin]), run("passed", [hazy_plugin], workers=1)
     np.testing.assert_allclose(on_worker.matchups["aod_green"], serial.matchups["aod_green"], atol=2e-6)
+
+
+def test_a_cache_key_stands_for_the_whole_state(tmp_path, monkeypatch):
+    class Counting:
+        def __init__(self):
+            self.lock, self.calls = threading.Lock(), 0
+
+        def cache_key(self):
+            return Path(os.environ["WINDS"])
+
+        @hookimpl
+        def misrcal_screen(self):
+            self.calls += 1
+
+    monkeypatch.setenv("WINDS", str(tmp_path / "winds"))
+    (tmp_path / "winds").write_text("4")
+    plugin = Counting()
+    before = Method(plugins=[plugin])
+    plugin.misrcal_screen()
+    assert Method(plugins=[plugin]).key() == before.key() is not None
+    (tmp_path / "winds").write_text("5")
+    after = Method(plugins=[plugin])
+    assert after.key() != before.key() and after.description()["plugins"] != before.description()["plugins"]
+
+
+def test_a_scripts_state_is_alike_in_every_process_and_is_what_its_functions_read(tmp_path):
+    (tmp_path / "script.py").write_text(
+        "import sys, numpy as np\n"
+        "from retrieval_hooks.plugins.identity import identify\n"
+        "NAMES, factor, values = {'red', 'nir', 'blue'}, np.array(sys.argv[1], float), sys.argv[2]\n"
+        "class Mine:\n"
+        "    def __call__(self, observations): return [factor * observations[name].values for name in NAMES]\n"
+        "print(identify('mine', Mine()).key)"
+    )
+    runs = [("1", "1", "a"), ("2", "1", "b"), ("1", "2", "a")]
+    first, again, other = (
+        subprocess.check_output(
+            [sys.executable, tmp_path / "script.py", *words], env=os.environ | {"PYTHONHASHSEED": seed}
+        )
+        for seed, *words in runs
+    )
+    assert first == again != other

@@ -1,0 +1,88 @@
+"""The record is data: it is read from released files, and no verdict follows the wording of its texts."""
+
+import json
+
+import pandas as pd
+import pytest
+import xarray as xr
+
+from retrieval_hooks import Provenance, Source, open_retrieval, read_provenance, save_retrieval
+from retrieval_hooks.provenance.origins import Named, Origin
+from retrieval_hooks.provenance.record import PluginRecord
+from satpy_misrcal import InputError
+from validation import Study, tabulate, validate
+
+ERA5 = Named(name="default of 7 (given).nc", digest="0123456789abcdef")
+DEFAULT = Origin(source=Source.DEFAULT, value=7)
+ORIGINS = [
+    (DEFAULT,),
+    (Origin(source=Source.GIVEN, value=1e-05),),
+    (Origin(source=Source.REPLACED, value=12.5),),
+    (Origin(source=Source.REPLACED),),
+    (Origin(source=Source.PLUGIN, name="files of mine"), DEFAULT),
+    (Origin(source=Source.FILES, name="u10 and v10", files=(ERA5,)), DEFAULT),
+]
+
+
+@pytest.mark.parametrize("origins", ORIGINS)
+def test_the_json_and_the_released_attributes_give_one_record(origins):
+    record = Provenance(
+        input_files=("a.hdf", "b.hdf"),
+        blocks=((1, 2), (5, 5)),
+        corrections=("out_of_band",),
+        coefficients=Named(name="mine", digest="f" * 16),
+        plugins=tuple(PluginRecord(name=name, version="1.0", code="ab", state="cd") for name in ("a b:c", "d")),
+        algorithm="x",
+        screening=(),
+        screening_changed=True,
+        ancillary={"wind_speed": origins},
+    )
+    attrs = record.attributes()
+    assert read_provenance({"provenance": attrs.pop("provenance")}) == read_provenance(attrs) == record
+
+
+@pytest.mark.parametrize(("release", "plugins"), [("dfd7753", None), ("f2b834f", ["dark_water"])])
+def test_released_files_are_read(shared, release, plugins):
+    attrs = open_retrieval(shared.parent / "released" / release / "stored/aod.nc").attrs
+    record = Provenance.model_validate_json(attrs["provenance"])
+    assert record.ancillary["wind_speed"] == (Origin(source=Source.GIVEN, value=7),)
+    assert record.ancillary["ozone"] == (Origin(source=Source.DEFAULT, value=300),)
+    assert (record.simulated, record.blocks, len(record.input_files)) == (True, ((121, 121),), 11)
+    assert (record.plugins and [plugin.name for plugin in record.plugins]) == plugins
+    assert record.weighs_defaults == (release == "f2b834f")
+
+
+@pytest.mark.parametrize(("change", "words"), [({"format_version": 2}, "Upgrade"), ({"plugins": 3}, "damaged at")])
+def test_a_newer_or_damaged_record_is_refused_by_name(retrieval, tmp_path, change, words):
+    save_retrieval(retrieval, tmp_path / "good.nc")
+    stored = xr.load_dataset(tmp_path / "good.nc")
+    stored.assign_attrs(provenance=json.dumps(json.loads(stored.provenance) | change)).to_netcdf(tmp_path / "bad.nc")
+    with pytest.raises(InputError, match=f"bad.nc.*{words}"):
+        open_retrieval(tmp_path / "bad.nc")
+
+
+def test_rewording_changes_no_verdict(overpass, retrieval, tmp_path):
+    record = read_provenance(retrieval.attrs)
+    given = record.ancillary | {"wind_speed": (Origin(source=Source.GIVEN, value=7),)}
+    records = {
+        "Before": record.model_copy(update={"corrections": ("out_of_band",)}),
+        "After": record,
+        "Given": record.model_copy(update={"ancillary": given}),
+    }
+    for name, made_by in records.items():
+        save_retrieval(retrieval.assign_attrs(made_by.attributes()), tmp_path / "worded.nc")
+        stored = xr.load_dataset(tmp_path / "worded.nc")
+        texts = [*made_by.attributes().keys() - {"provenance"}, "comment"]
+        stored.assign_attrs(dict.fromkeys(texts, "in other words")).to_netcdf(tmp_path / f"{name}.nc")
+    variants = {name: {"retrievals": tmp_path / f"{name}.nc"} for name in records}
+    findings = validate(Study(photometers=overpass, variants=variants, output=tmp_path / "report"), report=False)
+    verdicts = ["", "correction", "correction wind_speed"]
+    assert findings.variants["differs_in"].tolist() == verdicts and findings.simulated
+    assert [path.name for path in (tmp_path / "report").iterdir()] == ["overpasses"]
+
+    texts = dict.fromkeys(["record_wind_speed", "record_correction", "record_plugins"], "in other words")
+    findings.matchups.assign(**texts).to_csv(tmp_path / "reworded.csv", index=False)
+    findings.matchups.drop(columns="provenance").to_csv(tmp_path / "released.csv", index=False)
+    for name in ("reworded.csv", "released.csv"):
+        assert tabulate(tmp_path / name, None).variants["differs_in"].tolist() == verdicts
+    assert "provenance" not in pd.read_csv(tmp_path / "released.csv")
