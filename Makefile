@@ -1,16 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
-# The tests of users' habits run on the built wheel, with its own entry points and data files.
+# The tests run on the built wheel, with its entry points and data files.
 WHEEL := .venv/wheel
-RELEASED := ../shared/tools/released.py
+ON_THE_WHEEL := PYTHONSAFEPATH=1 PYTHONPATH=$(CURDIR)/$(WHEEL):$(CURDIR)
 
 # They need no simulated overpass, and compile little.
 QUICK := tests/test_equations.py tests/test_docstrings.py tests/satpy_misrcal/test_coefficients.py \
 	tests/satpy_misrcal/test_kernels.py tests/satpy_misrcal/test_radiometry.py tests/validation/test_statistics.py \
 	tests/validation/crosscal/test_sampling.py
-PYTEST := $(BIN)/pytest --numprocesses auto --dist worksteal
+PYTEST := $(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder
 
-.PHONY: lint quick test docs demo bench
+.PHONY: lint quick kernels test docs demo bench
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -29,12 +29,14 @@ quick: lint
 docs: .venv/installed
 	$(BIN)/mkdocs build --strict
 
-test: lint docs
-	$(PYTEST) --ignore tests/habits
+kernels: .venv/installed
 	rm -rf $(WHEEL)
 	$(BIN)/python -m pip install --quiet --no-deps --target $(WHEEL) .
-	PYTHONPATH=$(CURDIR)/$(WHEEL) $(PYTEST) -o pythonpath="$(WHEEL) ." tests/habits
-	@if [ -f $(RELEASED) ]; then $(BIN)/python $(RELEASED); else echo "Skipped: $(RELEASED) is not present."; fi
+	$(ON_THE_WHEEL) $(BIN)/python -m tests.support.kernels
+
+test: .venv/installed
+	$(MAKE) --jobs 2 kernels lint docs
+	$(ON_THE_WHEEL) $(PYTEST) -o pythonpath="$(WHEEL) ."
 
 demo: .venv/installed
 	$(BIN)/misrcal demo -o demo

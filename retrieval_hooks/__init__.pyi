@@ -12,7 +12,7 @@ from .pipeline.method import Method as Method
 from .plugins.discovery import PluginError as PluginError
 from .plugins.discovery import installed_plugins as installed_plugins
 from .products.sdata import write_sdata as write_sdata
-from .provenance.attributes import read_provenance as read_provenance
+from .provenance.in_datasets import read_provenance as read_provenance
 from .provenance.origins import Source as Source
 from .provenance.record import Provenance as Provenance
 from .results import open_retrieval as open_retrieval

@@ -9,7 +9,7 @@ import xarray as xr
 
 from satpy_misrcal import WAVELENGTHS, InputError, open_netcdf, save_netcdf
 
-from .provenance.attributes import read_provenance, recorded
+from .provenance.in_datasets import as_relabelled, read_provenance
 from .provenance.record import PROVENANCE
 
 FORMAT_VERSION = 1
@@ -66,7 +66,9 @@ def save_retrieval(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     )
     if "time" in result.coords:
         result["time"].attrs = {"standard_name": "time"}
-    save_netcdf(recorded(result) if PROVENANCE in result.attrs else result, path, _PRODUCT, FORMAT_VERSION)
+    if PROVENANCE in result.attrs:
+        result.attrs[PROVENANCE] = as_relabelled(result.attrs).to_json()
+    save_netcdf(result, path, _PRODUCT, FORMAT_VERSION)
 
 
 def open_retrieval(path: str | os.PathLike[str]) -> xr.Dataset:

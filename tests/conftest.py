@@ -1,26 +1,59 @@
 """Fixtures: the project's own simulated overpass, and outside data that is read in place where it is present."""
 
+import gc
+import os
 import socket
 import sys
 from pathlib import Path
 
+import dask
 import pytest
 import satpy
 import xarray as xr
+from filelock import FileLock
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 from misrcal.cli import main
 from retrieval_hooks import load_observations, retrieve
 from retrieval_hooks.plugins import discovery as plugins
+from satpy_misrcal import CAMERAS
 from satpy_misrcal.formats.remote import web
 from tests.support.archive import TOKEN, StandIn
+from tests.support.files import FORWARD
 from validation.archive import aeronet, cmr
+from validation.report import files as report_files
 from validation.simulation import simulate_overpass
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+# These go first, so that the workers finish together.
+LONGEST = (
+    "manual",
+    "stray_light",
+    "download",
+    "check",
+    "campaign",
+    "released",
+    "self_calibration",
+    "gains",
+    "resuming",
+)
+
+
+def pytest_configure():
+    """Each worker has one core, and so do the processes that it starts. Tests of threads ask for theirs."""
+    os.environ.update(DASK_NUM_WORKERS="1", OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    dask.config.set(num_workers=1)
+    threadpool_limits(1)
+
+
+def pytest_collection_modifyitems(items):
+    ranks = {f"test_{name}": rank for rank, name in enumerate(LONGEST)}
+    items.sort(key=lambda item: ranks.get(item.path.stem, len(ranks)))
+    gc.freeze()  # The libraries' objects need not be searched for garbage again and again.
 
 
 @pytest.fixture(scope="session")
@@ -32,20 +65,40 @@ def shared():
 
 
 @pytest.fixture(scope="session")
-def overpass(tmp_path_factory):
-    """Orbit 30300, path 104, blocks 117 to 119."""
-    folder = tmp_path_factory.mktemp("overpass")
-    simulate_overpass(folder)
-    return folder
+def simulated(tmp_path_factory):
+    """Return the folder of a simulated overpass, which is made once for all workers. No test may write into it."""
+    root = tmp_path_factory.getbasetemp()
+    root = root.parent if "PYTEST_XDIST_WORKER" in os.environ else root
+
+    def simulated(name, *arguments, **options):
+        with FileLock(root / f"{name.replace('/', '-')}.lock"):
+            if not (root / name).exists():
+                simulate_overpass(root / name, *arguments, **options)
+        return root / name
+
+    return simulated
 
 
 @pytest.fixture(scope="session")
-def campaign(tmp_path_factory):
-    """Three overpasses of one block, in the folders 0, 1 and 2."""
-    folder = tmp_path_factory.mktemp("campaign")
+def overpass(simulated):
+    """Orbit 30300, path 104, blocks 117 to 119."""
+    return simulated("overpass")
+
+
+@pytest.fixture(scope="session")
+def forward(overpass):
+    """The overpass's files with only the four cameras that look forward, none of them into the glint."""
+    left_out = [f"_{camera.upper()}_" for camera in CAMERAS if camera not in FORWARD]
+    return [path for path in sorted(overpass.glob("*.hdf")) if not any(mark in path.name for mark in left_out)]
+
+
+@pytest.fixture(scope="session")
+def campaign(simulated):
+    """Three overpasses of one block and four cameras, in the folders 0, 1 and 2."""
     for number in range(3):
-        simulate_overpass(folder / str(number), 30300 + number, (118, 118), sites=4, seed=number, cloud_fraction=0.2)
-    return folder
+        options = {"cameras": FORWARD, "sites": 4, "seed": number, "cloud_fraction": 0.2}
+        folder = simulated(f"campaign/{number}", 30300 + number, (118, 118), **options)
+    return folder.parent
 
 
 @pytest.fixture(scope="session")
@@ -55,12 +108,14 @@ def truth(overpass):
 
 @pytest.fixture(scope="session")
 def observations(overpass):
-    return load_observations(overpass)
+    with dask.config.set(num_workers=2):
+        return load_observations(overpass)
 
 
 @pytest.fixture(scope="session")
 def retrieval(observations):
-    return retrieve(observations)
+    with dask.config.set(num_workers=2):
+        return retrieve(observations)
 
 
 @pytest.fixture
@@ -108,6 +163,12 @@ def install(tmp_path, monkeypatch):
 
     yield install
     forget()
+
+
+@pytest.fixture
+def without_figures(monkeypatch):
+    """For tests of a command, or of a report's text. Drawing takes most of a report's time, and has its own tests."""
+    monkeypatch.setattr(report_files, "figures", lambda findings: [])
 
 
 @pytest.fixture

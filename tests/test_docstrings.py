@@ -5,10 +5,12 @@ import importlib
 import inspect
 import re
 from collections import Counter
+from enum import Enum
 from pathlib import Path
 
 import pytest
 
+from retrieval_hooks import Provenance
 from satpy_misrcal import Coefficients, Settings
 
 ROOT = Path(__file__).parents[1]
@@ -25,8 +27,8 @@ def callables(package):
         if inspect.isclass(thing):
             methods = (getattr(thing, name) for name in vars(thing) if not name.startswith(("_", "model_")))
             yield from (one for one in methods if inspect.isfunction(inspect.unwrap(one)) or inspect.ismethod(one))
-            # Settings are described by their keys, and coefficients are made by load_coefficients.
-            if not issubclass(thing, Settings | Coefficients | Exception):
+            # Settings and records are described by their keys, and coefficients are made by load_coefficients.
+            if not issubclass(thing, Settings | Coefficients | Exception | Enum | Provenance):
                 yield thing
         elif inspect.isfunction(thing):
             yield thing

@@ -26,6 +26,7 @@ from validation import Study
 
 ROOT = Path(__file__).parents[1]
 ISLANDS = ("Midway_Island", "Lanai")
+ON_ONE_BLOCK = ("check", "correct", "fit", "retrieve", "validate")  # The demo has run them on all three.
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
@@ -76,13 +77,13 @@ def test_the_demo_says_that_it_is_simulated_and_shows_the_correction(folder):
     assert errors["Fitted"] < errors["Defaults"] < errors["Uncorrected"]
 
 
-def test_the_example_study_runs_in_the_demos_folder(folder, run):
+def test_the_example_study_runs_in_the_demos_folder(folder, run, without_figures):
     assert "Coincidences: 30" in run("validate", shutil.copy(ROOT / "etc/study.toml", folder / "demo"))
     assert "±max(0.03" in (folder / "demo/my_report/tables.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
-def test_examples_run(page, folder, services, monkeypatch):
+def test_examples_run(page, folder, services, monkeypatch, without_figures):
     monkeypatch.chdir(folder)
     names = {}
     for language, text in examples(page):
@@ -92,6 +93,8 @@ def test_examples_run(page, folder, services, monkeypatch):
             continue
         for program, *words in map(shlex.split, code.splitlines()):
             arguments = [str(found) for word in words for found in (Path().glob(word) if "*" in word else [word])]
+            if arguments[0] in ON_ONE_BLOCK and "demo/simulated" in " ".join(words[:3]) and "--blocks" not in words:
+                arguments += ["--blocks", "118"]
             assert (main(arguments) if program == "misrcal" else subprocess.call([sys.executable, *arguments])) == 0
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from satpy_misrcal import InputError
 
-from ..provenance.attributes import origin_attributes, origins_of, read_provenance, recorded
+from ..provenance.in_datasets import origin_attributes, origins_of, read_provenance, recorded
 from ..provenance.origins import Origin, Source, attributes_of, united
 
 DEFAULTS = {"wind_speed": 7.0, "ozone": 300.0, "pressure": 1013.25, "chlorophyll": 0.1, "water_vapour": 2.0}

@@ -12,7 +12,7 @@ from ..ancillary.quantities import DEFAULTS
 from ..physics.surfaces.water import water_reflectance
 from ..physics.transfer.forward import Conditions
 from ..physics.transfer.table import ZENITHS, Table
-from ..provenance.attributes import origins_of
+from ..provenance.in_datasets import origins_of
 from ..provenance.origins import Source
 from .error_model import DEFAULT_ERRORS, GIVEN_ERRORS
 

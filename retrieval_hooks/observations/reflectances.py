@@ -25,7 +25,7 @@ from satpy_misrcal import (
     radiometry,
 )
 
-from ..provenance.attributes import recorded
+from ..provenance.in_datasets import recorded
 from ..provenance.record import Provenance
 from .resolution import COARSE, FACTOR, FINE
 

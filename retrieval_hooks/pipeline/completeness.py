@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..ancillary.quantities import DEFAULTS
-from ..provenance.attributes import read_provenance
+from ..provenance.in_datasets import read_provenance
 from ..provenance.origins import Source
 from ..screening.land import WATER
 

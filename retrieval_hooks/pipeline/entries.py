@@ -16,7 +16,7 @@ from ..observations.regions import REGION, average_observations, region_coordina
 from ..plugins.contracts import check_observations
 from ..plugins.functions import Algorithm
 from ..plugins.plugin_set import ALL_STAGES
-from ..provenance.attributes import recorded
+from ..provenance.in_datasets import recorded
 from ..screening.masks import Screening, with_view_angles
 from .completeness import count_pixels, with_shares
 from .lazy_observations import LAZY

@@ -15,7 +15,7 @@ from satpy_misrcal import Grid, InputError
 
 from ..ancillary.quantities import constant_of
 from ..needs import Needs
-from ..provenance.attributes import origin_attributes, origins_of, read_provenance, recorded
+from ..provenance.in_datasets import origin_attributes, origins_of, read_provenance, recorded
 from ..provenance.origins import ORIGINS, Origin, Source
 from ..provenance.record import PROVENANCE
 from .runs import Run, as_a_task, cut_into_runs

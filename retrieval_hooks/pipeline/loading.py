@@ -40,7 +40,7 @@ from ..observations.resolution import COARSE, FINE
 from ..plugins.contracts import check_ancillary, check_observations
 from ..plugins.discovery import PluginError, answers
 from ..plugins.plugin_set import LOADING, SCREENING, PluginSet
-from ..provenance.attributes import recorded
+from ..provenance.in_datasets import recorded
 from ..screening.masks import with_view_angles
 from .completeness import count_pixels, warn_of_empty_cameras, with_shares
 from .lazy_observations import LazySource, lazy_observations

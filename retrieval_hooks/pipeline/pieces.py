@@ -9,7 +9,7 @@ import xarray as xr
 
 from satpy_misrcal import Grid
 
-from ..provenance.attributes import read_provenance, recorded
+from ..provenance.in_datasets import read_provenance, recorded
 from ..results import Flag
 from .completeness import Counts, with_shares
 from .runs import Run

@@ -14,7 +14,7 @@ from ..observations.resolution import FACTOR, coarsened, is_fine, like
 from ..plugins.contracts import check_ancillary, check_mask, check_result
 from ..plugins.discovery import PluginError, algorithms, answers, blaming
 from ..plugins.plugin_set import SCREENING, PluginSet
-from ..provenance.attributes import read_provenance, recorded
+from ..provenance.in_datasets import read_provenance, recorded
 from ..provenance.record import PROVENANCE
 from ..results import ATTRIBUTES, Flag
 from ..screening.masks import MASKS, chosen_masks, classify, with_view_angles

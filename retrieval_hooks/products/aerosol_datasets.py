@@ -15,7 +15,7 @@ from satpy.composites.core import CompositeBase
 
 from satpy_misrcal import BANDS, WAVELENGTHS, InputError, Orbit
 
-from ..provenance.attributes import recorded
+from ..provenance.in_datasets import recorded
 from ..results import ATTRIBUTES
 
 if TYPE_CHECKING:

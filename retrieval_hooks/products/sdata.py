@@ -16,7 +16,7 @@ from ..observations.regions import MIN_CAMERAS
 from ..physics.transfer.gases import OZONE_DEPTH_PER_DOBSON
 from ..pipeline.entries import load_regions
 from ..pipeline.loading import as_orbit
-from ..provenance.attributes import read_provenance
+from ..provenance.in_datasets import read_provenance
 
 _NORMALISED_RADIANCE = 41  # GRASP's code for π·L/E₀, which is MISR's equivalent reflectance.
 _CLEAR = 1

@@ -27,7 +27,7 @@ class PluginRecord(Frozen):
 class Provenance(Frozen):
     """What made some observations or a retrieval. A field is None where that is not recorded.
 
-    Parameters
+    Attributes
     ----------
     format_version
         Of the record.
@@ -39,8 +39,10 @@ class Provenance(Frozen):
         The first and last block of each span.
     corrections
         The steps, such as "out_of_band" and "stray_light".
-    coefficients, table
-        The ``name`` and ``digest`` of the coefficient set, and of the look-up table if there is one.
+    coefficients
+        The ``name`` and ``digest`` of the coefficient set.
+    table
+        Those of the look-up table, if there is one.
     ancillary
         Each quantity's origins, in order of precedence. Each has a ``source``, which is a ``Source``; a ``value`` if
         that is one number; the ``name`` of its plugin or variables; its ``files``; and whether it ``is_used``.
@@ -48,8 +50,10 @@ class Provenance(Frozen):
         The ``name``, ``version``, ``code`` and ``state`` of each that took part.
     algorithm
         Its name.
-    screening, screening_changed
-        The masks that were applied, and whether they are other than the algorithm's choice.
+    screening
+        The masks that were applied.
+    screening_changed
+        Whether those are other than the algorithm's choice.
     weighs_defaults
         Whether the algorithm trusts a default less than the same value when it is given.
     is_whole

@@ -15,6 +15,8 @@ from retrieval_hooks.pipeline.runs import RUN_BLOCKS
 from satpy_misrcal import InputError, Orbit
 from validation import Study, validate
 
+pytestmark = pytest.mark.usefixtures("without_figures")
+
 ONE = {"blocks": (118, 118)}
 ETC = Path(__file__).parents[2] / "etc"
 
@@ -120,7 +122,8 @@ def constant(observations):
 """
 
 
-def test_a_module_and_its_function_serve_the_commands_and_a_study(overpass, tmp_path, run, refused, monkeypatch):
+def test_a_module_and_its_function_serve_the_commands_and_a_study(campaign, tmp_path, run, refused, monkeypatch):
+    overpass = campaign / "0"
     monkeypatch.setattr(sys, "path", sys.path.copy())
     monkeypatch.chdir(tmp_path)
     (tmp_path / "here.py").write_text(MODULE.format(0.25))
@@ -169,7 +172,7 @@ def test_retrievals_with_other_masks_are_not_one_variant(overpass, block, tmp_pa
         validate(Study(misr=tmp_path, photometers=overpass, output=tmp_path / "report"))
 
 
-def test_every_output_is_kept(overpass, tmp_path, monkeypatch):
+def test_every_output_is_kept(forward, tmp_path, monkeypatch):
     def talkative(observations):
         result = where_usable(observations)
         is_retrieved = result["aod"].notnull().any("band")
@@ -185,7 +188,7 @@ def test_every_output_is_kept(overpass, tmp_path, monkeypatch):
         ).assign_coords(iterations=3 * ones)
 
     monkeypatch.setitem(RUN_BLOCKS, 1100, 2)
-    save_retrieval(retrieve_orbit(overpass, algorithm=talkative), tmp_path / "aod.nc")
+    save_retrieval(retrieve_orbit(forward, algorithm=talkative), tmp_path / "aod.nc")
     result = open_retrieval(tmp_path / "aod.nc")
     is_retrieved = result["aod"].sel(band="green").notnull().values
     expected = {

@@ -19,15 +19,28 @@ def test_help_imports_nothing_heavy():
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
-def test_a_second_run_compiles_nothing(overpass, tmp_path):
-    command = [sys.executable, "-m", "misrcal", "retrieve", overpass, "--blocks", "118", "-o", tmp_path / "aod.nc"]
-    printed = [
-        subprocess.run(
-            command, env=os.environ | {"NUMBA_DEBUG_CACHE": "1"}, check=True, capture_output=True, text=True
-        ).stdout
-        for _ in range(2)
-    ]
-    assert "data loaded" in printed[1] and "data saved" not in printed[1]
+def test_a_second_run_compiles_nothing(forward, tmp_path, run):
+    arguments = ["retrieve", *forward, "--blocks", "118", "-o", tmp_path / "aod.nc"]
+    run(*arguments)
+    environment = os.environ | {"NUMBA_DEBUG_CACHE": "1"}
+    printed = subprocess.check_output([sys.executable, "-m", "misrcal", *arguments], env=environment, text=True)
+    assert "data loaded" in printed and "data saved" not in printed
+
+
+def test_a_cache_whose_types_have_moved_is_compiled_again(tmp_path):
+    def kernel_with_a_type_from(module):
+        (tmp_path / f"{module}.py").write_text("import collections\nPair = collections.namedtuple('Pair', 'a b')")
+        (tmp_path / "kernel.py").write_text(
+            f"from {module} import Pair\nfrom satpy_misrcal import compiled\n"
+            "@compiled()\ndef total(pair):\n    return pair.a + pair.b\nprint(total(Pair(1, 2)))"
+        )
+        printed = subprocess.check_output(
+            [sys.executable, "-B", "-c", "import sys; sys.path.append('.'); import kernel"], cwd=tmp_path
+        )
+        (tmp_path / f"{module}.py").unlink()
+        return int(printed)
+
+    assert kernel_with_a_type_from("here") == kernel_with_a_type_from("there") == 3
 
 
 def test_a_run_says_once_that_it_compiles_and_the_next_is_silent(tmp_path):
@@ -38,11 +51,11 @@ def test_a_run_says_once_that_it_compiles_and_the_next_is_silent(tmp_path):
     assert first.stderr.count(b"Compiling the kernels of satpy_misrcal") == 1 and not second.stderr
 
 
-def test_a_terminal_without_unicode_gets_the_tables(overpass, retrieval, tmp_path):
-    save_retrieval(retrieval, tmp_path / "aod.nc")
-    arguments = ["validate", "--misr", tmp_path / "aod.nc", "--photometers", overpass, "-o", tmp_path / "report"]
+def test_a_terminal_without_unicode_gets_the_tables(tmp_path):
+    (tmp_path / "pairs.csv").write_text("aod_green,reference_aod_green\n0.1,0.1\n0.2,0.3")
+    arguments = ["tables", tmp_path / "pairs.csv", "-o", tmp_path / "report"]
     environment = os.environ | {"PYTHONIOENCODING": "ascii"}
-    assert b"?ngstr?m" in subprocess.check_output([sys.executable, "-m", "misrcal", *arguments], env=environment)
+    assert b"1? (%)" in subprocess.check_output([sys.executable, "-m", "misrcal", *arguments], env=environment)
 
 
 def test_a_stopped_command_ends_although_a_library_swallows_the_interruption():

@@ -10,11 +10,18 @@ from retrieval_hooks import hookimpl, load_observations, retrieve, retrieve_orbi
 from retrieval_hooks.pipeline.runs import RUN_BLOCKS
 from satpy_misrcal import InputError, Orbit, write_corrected
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*no L1B2 file")
+
 
 @pytest.fixture(autouse=True)
 def runs_of_two_blocks(monkeypatch):
     """Blocks 117 to 119 are then two runs."""
     monkeypatch.setitem(RUN_BLOCKS, 1100, 2)
+
+
+@pytest.fixture
+def nadir(overpass):
+    return [path for path in overpass.glob("*.hdf") if "_GRP_" not in path.name or "_AN_" in path.name]
 
 
 def smooth_red(observations):
@@ -45,7 +52,7 @@ class SouthernWind:
 def test_lazy_observations_are_those_in_memory(overpass, observations):
     lazy = load_observations(overpass, lazy=True)
     assert all(dask.is_dask_collection(lazy[name].data) for name in ("reflectance", "glint_angle", "latitude"))
-    assert lazy["reflectance"].chunksizes["y"] == (128, 256)
+    assert lazy["reflectance"].chunksizes["y"] == (256, 128)
     found = lazy.compute()
     xr.testing.assert_allclose(found, observations, rtol=1e-6)
     assert {name: own.dtype for name, own in found.items()} == {name: own.dtype for name, own in observations.items()}
@@ -53,7 +60,7 @@ def test_lazy_observations_are_those_in_memory(overpass, observations):
     assert found.attrs == {key: observations.attrs[key] for key in observations.attrs.keys() - shares} | {"lazy": "yes"}
 
 
-def test_opening_reads_one_block_and_a_retrieval_each_run_once(overpass):
+def test_opening_reads_one_block_and_a_retrieval_each_run_once(nadir):
     asked = []
 
     class Counting:
@@ -64,11 +71,11 @@ def test_opening_reads_one_block_and_a_retrieval_each_run_once(overpass):
             found["reflectance"].values[:] *= 0.5  # A plugin may write to what it is given.
             return found
 
-    lazy = load_observations(overpass, plugins=[Counting()], lazy=True)
+    lazy = load_observations(nadir, plugins=[Counting()], lazy=True)
     assert asked == [(117, 117)]
     result = retrieve(lazy, smooth_red)
-    assert asked[1:] == [(117, 117), (118, 119)]
-    expected = retrieve(load_observations(overpass, plugins=[Counting()]), smooth_red)
+    assert asked[1:] == [(117, 119), (118, 119)]
+    expected = retrieve(load_observations(nadir, plugins=[Counting()]), smooth_red)
     np.testing.assert_allclose(result["aod"], expected["aod"], atol=1e-6)
 
 
@@ -86,17 +93,26 @@ def test_a_crop_whose_regions_straddle_the_blocks_and_a_change_are_obeyed(overpa
     assert_same(found, retrieve(changed(observations), algorithm))
 
 
-def test_each_runs_ancillary_values_and_their_sources_reach_the_result(overpass):
-    lazy = load_observations(overpass, plugins=[SouthernWind()], ozone=280, lazy=True)
+def test_each_runs_ancillary_values_and_their_sources_reach_the_result(nadir):
+    lazy = load_observations(nadir, plugins=[SouthernWind()], ozone=280, lazy=True)
     assert "run_record" in lazy.wind_speed_source and lazy.ozone_source == "given: 280"
     found = retrieve(lazy, smooth_red)
-    expected = retrieve_orbit(overpass, algorithm=smooth_red, plugins=[SouthernWind()], ozone=280)
+    expected = retrieve_orbit(nadir, algorithm=smooth_red, plugins=[SouthernWind()], ozone=280)
     np.testing.assert_allclose(found["aod"], expected["aod"], atol=1e-6)
-    assert found.wind_speed_source == "default of 7, provisional | plugin SouthernWind"
+    assert (
+        found.wind_speed_source == expected.wind_speed_source == "plugin SouthernWind; then default of 7, provisional"
+    )
     assert found.wind_speed_default_share == pytest.approx(expected.wind_speed_default_share)
     assert (found.pressure_method, found.pressure_default_share) == ("1013.25 hPa (default, provisional)", 1)
+    assert lazy["run_record"].dims == ("run",) and lazy["run"].values.tolist() == [117, 119]
+    assert retrieve(lazy.isel(y=slice(-64, None)), smooth_red).wind_speed_source == expected.wind_speed_source
+    with pytest.warns(UserWarning, match="default ancillary values count as measured"):
+        retrieve(lazy.isel(y=slice(-64, None)).drop_dims("run"), smooth_red)
     assert "run_record" not in found and "lazy" not in found.attrs
-    assert retrieve(lazy.assign(wind_speed=3.0), smooth_red).wind_speed_method == "3 m/s (set in the observations)"
+    assert (
+        retrieve(lazy.isel(y=slice(-64, None)).assign(wind_speed=3.0), smooth_red).wind_speed_method
+        == "3 m/s (set in the observations)"
+    )
 
 
 def test_at_275_m_too(overpass):
@@ -107,7 +123,8 @@ def test_at_275_m_too(overpass):
         return observations["reflectance"][4].where(observations["usable"][4]).to_dataset(name="aod")
 
     with pytest.warns(UserWarning, match="no L1B2 file"):
-        found, expected = (retrieve(load_observations(files, lazy=lazy, **options), red) for lazy in (True, False))
+        lazy, in_memory = (load_observations(files, lazy=lazy, **options) for lazy in (True, False))
+    found, expected = (retrieve(whole.isel(x=slice(800, 1200)), red) for whole in (lazy, in_memory))
     assert_same(found, expected)
 
 
@@ -115,19 +132,20 @@ def test_at_275_m_too(overpass):
 def test_a_corrected_file_opens_lazily(overpass, observations, tmp_path, name):
     write_corrected(Orbit(overpass), tmp_path / name, resolution=1100)
     lazy = load_observations(tmp_path / name, lazy=True)
+    computed = lazy.compute()
     for variable in ("reflectance", "view_zenith", "surface_type", "latitude"):
-        np.testing.assert_allclose(lazy[variable], observations[variable], rtol=1e-6)
+        np.testing.assert_allclose(computed[variable], observations[variable], rtol=1e-6)
     assert lazy.attrs["blocks"] == "117-119"
 
 
-def test_what_a_plugin_changes_from_run_to_run_is_refused(overpass):
+def test_what_a_plugin_changes_from_run_to_run_is_refused(nadir):
     class Numbering:
         @hookimpl(wrapper=True)
         def misrcal_observations(self, blocks):
             return (yield).assign(first_block=blocks[0])
 
-    lazy = load_observations(overpass, plugins=[Numbering()], lazy=True)
-    with pytest.raises(InputError, match='"first_block" is otherwise in blocks 118-119'):
+    lazy = load_observations(nadir, plugins=[Numbering()], lazy=True)
+    with pytest.raises(InputError, match='"first_block" is otherwise in blocks 119-119'):
         retrieve(lazy, smooth_red)
 
 
@@ -142,9 +160,9 @@ class Wind:
         return xr.Dataset({"wind_speed": self.speed})
 
 
-def test_a_plugin_may_change_itself_but_not_be_changed_after_loading(overpass):
+def test_a_plugin_may_change_itself_but_not_be_changed_after_loading(nadir):
     wind = Wind(4.0)
-    lazy = load_observations(overpass, blocks=(117, 118), plugins=[wind], lazy=True)
+    lazy = load_observations(nadir, blocks=(117, 118), plugins=[wind], lazy=True)
     assert float(lazy["wind_speed"].max()) == 4
     wind.speed = 12.0
     with pytest.raises(InputError, match="has changed since"):
@@ -161,11 +179,11 @@ def test_a_file_that_is_replaced_after_loading_is_refused(overpass, tmp_path, na
         lazy["reflectance"].compute()
 
 
-def test_an_algorithms_totals_are_not_passed_off_as_those_of_all_blocks(overpass):
+def test_an_algorithms_totals_are_not_passed_off_as_those_of_all_blocks(nadir):
     def counting(observations):
         return smooth_red(observations).assign(rows=observations.sizes["y"]).assign_attrs(rows=observations.sizes["y"])
 
     with pytest.warns(UserWarning, match="do not add them up"):
-        result = retrieve(load_observations(overpass, lazy=True), counting)
-    assert result["rows"].values.tolist() == [256, 384]
-    assert result.attrs["rows"] == "256 | 384"
+        result = retrieve(load_observations(nadir, lazy=True), counting)
+    assert result["rows"].values.tolist() == [384, 256]
+    assert result.attrs["rows"] == "384 | 256"

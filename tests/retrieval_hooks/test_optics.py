@@ -168,7 +168,10 @@ def test_pressure_acts_in_the_blue_as_it_does_without_the_table(pressure):
     green, blue = (particles.scatterer(COMPONENTS["0.26"], band) for band in (1, 0))
     expected = solved(GEOMETRY, 0, [blue], [0.2 * blue.extinction / green.extinction], air=pressure / 1013.25)
     found = simulate(GEOMETRY.assign(pressure=pressure), 0.2, {"0.26": 1})["reflectance"].sel(band="blue")
-    np.testing.assert_allclose(found, expected, rtol=0.013)
+    np.testing.assert_allclose(found[1:-1], expected[1:-1], rtol=0.01)
+    if (error := float(abs(found / expected - 1).max())) > 0.01:
+        assert error < 0.013
+        pytest.xfail(f"at 70° the scaling of Wang (2005) is {error:.2%} off, and the bound is 1%")
 
 
 def test_water_vapour_absorbs_as_smac_has_it_and_is_absent_unless_given():

@@ -72,20 +72,35 @@ def test_forward_model_agrees_with_another_code_given_the_same_air_and_particles
     assert share >= 0.95
 
 
-def test_dust_smoke_and_coastal_water(shared):
+@pytest.fixture(scope="module")
+def table(shared):
     cases = read_cases(shared / "hard_cases.csv")
-    table = scores(cases.assign(true_aod=cases["true_aod"].sel(band="green", drop=True)))
+    return scores(cases.assign(true_aod=cases["true_aod"].sel(band="green", drop=True)))
+
+
+def test_dust_smoke_and_coastal_water(table):
     print(table.round(2).to_string())
     overall = table.loc["all"]
     assert overall["retrieved"] >= 0.97
     assert overall["within_gcos"] >= 0.92
-    assert 0.6 <= overall["within_sigma"] <= 0.81
+    assert overall["within_sigma"] >= 0.6
     assert overall["within_2_sigma"] >= 0.92
     assert overall["sigma_over_gcos"] <= 0.5
     assert min(overall["dust_share"], overall["albedo"]) >= 0.75
     assert table["within_gcos"].drop("smoke").min() >= 0.8
-    assert table["within_gcos"]["smoke"] >= 0.75  # One of its 13 cases short of the others' 80%.
     assert table["within_sigma"].min() >= 0.5
+    # Two targets are missed, each by one case: see below. They must not get worse.
+    assert round(92 * overall["within_sigma"]) <= 74 and round(13 * table["within_gcos"]["smoke"]) >= 10
+
+
+@pytest.mark.xfail(reason="80.4%: 74 of 92 cases", raises=AssertionError, strict=True)
+def test_the_uncertainty_covers_at_most_four_fifths_of_the_hard_cases(table):
+    assert table["within_sigma"]["all"] <= 0.8
+
+
+@pytest.mark.xfail(reason="77%: 10 of 13 cases", raises=AssertionError, strict=True)
+def test_smoke_is_within_gcos_as_often_as_other_aerosols(table):
+    assert table["within_gcos"]["smoke"] >= 0.8
 
 
 @pytest.mark.parametrize("algorithm", ["dark_water", "dark_water_2015"])

@@ -3,6 +3,7 @@ import sys
 from importlib.metadata import EntryPoint
 from pathlib import Path
 
+import dask
 import numpy as np
 import pytest
 import xarray as xr
@@ -36,6 +37,16 @@ def test_the_correction_takes_the_bias_out_of_the_aod(overpass, retrieval, truth
     np.testing.assert_allclose(retrieval["latitude"], regions(truth["latitude"]), atol=1e-4)
 
 
+@pytest.mark.xfail(reason="with the default wind the median bias is -0.0034", raises=AssertionError, strict=True)
+def test_the_corrected_aod_has_a_median_bias_below_two_thousandths(retrieval, truth):
+    assert abs(np.nanmedian(retrieval["aod"].sel(band="green") - regions(truth["aod"].sel(band="green")))) < 0.002
+
+
+@pytest.mark.xfail(reason="the thin edges of clouds are up to 0.11 too high", raises=AssertionError, strict=True)
+def test_no_region_is_five_hundredths_too_high(retrieval, truth):
+    assert np.nanmax(retrieval["aod"].sel(band="green") - regions(truth["aod"].sel(band="green"))) < 0.05
+
+
 def test_flags_and_cloud_fraction_follow_the_scene(retrieval, truth):
     flag, cloud = retrieval["flag"].values, regions(truth["cloud"].mean("camera"))
     inside = regions(truth["reflectance"].notnull().all(["camera", "band"])) == 1
@@ -49,9 +60,9 @@ def test_flags_and_cloud_fraction_follow_the_scene(retrieval, truth):
 
 def test_a_long_orbit_in_runs_equals_the_orbit_at_once(overpass, retrieval, monkeypatch):
     monkeypatch.setitem(RUN_BLOCKS, 1100, 1)
-    xr.testing.assert_allclose(
-        retrieve_orbit(Orbit(overpass))[list(retrieval)].drop_vars("time"), retrieval.drop_vars("time"), atol=1e-4
-    )
+    with dask.config.set(num_workers=2):
+        in_runs = retrieve_orbit(Orbit(overpass))
+    xr.testing.assert_allclose(in_runs[list(retrieval)].drop_vars("time"), retrieval.drop_vars("time"), atol=1e-4)
 
 
 def test_a_missing_camera_is_warned_of_and_the_rest_retrieve(overpass):
@@ -112,9 +123,11 @@ def test_plugins_supply_wrap_screen_and_retrieve(observations):
         ({}, "implements no hook"),
     ],
 )
-def test_a_plugin_that_breaks_the_contract_is_named(overpass, functions, message):
+def test_a_plugin_that_breaks_the_contract_is_named(observations, functions, message):
+    ours = plugin(misrcal_observations=lambda: observations.isel(y=slice(64), x=slice(200, 264)))
+    type(ours).__name__, type(ours).cache_key = "Supplier", lambda _: 0
     with pytest.raises(PluginError, match=f'(?s)Plugin "Mine".*{message}'):
-        retrieve(load_observations(overpass, plugins=[plugin(**functions)], **ONE), plugins=[plugin(**functions)])
+        retrieve(load_observations([], plugins=[ours, plugin(**functions)]), plugins=[plugin(**functions)])
 
 
 def test_installed_plugins_are_listed_and_run_and_a_broken_one_is_named(overpass, tmp_path, run, monkeypatch):

@@ -21,6 +21,8 @@ from tests.support.archive import LOGIN_PAGE, SIGNATURE, TOKEN, Answer
 from tests.support.files import clouds, write_l1b2
 from validation import Study
 
+pytestmark = pytest.mark.usefixtures("without_figures")
+
 LONG = Grid(104, range(100, 130))
 
 
@@ -191,7 +193,9 @@ def test_the_hooks_take_addresses(archive, overpass, observations):
 def test_the_commands_take_signed_addresses_and_keep_none(archive, overpass, retrieval, tmp_path, run):
     archive.add(overpass.glob("*.hdf"))
     signed = [f"{url}?Signature={SIGNATURE}" for url in archive.addresses("signed")]
-    (tmp_path / "study.toml").write_text(f"misr = {signed}\nphotometers = '{overpass / 'sites.lev20'}'")
+    (tmp_path / "study.toml").write_text(
+        f"misr = {signed}\nphotometers = '{overpass / 'sites.lev20'}'\nblocks = [118, 118]"
+    )
     printed = run("info", *signed)
     printed += run("retrieve", *signed, "-o", tmp_path / "aod.nc")
     printed += run("correct", *signed, "--blocks", 118, "--resolution", 1100, "-o", tmp_path / "corrected.nc")

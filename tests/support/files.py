@@ -10,6 +10,7 @@ from validation.simulation.products import blocks_of, l1b2_name, orbit_attribute
 from validation.simulation.viewing import View
 
 ORBIT = 30300
+FORWARD = ("Df", "Cf", "Bf", "Af")
 GRID = Grid(104, range(117, 120))
 NODE = np.datetime64(nominal.node_time(ORBIT), "us")
 CLEAR, CLOUDY, NOT_DETERMINED = 7, 1, 0  # In MOD35.

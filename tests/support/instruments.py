@@ -90,7 +90,7 @@ def _in_clear_regions(result, folder):
     return np.array([errors[is_clear], result["aod_uncertainty"].values[is_clear]])
 
 
-def aod_errors(folders, fitted, true):
+def aod_errors(folders, fitted, true, wanted=None):
     """Return the errors of the AOD in the outside instrument's clear regions, and their uncertainties, by case."""
     by_case = {}
     for folder in folders:
@@ -100,6 +100,6 @@ def aod_errors(folders, fitted, true):
         stray_light = cases["uncorrected"]["reflectance"] - cases["fitted"]["reflectance"]
         cases["twice"] = cases["defaults"].assign(reflectance=cases["defaults"]["reflectance"] + stray_light)
         cases["without its error"] = cases["fitted"].drop_vars("stray_light_uncertainty")
-        for name, observations in cases.items():
+        for name, observations in ((name, cases[name]) for name in wanted or cases):
             by_case.setdefault(name, []).append(_in_clear_regions(retrieve(observations), folder))
     return [{name: np.hstack(parts)[row] for name, parts in by_case.items()} for row in (0, 1)]

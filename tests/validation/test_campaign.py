@@ -20,16 +20,12 @@ from tests.support.files import GRID, write_modis
 from tests.support.standard_product import standard_product
 from validation import Study, read_photometers, validate
 from validation.campaign import coincidences
-from validation.report import files
+
+pytestmark = pytest.mark.usefixtures("without_figures")
 
 # A kernel that was just compiled and one from the cache can differ in the last bits of a float32.
 LAST_BITS = 2e-6
 PAPERS = ["variant", "n", "within_1_sigma", "p68", "rmse", "mae", "bias"]
-
-
-@pytest.fixture(autouse=True)
-def no_figures(monkeypatch):
-    monkeypatch.setattr(files, "figures", lambda findings: [])
 
 
 def study_of(folder, output, **settings):
@@ -38,7 +34,7 @@ def study_of(folder, output, **settings):
 
 @pytest.fixture(scope="module")
 def serial(campaign, tmp_path_factory):
-    return validate(study_of(campaign, tmp_path_factory.mktemp("serial")))
+    return validate(study_of(campaign, tmp_path_factory.mktemp("serial")), report=False)
 
 
 @pytest.mark.parametrize(("algorithm", "effect"), [("dark_water", 0.003), ("dark_water_2015", 0.008)])
@@ -101,7 +97,9 @@ class KillsItsWorkerOnce:
 
 
 def test_a_local_cluster_gives_the_serial_table_although_a_worker_is_killed(campaign, serial, tmp_path):
-    findings = validate(study_of(campaign, tmp_path / "report"), [KillsItsWorkerOnce(tmp_path / "killed")], workers=2)
+    findings = validate(
+        study_of(campaign, tmp_path / "report"), [KillsItsWorkerOnce(tmp_path / "killed")], workers=2, report=False
+    )
     assert (tmp_path / "killed").exists() and not findings.failures
     pd.testing.assert_frame_equal(findings.tables.statistics[PAPERS], serial.tables.statistics[PAPERS], atol=LAST_BITS)
 
@@ -174,12 +172,12 @@ def test_a_run_without_coincidences_leaves_a_sibling_runs_results(campaign, tmp_
 
 def test_two_runs_at_once_in_new_sibling_folders_both_finish(campaign, serial, tmp_path):
     processes = [
-        subprocess.Popen(command(campaign, tmp_path / "new" / name), stdout=subprocess.DEVNULL) for name in "ab"
+        subprocess.Popen(command(campaign / "0", tmp_path / "new" / name), stdout=subprocess.DEVNULL) for name in "ab"
     ]
     assert [process.wait() for process in processes] == [0, 0]
     for name in "ab":
-        found = pd.read_csv(tmp_path / "new" / name / "statistics.csv")
-        np.testing.assert_allclose(found["rmse"], serial.tables.statistics["rmse"], atol=LAST_BITS)
+        aods = pd.read_csv(tmp_path / "new" / name / "matchups.csv")["aod_green"]
+        np.testing.assert_allclose(aods, serial.matchups.query("orbit == 30300")["aod_green"], atol=LAST_BITS)
 
 
 def test_level_2_and_stored_retrievals_are_compared_on_the_same_coincidences(overpass, retrieval, tmp_path):

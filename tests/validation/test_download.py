@@ -25,6 +25,8 @@ from validation import download, read_photometers
 from validation.archive import aeronet, cmr, transfers
 from validation.simulation import simulate_overpass
 
+pytestmark = pytest.mark.usefixtures("without_figures")
+
 DAY = {"start": "2005-08-29", "end": "2005-08-29"}
 SITE = "Simulated_01"
 DF = "MISR_AM1_GRP_ELLIPSOID_GM_P104_O030300_DF_F03_0024.hdf"

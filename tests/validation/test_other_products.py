@@ -13,6 +13,8 @@ from tests.support.standard_product import standard_product
 from validation import Study, validate
 from validation.readers import modis
 
+pytestmark = pytest.mark.usefixtures("without_figures")
+
 
 @pytest.mark.parametrize(
     ("by_row", "expected"), [([CLEAR, CLOUDY, NOT_DETERMINED], 0.5), ([NOT_DETERMINED, 6] * 10 + [CLOUDY], np.nan)]

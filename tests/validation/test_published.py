@@ -3,8 +3,11 @@
 import re
 
 import pandas as pd
+import pytest
 
 from validation.report.published import published_statistics
+
+pytestmark = pytest.mark.usefixtures("without_figures")
 
 QUANTITIES = {"Blue": "blue", "Green": "green", "Red": "red", "NIR": "nir", "ANG": "angstrom"}
 COLUMNS = ["within_1_sigma", "within_2_sigma", "p68", "rmse", "mae", "bias", "n"]

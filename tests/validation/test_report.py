@@ -102,9 +102,9 @@ def test_whole_sites_are_resampled_so_copies_do_not_narrow_an_interval(report, t
     matchups = pd.read_csv(report / "matchups.csv")
     pd.concat([matchups.assign(orbit=orbit) for orbit in range(8)]).to_csv(copies := tmp_path / "copies.csv")
     once = pd.read_csv(report / "intervals.csv").query("statistic == 'rmse'")
-    often = tabulate(copies, tmp_path / "sites").tables.intervals.query("statistic == 'rmse'")
+    often = tabulate(copies, None).tables.intervals.query("statistic == 'rmse'")
     np.testing.assert_allclose(once[["low", "high"]], often[["low", "high"]])
-    by_overpass = tabulate(copies, tmp_path, resample="overpass").tables.intervals.query("statistic == 'rmse'")
+    by_overpass = tabulate(copies, None, resample="overpass").tables.intervals.query("statistic == 'rmse'")
     np.testing.assert_allclose(by_overpass["low"], by_overpass["high"])
 
 

@@ -8,6 +8,8 @@ from retrieval_hooks import AncillaryFiles, load_observations
 from satpy_misrcal import InputError
 from validation import read_photometers
 
+pytestmark = pytest.mark.usefixtures("without_figures")
+
 
 @pytest.fixture(scope="module")
 def block(shared):

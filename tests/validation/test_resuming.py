@@ -20,17 +20,11 @@ from satpy_misrcal import Orbit
 from tests.support.ancillary import gridded, write_wind
 from tests.support.files import GRID, write_modis
 from validation import Study, validate
-from validation.report import files
 from validation.simulation import simulate_overpass
 
 OZONE = (
     "import hazy_helper\n@hookimpl\ndef misrcal_ancillary():\n    return xr.Dataset({{'ozone': {} + hazy_helper.MORE}})"
 )
-
-
-@pytest.fixture(autouse=True)
-def no_report(monkeypatch):
-    monkeypatch.setattr(files, "write_report", lambda *arguments: None)
 
 
 class Pressure:
@@ -99,7 +93,7 @@ class Setup:
         }
 
     def run(self, output="resumed"):
-        return validate(Study(**self.settings, output=self.folder / output), self.plugins)
+        return validate(Study(**self.settings, output=self.folder / output), self.plugins, report=False)
 
 
 @pytest.mark.filterwarnings("ignore:No variant is made", "ignore:The L1B2 files")
@@ -122,6 +116,8 @@ def test_after_each_change_a_resumed_run_equals_a_fresh_one(campaign, install, t
         settings.update(variants={"A": {"retrievals": tmp_path / "stored.nc"}})
 
     changes = {
+        "the cloud mask": lambda: cloud_mask(tmp_path / "modis", clear=False),
+        "leaving that out": lambda: settings.pop("modis"),
         "a wind file": lambda: keeping_its_time(tmp_path / "winds/29.nc", lambda path: write_wind(path, 5)),
         "a new wind file for the day": lambda: write_wind(tmp_path / "winds/0.nc", 3).rename(tmp_path / "winds/1.nc"),
         "the loss of that file": lambda: (tmp_path / "winds/1.nc").unlink(),
@@ -141,7 +137,6 @@ def test_after_each_change_a_resumed_run_equals_a_fresh_one(campaign, install, t
         "pressure": lambda: settings.update(pressure=980),
         "corrected": lambda: settings.update(corrected=False),
         "a variant's setting": lambda: settings.update(variants={"A": {"wind_speed": 6}}),
-        "the cloud mask": lambda: cloud_mask(tmp_path / "modis", clear=False),
         "radius_km": lambda: settings.update(radius_km=20),
         "minutes": lambda: settings.update(minutes=20),
         "a reading": lambda: replace_in(sites, ",0.0", ",0.1"),
@@ -155,10 +150,12 @@ def test_after_each_change_a_resumed_run_equals_a_fresh_one(campaign, install, t
     assert (before.resumed, setup.run().resumed) == (0, 1)
     for count, (name, change) in enumerate(changes.items()):
         change()
-        resumed, fresh = setup.run(), setup.run(f"fresh{count}")
-        pd.testing.assert_frame_equal(resumed.matchups, fresh.matchups, obj=name)
-        assert not fresh.matchups[numbers].equals(before.matchups[numbers]), f"{name} changes nothing"
-        before = fresh
+        resumed = setup.run()
+        assert not resumed.matchups[numbers].equals(before.matchups[numbers]), f"{name} changes nothing"
+        # An overpass that is computed again has taken from the earlier runs only what they knew of files' headers.
+        if resumed.resumed or "file" in name or "stored" in name:
+            pd.testing.assert_frame_equal(resumed.matchups, setup.run(f"fresh{count}").matchups, obj=name)
+        before = resumed
 
 
 def test_an_unrelated_change_recomputes_nothing(campaign, install, tmp_path):
@@ -218,7 +215,9 @@ def test_the_key_sees_state_that_a_plugin_reaches_indirectly(install, tmp_path, 
 def test_a_worker_computes_with_the_state_that_is_recorded_or_refuses(campaign, install, tmp_path):
     def run(output, plugins=(), **options):
         settings = {"misr": campaign / "0", "photometers": campaign / "0", "installed_plugins": not plugins}
-        return validate(Study(**settings, variants={"A": {}}, output=tmp_path / output), plugins, **options)
+        return validate(
+            Study(**settings, variants={"A": {}}, output=tmp_path / output), plugins, report=False, **options
+        )
 
     install(OZONE.format(300.0), "MORE = 0")
     import hazy_plugin

@@ -8,6 +8,8 @@ from retrieval_hooks import save_retrieval
 from satpy_misrcal import Grid, nominal
 from validation import Study, plan, validate
 
+pytestmark = pytest.mark.usefixtures("without_figures")
+
 
 @pytest.fixture(scope="module")
 def record(shared):

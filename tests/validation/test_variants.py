@@ -16,15 +16,11 @@ from tests.support.ancillary import write_wind
 from tests.support.standard_product import standard_product
 from validation import Study, match, read_photometers, validate
 from validation.matchups.records import differences
-from validation.report import files
+
+pytestmark = pytest.mark.usefixtures("without_figures")
 
 CLAIMS = ("the correction's", "Corrected minus uncorrected")
 WINDY = "@hookimpl\ndef misrcal_ancillary():\n    return xr.Dataset({'wind_speed': 11.0})\n"
-
-
-@pytest.fixture(autouse=True)
-def no_figures(monkeypatch):
-    monkeypatch.setattr(files, "figures", lambda findings: [])
 
 
 @pytest.fixture
@@ -36,8 +32,8 @@ def study(overpass, tmp_path):
 
 
 @pytest.fixture
-def one_block(overpass):
-    return Orbit(overpass, (118, 118))
+def one_block(forward):
+    return Orbit(forward, (118, 118))
 
 
 def stored(folder, name, result):
@@ -160,19 +156,19 @@ def test_a_change_is_the_corrections_only_if_nothing_else_differs(one_block, stu
         assert [claim in text for claim in CLAIMS] == [differs_in == "correction"] * 2
 
 
-def test_other_ancillary_files_or_cameras_keep_a_change_from_being_the_corrections(overpass, study, tmp_path):
-    fewer = [path for path in overpass.glob("*.hdf") if "_CF_" not in path.name]
+def test_other_ancillary_files_or_cameras_keep_a_change_from_being_the_corrections(forward, study, tmp_path):
+    fewer = [path for path in forward if "_CF_" not in path.name]
     winds = [write_wind(tmp_path / f"{speed}.nc", speed) for speed in (3, 4)]
     with pytest.warns(UserWarning, match="no L1B2 file for Cf"):
-        eight = retrieve_orbit(Orbit(fewer, (118, 118)), plugins=[AncillaryFiles(winds[0])])
+        three = retrieve_orbit(Orbit(fewer, (118, 118)), plugins=[AncillaryFiles(winds[0])])
     variants = {
         "Before": {"corrected": False},
         "After": {},
         "Other wind": {"ancillary": winds[1]},
-        "Eight": {"retrievals": stored(tmp_path, "eight.nc", eight)},
+        "Three": {"retrievals": stored(tmp_path, "three.nc", three)},
     }
     with pytest.warns(UserWarning, match="blocks do not limit the stored"):
-        findings = validate(study(misr=overpass, blocks=(118, 118), ancillary=winds[0], variants=variants))
+        findings = validate(study(misr=forward, blocks=(118, 118), ancillary=winds[0], variants=variants))
     assert findings.variants["differs_in"].tolist() == [
         "",
         "correction",
@@ -182,15 +178,15 @@ def test_other_ancillary_files_or_cameras_keep_a_change_from_being_the_correctio
 
 
 def test_a_variant_with_fewer_blocks_around_a_site_differs_in_more_than_the_correction(
-    overpass, one_block, study, tmp_path
+    forward, one_block, study, tmp_path
 ):
-    findings = validate(study(misr=[overpass, stored(tmp_path, "after.nc", retrieve_orbit(one_block))]))
+    findings = validate(study(misr=[*forward, stored(tmp_path, "after.nc", retrieve_orbit(one_block))]))
     assert set(findings.tables.changes["differs_in"]) == {"correction blocks"}
     assert not any(claim in page(findings) for claim in CLAIMS)
 
 
-def test_a_file_without_values_is_not_shown_as_the_source(overpass, study, tmp_path):
-    findings = validate(study(misr=overpass, blocks=(118, 118), ancillary=write_wind(tmp_path / "wind.nc", np.nan)))
+def test_a_file_without_values_is_not_shown_as_the_source(forward, study, tmp_path):
+    findings = validate(study(misr=forward, blocks=(118, 118), ancillary=write_wind(tmp_path / "wind.nc", np.nan)))
     assert set(findings.matchups["wind_speed_files"]) == {"the default where the files have no value"}
     assert "wind.nc has no wind_speed" in findings.facts["warnings"][0]
 
@@ -205,9 +201,9 @@ def test_the_report_shows_what_made_stored_retrievals_and_not_the_studys_setting
     assert not any(word in text for word in ("12.75", "deep_blue", "unused"))
 
 
-def test_an_installed_plugin_leaves_a_trace_and_can_be_left_out(overpass, study, install, run, tmp_path):
+def test_an_installed_plugin_leaves_a_trace_and_can_be_left_out(overpass, forward, study, install, run, tmp_path):
     def retrieved(*options):
-        run("retrieve", overpass, "--blocks", 118, "-o", tmp_path / "aod.nc", *options)
+        run("retrieve", *forward, "--blocks", 118, "-o", tmp_path / "aod.nc", *options)
         return xr.load_dataset(tmp_path / "aod.nc")
 
     plain = retrieved()
@@ -219,14 +215,16 @@ def test_an_installed_plugin_leaves_a_trace_and_can_be_left_out(overpass, study,
         and without["aod"].equals(plain["aod"])
         and not with_it["aod"].equals(plain["aod"])
     )
-    settings = {"misr": overpass, "blocks": (118, 118)}
+    settings = {"misr": forward, "blocks": (118, 118)}
     assert "hazy 1.0 (code " in page(validate(study(**settings)))
     assert "hazy" not in page(validate(study(**settings, installed_plugins=False)))
-    run("validate", "--misr", overpass, "--photometers", overpass, "--blocks", 118, "--no-plugins", "-o", tmp_path)
+    run("validate", "--misr", *forward, "--photometers", overpass, "--blocks", 118, "--no-plugins", "-o", tmp_path)
     assert "hazy" not in (tmp_path / "variants.csv").read_text()
 
 
-def test_named_variants_share_the_reading_and_equal_separate_retrievals(overpass, study, tmp_path, monkeypatch):
+def test_named_variants_share_the_reading_and_equal_separate_retrievals(
+    overpass, forward, study, tmp_path, monkeypatch
+):
     (tmp_path / "gain.toml").write_text("gain = 1.02")
     options = {
         "Plain": {"corrected": False},
@@ -236,8 +234,8 @@ def test_named_variants_share_the_reading_and_equal_separate_retrievals(overpass
     }
     planes, read_plane = [], hdf4.read_plane
     monkeypatch.setattr(hdf4, "read_plane", lambda *which: planes.append(which) or read_plane(*which))
-    findings = validate(study(misr=overpass, blocks=(118, 118), wind_speed=9, variants=options))
-    assert len(planes) == len(set(planes)) > 36
+    findings = validate(study(misr=forward, blocks=(118, 118), wind_speed=9, variants=options))
+    assert len(planes) == len(set(planes)) > 16
 
     statistics = findings.tables.statistics
     assert list(statistics["variant"].unique()) == [name + end for name in options for end in ("", " + 0.5 FNC")]
@@ -247,9 +245,7 @@ def test_named_variants_share_the_reading_and_equal_separate_retrievals(overpass
     ).all()
     readings = read_photometers(overpass / "sites.lev20")
     for name, own in options.items():
-        alone = match(retrieve_orbit(Orbit(overpass, (118, 118)), **{"wind_speed": 9} | own), readings).set_index(
-            "site"
-        )
+        alone = match(retrieve_orbit(Orbit(forward, (118, 118)), **{"wind_speed": 9} | own), readings).set_index("site")
         found = findings.matchups[findings.matchups["variant"] == name].set_index("site")
         np.testing.assert_allclose(found["aod_green"], alone.loc[found.index, "aod_green"], rtol=1e-6)
     assert (
@@ -258,7 +254,7 @@ def test_named_variants_share_the_reading_and_equal_separate_retrievals(overpass
     )
 
 
-def test_a_plugin_that_writes_into_the_observations_does_not_reach_another_variant(overpass, study):
+def test_a_plugin_that_writes_into_the_observations_does_not_reach_another_variant(forward, study):
     class Brightens:
         @hookimpl(wrapper=True)
         def misrcal_observations(self):
@@ -266,7 +262,7 @@ def test_a_plugin_that_writes_into_the_observations_does_not_reach_another_varia
             found["reflectance"].values *= 1.05
             return found
 
-    findings = validate(study(misr=overpass, blocks=(118, 118), variants={"A": {}, "B": {}}), [Brightens()])
+    findings = validate(study(misr=forward, blocks=(118, 118), variants={"A": {}, "B": {}}), [Brightens()])
     assert findings.tables.changes["value"].abs().max() == 0 and "show no difference" in page(findings)
 
 

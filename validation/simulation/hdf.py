@@ -41,9 +41,9 @@ class _Chunking(ctypes.Structure):
     )
 
 
-def _set_chunks(array: Any, shape: tuple[int, ...], coder: int) -> None:
+def _set_chunks(array: Any, shape: tuple[int, ...], coder: int, level: int) -> None:
     # pyhdf does not wrap SDsetchunk, but its extension module links the library that has it.
-    chunking = _Chunking(shape, coder, 0, (5,))
+    chunking = _Chunking(shape, coder, 0, (level,))
     if ctypes.CDLL(pyhdf._hdfext.__file__).SDsetchunk(
         array._id, chunking, _CHUNKED_AND_COMPRESSED if coder else _CHUNKED
     ):
@@ -72,6 +72,7 @@ def write_file(
     tables: Mapping[str, Mapping[str, np.ndarray]] | None = None,
     chunks: tuple[int, int, int] | None = (1, 512, 2048),
     coder: int = SDC.COMP_DEFLATE,
+    level: int = 5,
 ) -> None:
     """Write fields of 180 blocks of which the grid's have data. Chunks are cut down to a block's size."""
     file = SD(str(path), SDC.WRITE | SDC.CREATE | SDC.TRUNC)
@@ -84,7 +85,7 @@ def write_file(
         array = file.create(layer.name, _TYPES[layer.blocks.dtype.name], shape)
         array.setfillvalue(layer.fill)
         if chunks:
-            _set_chunks(array, tuple(map(min, chunks, shape)), coder)
+            _set_chunks(array, tuple(map(min, chunks, shape)), coder, level)
         array[grid.blocks[0] - 1 : grid.blocks[-1]] = layer.blocks
         metres = 563200 // shape[2]
         steps = {

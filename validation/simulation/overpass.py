@@ -100,5 +100,6 @@ def simulate_overpass(
                 layers,
                 attributes,
                 view.line_tables(np.datetime64(node, "us")),
+                level=1,
             )
         save_netcdf(truth, draft / "truth.nc", "simulated truth", 1)

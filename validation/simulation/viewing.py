@@ -1,5 +1,7 @@
 """How one camera of the nominal orbit sees a grid: when, with which detector, and from where."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.polynomial import polynomial
 from scipy import ndimage
@@ -30,11 +32,12 @@ class View:
         """Return the zenith and azimuth from each pixel to the camera."""
         return nominal.sight(self._grid.path, self._camera, self.seconds, self.place)[2:]
 
-    def add_stray_light(self, truth: np.ndarray, ghost: Ghost) -> np.ndarray:
-        """Return the image that ``ghost`` would correct to ``truth``, which must be finite."""
+    @cached_property
+    def _detector_lines(self) -> tuple[np.ndarray, ...]:
+        """Each pixel's line and bin, and the row and column of each (bin, line)."""
         line = (self.seconds - self.seconds.min()) / (4 * LINE_SECONDS)
         bins = self.place * BINS - 0.5
-        rows, columns, lines = *(np.arange(size) for size in truth.shape), np.arange(int(line.max()) + 2)
+        rows, columns, lines = *(np.arange(size) for size in line.shape), np.arange(int(line.max()) + 2)
         column_of = np.array([np.interp(np.arange(BINS), row_bins, columns) for row_bins in bins])
         line_of = np.array(
             [np.interp(row_columns, columns, values) for row_columns, values in zip(column_of, line, strict=True)]
@@ -43,6 +46,11 @@ class View:
         column = np.array(
             [np.interp(line_rows, rows, values) for line_rows, values in zip(row, column_of.T, strict=True)]
         )
+        return line, bins, row, column
+
+    def add_stray_light(self, truth: np.ndarray, ghost: Ghost) -> np.ndarray:
+        """Return the image that ``ghost`` would correct to ``truth``, which must be finite."""
+        line, bins, row, column = self._detector_lines
         reported = truth
         for _ in range(3):
             seen = ndimage.map_coordinates(reported, np.nan_to_num([row, column]), order=1, mode="nearest")

@@ -17,7 +17,7 @@ from satpy_misrcal import FileIndex, InputError, file_digest, file_stamp, list_f
 from ...hooks import hookimpl
 from ...locks import NETCDF_LOCK
 from ...needs import PER_PIXEL
-from ...provenance.attributes import origin_attributes
+from ...provenance.in_datasets import origin_attributes
 from ...provenance.origins import Named, Origin, Source
 from .headers import DAY_SECONDS, Series, ancillary_header, series_of, with_joint_periods
 from .in_space import OpenFiles, Sample, sample

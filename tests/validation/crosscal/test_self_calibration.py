@@ -27,7 +27,7 @@ def test_a_fit_to_another_instrument_removes_its_stray_light_and_the_uncertainti
     amplitudes = errors_of(fit, true).query("key.str.endswith('mirror.amplitude')")
     assert (amplitudes["z"].abs() < 2).mean() >= 0.9
 
-    errors, sigmas = aod_errors(folders, fit.coefficients, true)
+    errors, sigmas = aod_errors(folders, fit.coefficients, true, ["fitted", "true", "without its error", "twice"])
     assert np.sqrt(np.mean(errors["fitted"] ** 2)) <= 1.5 * np.sqrt(np.mean(errors["true"] ** 2))
     assert 1 < np.median(sigmas["fitted"]) / np.median(sigmas["without its error"]) <= 1.2
     assert np.mean(np.abs(errors["twice"]) < 2 * sigmas["twice"]) >= 0.9

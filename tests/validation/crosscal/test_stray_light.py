@@ -25,6 +25,12 @@ def amplitudes(coefficients, camera="An", band="nir"):
     return np.array([getattr(coefficients.channel(camera, band).ghost, term).amplitude for term in TERMS])
 
 
+def nadir_nir(folder, target):
+    """Write the truth of one channel, as each channel's fit takes seconds."""
+    xr.load_dataset(folder / "truth.nc").sel(camera=["An"], band=["nir"]).to_netcdf(target / "nir.nc")
+    return target / "nir.nc"
+
+
 def removed(folder, coefficients):
     images = (
         Orbit(folder).corrected("An", "nir", coefficients, resolution=1100, baseline=baseline)
@@ -34,10 +40,10 @@ def removed(folder, coefficients):
 
 
 @pytest.mark.parametrize("factor", [3, 1 / 3])
-def test_a_reference_brings_back_the_amplitudes_of_an_outside_simulation(shared, factor):
+def test_a_reference_brings_back_the_amplitudes_of_an_outside_simulation(shared, factor, tmp_path):
     folder = shared / "overpass"
     start = with_amplitudes(factor * TRUE)
-    fit = fit_to_reference(list(folder.glob("*_AN_*")), folder / "truth.nc", coefficients=start)
+    fit = fit_to_reference(list(folder.glob("*_AN_*")), nadir_nir(folder, tmp_path), coefficients=start)
     np.testing.assert_allclose(amplitudes(fit.coefficients), TRUE, rtol=0.025)
     assert errors_of(fit, load_coefficients())["z"].abs().max() < 3
     assert removed(folder, fit.coefficients) > 0.98
@@ -72,18 +78,16 @@ def test_land_leaves_the_start_as_it_is(shared):
 
 @pytest.mark.filterwarnings("ignore:.*too little clear sea")
 def test_errors_are_as_large_as_stated_for_other_coefficients_and_an_imperfect_reference(tmp_path):
-    errors = []
-    for seed in range(50, 54):
-        folder = tmp_path / str(seed)
-        true = write_random_scene(folder, seed, with_background=seed % 2)
-        files = list(folder.glob("*GRP*"))
-        fits = {name: fit_to_reference(files, folder / f"{name}.nc") for name in ("clean", "other")}
-        errors += [
-            errors_of(fit, true).assign(fit=name) for name, fit in (fits | {"alone": fit_mirrors(files)}).items()
-        ]
-    errors = pd.concat(errors).query("key != 'background'")
+    """One case. ``python -m benchmarks uncertainties`` has 36."""
+    true = write_random_scene(tmp_path, 51, with_background=True)
+    files = list(tmp_path.glob("*GRP*"))
+    fits = {name: fit_to_reference(files, tmp_path / f"{name}.nc") for name in ("clean", "other")}
+    errors = pd.concat(
+        errors_of(fit, true).assign(fit=name) for name, fit in (fits | {"alone": fit_mirrors(files)}).items()
+    )
+    errors = errors.query("key != 'background'")
     for _, z in errors.groupby("fit")["z"]:
-        assert len(z) >= 12 and 0.3 < np.sqrt((z**2).mean()) < 1.6
+        assert len(z) >= 16 and 0.3 < np.sqrt((z**2).mean()) < 1.6
     blur = errors.query("fit == 'clean' and key == 'blur.amplitude'")
     assert (blur["value"] / blur["truth"]).mean() == pytest.approx(1, abs=0.02)
 
@@ -114,7 +118,7 @@ def test_a_displaced_reference_is_warned_of(overpass, truth, tmp_path):
     one = truth.sel(camera=["An"], band=["nir"])
     one.assign(reflectance=one["reflectance"].shift(x=2)).to_netcdf(tmp_path / "displaced.nc")
     with pytest.warns(UserWarning, match="over a pixel"):
-        fit_to_reference(list(overpass.glob("*_AN_*")), tmp_path / "displaced.nc")
+        fit_to_reference(list(overpass.glob("*_AN_*")), tmp_path / "displaced.nc", blocks=(118, 118))
 
 
 def test_a_simulated_instrument_has_the_trend_of_its_coefficients(tmp_path):
@@ -134,7 +138,7 @@ def test_a_background_and_other_shapes_are_recovered_and_the_file_loads(tmp_path
     )
     simulate_overpass(tmp_path, coefficients=true, cameras=["An"])
     output = tmp_path / "fitted.toml"
-    assert "veiling_light" in run("fit", tmp_path, "--reference", tmp_path / "truth.nc", "-o", output)
+    assert "veiling_light" in run("fit", tmp_path, "--reference", nadir_nir(tmp_path, tmp_path), "-o", output)
     fitted = load_coefficients(output)
     ghost, record = fitted.channel("An", "nir").ghost, tomllib.loads(output.read_text())["fit"]["to_a_reference"]
     np.testing.assert_allclose(ghost.background[::2], background, atol=0.03)
@@ -150,7 +154,7 @@ def test_a_background_and_other_shapes_are_recovered_and_the_file_loads(tmp_path
 
 def test_no_stray_light_gives_amplitudes_consistent_with_zero_and_leaves_the_shapes(tmp_path):
     simulate_overpass(tmp_path, coefficients=with_amplitudes([0, 0, 0]), cameras=["An"])
-    against, alone = fit_to_reference(tmp_path, tmp_path / "truth.nc"), fit_mirrors(tmp_path)
+    against, alone = fit_to_reference(tmp_path, nadir_nir(tmp_path, tmp_path)), fit_mirrors(tmp_path)
     for value in against.channels["An_nir"].values:
         assert value.constrained == value.key.endswith("amplitude")
     for value in against.channels["An_nir"].values + alone.channels["An_nir"].values:

@@ -111,7 +111,7 @@ class _View:
         bright = (self._images - sea_level) * ~is_sea
         self.halos = [ndimage.gaussian_filter(np.nan_to_num(bright[-1]), reach) for reach in _HALO_PIXELS]
         rows, columns, *lines = scene.along_detector_lines(camera, np.concatenate([np.indices(is_sea.shape), bright]))
-        self._lines = np.nan_to_num(lines)
+        self._lines = np.nan_to_num(lines).astype(np.float32)
         self._to_pixels = _splat(rows, columns, is_sea.shape)
         is_whole = np.isnan(lines).any(axis=0).sum(axis=0) <= _MOST_MISSING_BINS
         is_whole = ndimage.binary_erosion(is_whole, iterations=_END_LINES)

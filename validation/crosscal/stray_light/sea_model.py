@@ -4,7 +4,7 @@ Each channel has its four amplitudes. The changes of shape are common to all cha
 """
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,10 +55,16 @@ def _hats(places: np.ndarray, count: int) -> np.ndarray:
     return np.column_stack([np.interp(places, np.linspace(0, 1, count), unit) for unit in np.eye(count)])
 
 
+@cache
+def _between_knots(places: int, count: int) -> np.ndarray:
+    """``_hats`` at so many even places."""
+    return _hats(np.linspace(0, 1, places), count)
+
+
 def _knots(start: Ghost, shapes: np.ndarray) -> np.ndarray:
-    places = np.linspace(0, 1, max(len(start.background), KNOTS))
-    factors = np.exp(_hats(places, KNOTS) @ shapes[BACKGROUND])
-    return factors * (_hats(places, len(start.background)) @ start.background)
+    places = max(len(start.background), KNOTS)
+    factors = np.exp(_between_knots(places, KNOTS) @ shapes[BACKGROUND])
+    return factors * (_between_knots(places, len(start.background)) @ start.background)
 
 
 def values_of(start: Ghost, amplitude_changes: np.ndarray, shapes: np.ndarray) -> dict[str, Any]:
@@ -135,8 +141,7 @@ def linearise(channel: Channel, start: Ghost, amplitude_changes: np.ndarray, sha
     veil, by_window = _veil_and_derivative(channel, window)
 
     knots = _knots(start, shapes)
-    to_knots = _hats(np.linspace(0, 1, len(knots)), KNOTS)
-    by_knot = (_hats(channel.bins / (BINS - 1), len(knots)) * knots) @ to_knots
+    by_knot = (_hats(channel.bins / (BINS - 1), len(knots)) * knots) @ _between_knots(len(knots), KNOTS)
     background = by_knot.sum(axis=1)
     factors = np.column_stack([background, background, np.ones_like(background)])
     by_amplitude = np.column_stack([factors * means, veil])

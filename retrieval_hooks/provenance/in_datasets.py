@@ -74,6 +74,13 @@ def recorded(dataset: xr.Dataset, record: Provenance | None = None, **changes: A
     return dataset.assign_attrs(record.attributes())
 
 
+def as_relabelled(attrs: Mapping[Any, Any]) -> Provenance:
+    """Return a result's record, with any name or ancillary method that its user has set to another valid one."""
+    record = Provenance(**dict(read_provenance(attrs)) | released.identifiers_in(attrs))
+    cells = {f"record_{key}": str(attrs.get(f"{key}_method", text)) for key, text in record.settings().items()}
+    return released.from_matchup(cells, record)
+
+
 def origin_attributes(quantity: str, origins: Sequence[Origin]) -> dict[str, str]:
     """Return the attributes that say where an ancillary variable is from."""
     text = _ORIGINS_JSON.dump_json(tuple(origins), exclude_defaults=True).decode()
