@@ -20,7 +20,7 @@ from retrieval_hooks.plugins import discovery as plugins
 from satpy_misrcal import CAMERAS
 from satpy_misrcal.formats.remote import web
 from tests.support.archive import TOKEN, StandIn
-from tests.support.files import FORWARD
+from tests.support.files import FORWARD, simulate_coarsely
 from validation.archive import aeronet, cmr
 from validation.report import files as report_files
 from validation.simulation import simulate_overpass
@@ -70,10 +70,10 @@ def simulated(tmp_path_factory):
     root = tmp_path_factory.getbasetemp()
     root = root.parent if "PYTEST_XDIST_WORKER" in os.environ else root
 
-    def simulated(name, *arguments, **options):
+    def simulated(name, *arguments, simulate=simulate_coarsely, **options):
         with FileLock(root / f"{name.replace('/', '-')}.lock"):
             if not (root / name).exists():
-                simulate_overpass(root / name, *arguments, **options)
+                simulate(root / name, *arguments, **options)
         return root / name
 
     return simulated
@@ -82,7 +82,7 @@ def simulated(tmp_path_factory):
 @pytest.fixture(scope="session")
 def overpass(simulated):
     """Orbit 30300, path 104, blocks 117 to 119."""
-    return simulated("overpass")
+    return simulated("overpass", simulate=simulate_overpass)
 
 
 @pytest.fixture(scope="session")

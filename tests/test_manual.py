@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 from misrcal.cli import main
 from retrieval_hooks import open_retrieval
@@ -40,6 +41,8 @@ def folder(tmp_path_factory):
     with contextlib.redirect_stdout(io.StringIO()) as printed:
         assert main(["demo", "-o", str(folder / "demo")]) == 0
     (folder / "printed.txt").write_text(printed.getvalue(), encoding="utf-8")
+    truth = folder / "demo/simulated/truth.nc"  # A fit to it takes seconds for each channel, so one is left.
+    xr.load_dataset(truth).sel(camera=["An"], band=["nir"]).to_netcdf(truth)
     shutil.copytree(ROOT / "etc", folder / "etc")
     write_ssf(folder / "CERES_SSF_Terra.nc", np.linspace(0.2, 0.8, 9))
     write_mod021km(folder, {"2": np.full(GRID.shape(1100), 0.25)})

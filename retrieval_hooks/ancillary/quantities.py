@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -10,11 +10,12 @@ import xarray as xr
 from satpy_misrcal import InputError
 
 from ..provenance.in_datasets import origin_attributes, origins_of, read_provenance, recorded
-from ..provenance.origins import Origin, Source, attributes_of, united
+from ..provenance.origins import Named, Origin, Source, attributes_of, united
 
 DEFAULTS = {"wind_speed": 7.0, "ozone": 300.0, "pressure": 1013.25, "chlorophyll": 0.1, "water_vapour": 2.0}
 """Provisional: round values that are typical of the open ocean."""
 UNITS = {"wind_speed": "m s-1", "ozone": "DU", "pressure": "hPa", "chlorophyll": "mg m-3", "water_vapour": "cm"}
+_LOADED_SIZE = "loaded_size"
 Offers = list[tuple[str, xr.Dataset]]
 """Each plugin's name, and the quantities that it returned."""
 
@@ -37,10 +38,26 @@ def constant_of(origins: Iterable[Origin]) -> float | None:
     return values.pop() if len(values) == 1 else None
 
 
-def _valid_origins(values: xr.DataArray) -> tuple[Origin, ...]:
-    """Those that a variable states, unless it has been given another number since. A field may have been cropped."""
-    origins = origins_of(values)
-    return origins if constant_of(origins) == _constant(values) else ()
+def _checksum(values: xr.DataArray | xr.Variable) -> str:
+    """It is the same for the same values in any order."""
+    return f"{int(np.ascontiguousarray(values, float).view(np.uint64).sum()):016x}"
+
+
+def as_loaded(variable: xr.Variable, name: str, origins: Sequence[Origin]) -> xr.Variable:
+    """Return a variable that states its origins, and can tell later whether its values are still theirs.
+
+    A selection keeps xarray's ``encoding`` and arithmetic drops it, so that tells a cropped field from a changed one.
+    """
+    checksum = "" if variable.chunks else _checksum(variable)
+    attrs = {"units": UNITS[name], "checksum": checksum} | origin_attributes(name, origins)
+    return xr.Variable(variable.dims, variable.data, attrs, {_LOADED_SIZE: 0 if variable.chunks else variable.size})
+
+
+def valid_origins(values: xr.DataArray) -> tuple[Origin, ...]:
+    """Return the origins that a variable states, or none if it has been given other values since."""
+    is_cropped = values.encoding.get(_LOADED_SIZE, values.size) != values.size
+    is_same = is_cropped or values.attrs.get("checksum") in (None, _checksum(values))
+    return origins_of(values) if is_same and constant_of(origins_of(values)) == _constant(values) else ()
 
 
 def _candidates(
@@ -51,11 +68,11 @@ def _candidates(
         return
     for plugin, values in ((plugin, fields[name]) for plugin, fields in offered if name in fields):
         label = str(values.attrs.get("source", ""))
-        from_files = [origin for origin in _valid_origins(values) if origin.source == Source.FILES and origin.name]
+        from_files = [origin for origin in origins_of(values) if origin.source == Source.FILES and origin.name]
         yield from_files or [Origin(source=Source.PLUGIN, name=plugin, label=label, value=_constant(values))], values
     if name in observations:
         values = observations[name]
-        yield _valid_origins(values) or [Origin(source=Source.OBSERVATIONS, value=_constant(values))], values
+        yield valid_origins(values) or [Origin(source=Source.OBSERVATIONS, value=_constant(values))], values
     yield [Origin(source=Source.DEFAULT, value=DEFAULTS[name])], xr.DataArray(DEFAULTS[name])
 
 
@@ -79,8 +96,7 @@ def with_ancillary(
                 unused = {"is_used": False, "files": ()}
                 asked += (origin.model_copy(update=unused) for origin in origins if origin.source != Source.DEFAULT)
         ancillary[name] = united(asked)
-        observations[name] = merged
-        observations[name].attrs = {"units": UNITS[name]} | origin_attributes(name, ancillary[name])
+        observations[name] = as_loaded(merged, name, ancillary[name])
     return recorded(observations, ancillary=ancillary)
 
 
@@ -99,8 +115,11 @@ def with_late_ancillary(observations: xr.Dataset, offered: Offers) -> xr.Dataset
 
 def with_true_origins(observations: xr.Dataset) -> xr.Dataset:
     """Return observations whose record is right although the user has replaced an ancillary value."""
-    ancillary = dict(read_provenance(observations.attrs).ancillary)
-    for name in ancillary.keys() & observations.keys():
+    ancillary = {}
+    for name in filter(observations.__contains__, read_provenance(observations.attrs).ancillary):
         values = observations[name]
-        ancillary[name] = _valid_origins(values) or (Origin(source=Source.REPLACED, value=_constant(values)),)
+        field = (Named(name="set in the observations", digest=_checksum(values)),) if values.dims else ()
+        ancillary[name] = valid_origins(values) or (
+            Origin(source=Source.REPLACED, value=_constant(values), files=field),
+        )
     return recorded(observations, ancillary=ancillary)

@@ -13,6 +13,7 @@ from ..physics.transfer.table import MAX_AOD, Arrays
 from .error_model import ErrorModel, covariance
 from .linearisation import Linearised, linearise
 from .sea_surface import SeaView, glint_reflectance, sea_view_of
+from .stray_light_share import BRIGHTNESS_PER_AOD
 from .water_prior import prior_of_region
 
 _NIR = 3
@@ -24,9 +25,8 @@ _DEPTH_TOLERANCE = 0.04
 _LITTLE_DEPTH = 0.002
 _WATER_TOLERANCE = 0.2
 _LITTLE_WATER = 0.003
-# For the first guess: the NIR reflectance factor per unit of air mass, of clean air and for each unit of AOD.
+# For the first guess: the NIR reflectance factor per unit of air mass, of clean air.
 _CLEAN_BRIGHTNESS = 0.005
-_BRIGHTNESS_PER_AOD = 0.045
 
 
 class Estimates(NamedTuple):
@@ -43,7 +43,7 @@ def _first_aod(views: list[SeaView], observed: np.ndarray) -> float:
     brightness = 0.0
     for camera, view in enumerate(views):
         brightness += observed[camera, _NIR] * view.air.mu / (view.air.mu0 + view.air.mu) / len(views)
-    return min(max((brightness - _CLEAN_BRIGHTNESS) / _BRIGHTNESS_PER_AOD, 0.02), MAX_AOD / 2)
+    return min(max((brightness - _CLEAN_BRIGHTNESS) / BRIGHTNESS_PER_AOD, 0.02), MAX_AOD / 2)
 
 
 @kernel

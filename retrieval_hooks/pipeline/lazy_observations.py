@@ -13,10 +13,10 @@ from dask.task_spec import Task, TaskRef
 
 from satpy_misrcal import Grid, InputError
 
-from ..ancillary.quantities import constant_of
+from ..ancillary.quantities import DEFAULTS, as_loaded, constant_of, valid_origins
 from ..needs import Needs
-from ..provenance.in_datasets import origin_attributes, origins_of, read_provenance, recorded
-from ..provenance.origins import ORIGINS, Origin, Source
+from ..provenance.in_datasets import read_provenance, recorded
+from ..provenance.origins import Origin, Source
 from ..provenance.record import PROVENANCE
 from .runs import Run, as_a_task, cut_into_runs
 
@@ -181,7 +181,7 @@ def lazy_observations(source: LazySource) -> xr.Dataset:
         else:
             variables[name] = variable
     for name in source.offered:
-        variables[name].attrs = variables[name].attrs | origin_attributes(name, _PENDING)
+        variables[name] = as_loaded(variables[name], name, _PENDING)
     coords = {name: variables.pop(name) for name in sample.coords} | (graph.records() if source.offered else {})
     attrs = {key: value for key, value in sample.attrs.items() if key != "blocks_without_margin"}
     ancillary = read_provenance(attrs).ancillary | dict.fromkeys(source.offered, _PENDING)
@@ -199,7 +199,7 @@ def with_run_records(run: xr.Dataset, texts: xr.DataArray | None, rows: slice) -
     """Return lazy observations, now in memory, with the origins that their ``rows`` had when they were loaded."""
     run = run.copy()
     del run.attrs[LAZY]
-    pending = [str(name) for name in run.data_vars if ORIGINS in run[name].attrs and origins_of(run[name]) == _PENDING]
+    pending = [name for name in DEFAULTS if name in run and valid_origins(run[name]) == _PENDING]
     if texts is None:
         if pending:
             message = f'Without the coordinates "y" and "{RECORD}", default ancillary values count as measured ones.'
@@ -208,10 +208,8 @@ def with_run_records(run: xr.Dataset, texts: xr.DataArray | None, rows: slice) -
     first, *others = (read_provenance({PROVENANCE: text}) for text in texts.values)
     ancillary = first.joined(others).ancillary
     for name in pending:
-        attrs = run[name].attrs | origin_attributes(name, ancillary[name])
         values = run[name].isel(y=rows, missing_dims="ignore")
         constant = constant_of(ancillary[name])
-        if constant is not None and (values.isnull() | (values == constant)).all():
-            run[name] = constant
-        run[name].attrs = attrs
+        is_constant = constant is not None and (values.isnull() | (values == constant)).all()
+        run[name] = as_loaded(xr.Variable((), constant) if is_constant else run[name].variable, name, ancillary[name])
     return run

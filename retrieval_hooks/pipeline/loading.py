@@ -38,7 +38,7 @@ from ..observations.reflectances import (
 )
 from ..observations.resolution import COARSE, FINE
 from ..plugins.contracts import check_ancillary, check_observations
-from ..plugins.discovery import PluginError, answers
+from ..plugins.discovery import answers
 from ..plugins.plugin_set import LOADING, SCREENING, PluginSet
 from ..provenance.in_datasets import recorded
 from ..screening.masks import with_view_angles
@@ -152,7 +152,9 @@ class Loading:
 def _for_the_user(loading: Loading, reading: Reading) -> xr.Dataset:
     """Observations with all that any algorithm may need."""
     later = loading._plugins.given_with(SCREENING)
-    return with_view_angles(loading._load(reading)).assign_attrs({NOT_YET_RUN: "; ".join(later)} if later else {})
+    with loading._plugins.unchanged(loading._plugins.taking_part(LOADING)):
+        observations = loading._load(reading)
+    return with_view_angles(observations).assign_attrs({NOT_YET_RUN: "; ".join(later)} if later else {})
 
 
 def _in_memory(loading: Loading, reading: Reading) -> xr.Dataset:
@@ -162,21 +164,11 @@ def _in_memory(loading: Loading, reading: Reading) -> xr.Dataset:
 
 def _lazily(loading: Loading, reading_of: Callable[[range], Reading], **known: Any) -> xr.Dataset:
     plugins = loading._plugins
-    names = plugins.taking_part(LOADING)
-    states: dict[str, str] = {}  # After the last run.
 
     def load(blocks: range) -> xr.Dataset:
-        for name, _ in plugins.present_states(states).items() - states.items():
-            raise PluginError(
-                f'Plugin "{name}" has changed since these lazy observations were loaded with it. Load them again. '
-                "If it keeps a cache or a counter, give it a cache_key() that leaves that out."
-            )
-        try:
-            return _for_the_user(loading, reading_of(blocks))
-        finally:
-            states.update(plugins.present_states(names))
+        return _for_the_user(loading, reading_of(blocks))
 
-    offered = tuple(name for name in DEFAULTS if names and name not in loading._given)
+    offered = tuple(name for name in DEFAULTS if plugins.taking_part(LOADING) and name not in loading._given)
     has_other_places = bool(plugins.taking_part(["misrcal_observations"]))
     return lazy_observations(LazySource(load, plugins.needs(LOADING), offered, has_other_places, **known))
 

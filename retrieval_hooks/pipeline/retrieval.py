@@ -6,6 +6,8 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from satpy_misrcal import BANDS, CAMERAS
+
 from ..ancillary.quantities import with_late_ancillary, with_true_origins
 from ..hooks import hookimpl
 from ..needs import needs_of
@@ -138,6 +140,7 @@ def _retrieved(observations: xr.Dataset, method: Method) -> xr.Dataset:
     if str(result.attrs.get(PROVENANCE, screened.attrs[PROVENANCE])) != screened.attrs[PROVENANCE]:
         result.attrs["algorithm_provenance"] = result.attrs[PROVENANCE]
     record = read_provenance(screened.attrs)
+    channels = [*screened.indexes.get("camera", CAMERAS), *screened.indexes.get("band", BANDS)]
     return recorded(
         result.assign_attrs(screened.attrs | result.attrs),
         record,
@@ -145,6 +148,7 @@ def _retrieved(observations: xr.Dataset, method: Method) -> xr.Dataset:
         plugins=plugins.records(plugins.taking_part(SCREENING, algorithm), record.plugins),
         screening=applied,
         screening_changed=applied != declared,
+        left_out=tuple(name for name in (*CAMERAS, *BANDS) if name not in channels),
         weighs_defaults=bool(result.attrs.get("weighs_defaults")),
     )
 

@@ -19,6 +19,8 @@ from types import CellType, CodeType, FunctionType, MethodType, ModuleType, None
 from typing import Any, NamedTuple
 
 import cloudpickle
+import numpy as np
+import pandas as pd
 from dask.tokenize import TokenizationError, tokenize
 
 from satpy_misrcal import file_digest, file_stamp
@@ -96,6 +98,16 @@ def _globals_read(function: FunctionType) -> dict[str, Any]:
     return {name: function.__globals__[name] for name in sorted(kept) if not name.startswith("__")}
 
 
+def _texts_in(value: Any) -> list[Any]:
+    """Those of an array or a table, which may name files."""
+    if (
+        not isinstance(value, np.ndarray | pd.DataFrame | pd.Series | pd.Index)
+        or np.asarray(value).dtype.kind not in "OU"
+    ):
+        return []
+    return [cell for cell in np.ravel(value).tolist() if isinstance(cell, str | os.PathLike)]
+
+
 def _nested(code: CodeType) -> Iterator[CodeType]:
     yield code
     for constant in code.co_consts:
@@ -139,7 +151,7 @@ class _State(pickle.Pickler):
         if function := next(filter(callable, wrapped), None):  # Of a static method, a property, a cache or a kernel.
             return [function]
         try:
-            return tokenize(value, ensure_deterministic=True).encode()
+            return [tokenize(value, ensure_deterministic=True).encode(), _texts_in(value)]
         except TokenizationError:
             self.is_comparable = False
             return [type(value)]
@@ -154,6 +166,8 @@ class _State(pickle.Pickler):
                 if path.is_file() and path.suffix != ".log":
                     self.stamps.append(file_stamp(path))
                     digests.append(file_digest(path))
+                elif "*" in path.name and path.suffix != ".log":
+                    self.stamps += map(file_stamp, path.parent.glob(path.name))
                 elif is_path and Path(name).name and path.is_dir():
                     self.stamps += (file_stamp(file) for file in _files_below(path) if file.suffix != ".log")
         return [digest.encode() for digest in dict.fromkeys(digests)]

@@ -3,9 +3,8 @@
 import copy
 import sys
 import warnings
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack
-from types import ModuleType
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple, Self
 
 import cloudpickle
@@ -26,6 +25,11 @@ LOADING = ("misrcal_observations", "misrcal_ancillary")
 SCREENING = ("misrcal_cloud", "misrcal_screen")
 ALL_STAGES = LOADING + SCREENING
 _checked_on_this_worker: set[PluginRecord] = set()
+_states_after_a_run: dict[PluginRecord, str] = {}
+
+
+def _is_state_of(record: PluginRecord, state: str) -> bool:
+    return state in (record.state, _states_after_a_run.get(record))
 
 
 class _Member(NamedTuple):
@@ -82,6 +86,7 @@ class PluginSet:
     def __init__(self, given: Iterable[Any] = (), installed: bool = True, index: FileIndex | None = None) -> None:
         self._members: dict[str, _Member] = {}
         self._identities: dict[str, Identity] = {}
+        self._is_at_home = True  # On a worker the plugins are copies, which no user can change.
         self._points = [point for point in discovery._installed() if installed or discovery.is_shipped(point)]
         self._load_installed()
         for plugin in given:
@@ -110,7 +115,7 @@ class PluginSet:
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A worker loads the installed plugins itself.
         points = [point for point in discovery._installed() if point.name in state["_points"]]
-        vars(self).update(state, _members={}, _points=points)
+        vars(self).update(state, _members={}, _points=points, _is_at_home=False)
         self._load_installed()
         for name in set(state["_points"]) - self._members.keys():
             raise discovery.PluginError(f'A worker lacks the plugin "{name}". Install the same on every worker.')
@@ -196,22 +201,32 @@ class PluginSet:
     def identity(self, name: str) -> Identity | None:
         """Return a plugin as it was when first asked about. Ancillary files have none: results name the files.
 
-        An instance of an installed plugin's class is recorded as that plugin.
+        One that is an installed plugin but for inputs that its results name, such as a table, is recorded as that.
         """
-        plugin, version = self._members[name]
-        if name not in self._identities and not isinstance(plugin, Catalogue):
-            alike = (
-                (other, member.version)
-                for other, member in self._members.items()
-                if member.version and not version and type(member.plugin) is type(plugin) is not ModuleType
-            )
-            recorded_name, version = next(alike, (name, version))
-            self._identities[name] = _identity(recorded_name, _Member(plugin, version))
+        member = self._members[name]
+        if name not in self._identities and not isinstance(member.plugin, Catalogue):
+            installed = (item for item in self._members.items() if type(item[1].plugin) is type(member.plugin))
+            first, (_, version) = next(installed) if hasattr(member.plugin, "named_in_results") else (name, member)
+            self._identities[name] = _identity(first if version else name, _Member(member.plugin, version))
         return self._identities.get(name)
 
-    def present_states(self, names: Iterable[str]) -> dict[str, str]:
-        """Return digests of some plugins' states as they are now."""
-        return {name: _identity(name, self._members[name]).record.state for name in names if self.identity(name)}
+    def _present_state(self, name: str) -> str:
+        return _identity(name, self._members[name]).record.state
+
+    @contextmanager
+    def unchanged(self, names: Iterable[str]) -> Iterator[None]:
+        """Refuse plugins that have been changed since their records were made. What they change in a run is allowed."""
+        records = {name: identity.record for name in names if (identity := self.identity(name)) and self._is_at_home}
+        for name, record in records.items():
+            if not _is_state_of(record, self._present_state(name)):
+                raise discovery.PluginError(
+                    f'Plugin "{name}" has changed since these lazy data were loaded with it. Load them again. '
+                    "If it keeps a cache or a counter, give it a cache_key() that leaves that out."
+                )
+        try:
+            yield
+        finally:
+            _states_after_a_run.update({record: self._present_state(name) for name, record in records.items()})
 
     def key(self, name: str) -> str | None:
         """Return a text that changes with anything that a plugin depends on, or None if that cannot be told."""
@@ -219,10 +234,14 @@ class PluginSet:
         return identity.key if identity else digest_of(self._members[name].plugin.key())
 
     def not_in_record(self, names: Iterable[str], earlier: Iterable[PluginRecord] | None) -> list[str]:
-        """Return those of some plugins that a record lacks. One may have changed its state since."""
-        known = {(record.name, record.code) for record in earlier or ()}
-        identities = {name: self.identity(name) for name in names}
-        return [name for name, one in identities.items() if not one or (one.record.name, one.record.code) not in known]
+        """Return those of some plugins that a record lacks, in their present state."""
+
+        def is_recorded(identity: Identity | None) -> bool:
+            now = identity and identity.record
+            alike = (one for one in earlier or () if now and (one.name, one.code) == (now.name, now.code))
+            return any(now and _is_state_of(record, now.state) for record in alike)
+
+        return [name for name in names if not is_recorded(self.identity(name))]
 
     def records(self, names: Iterable[str], earlier: Iterable[PluginRecord] | None = None) -> tuple[PluginRecord, ...]:
         """Return the records of some plugins, together with some ``earlier`` ones."""

@@ -41,8 +41,14 @@ def _method() -> "Method":
     return Method(plugins=plugins, **options)
 
 
-def _picked(pieces: list, variable: str, band: str | None, dtype: np.dtype) -> np.ndarray:
-    ((result, _),) = pieces
+def _retrieved(orbit: Orbit, method: "Method", run: Any) -> xr.Dataset:
+    from ..pipeline.entries import retrieve_run
+
+    with method._plugins.unchanged(method._taking_part):
+        return retrieve_run(orbit, [method], run)[0].result
+
+
+def _picked(result: xr.Dataset, variable: str, band: str | None, dtype: np.dtype) -> np.ndarray:
     if variable not in result:
         raise InputError(f'The algorithm "{result.attrs["algorithm"]}" does not give "{variable}".')
     return (result[variable].sel(band=band) if band else result[variable]).values.astype(dtype)
@@ -56,7 +62,6 @@ class Retrieved(CompositeBase):
         from ..pipeline.batch import (
             orbit_key,  # Satpy imports this module for every MISR scene, so numba loads only now.
         )
-        from ..pipeline.entries import retrieve_run
         from ..pipeline.runs import as_a_task, cut_into_runs
 
         (level1,) = datasets
@@ -70,7 +75,7 @@ class Retrieved(CompositeBase):
         key = orbit_key(orbit, method) or uuid.uuid4().hex
         parts = []
         for run in cut_into_runs(orbit.grid.blocks, method.needs):
-            task = partial(as_a_task, partial(retrieve_run, orbit, [method]), run, method.needs.thread_safe)
+            task = partial(as_a_task, partial(_retrieved, orbit, method), run, method.needs.thread_safe)
             result = dask.delayed(task, name="misr-retrieve")(dask_key_name=f"misr-retrieval-{key}-{run.blocks[0]}")
             picked = dask.delayed(_picked, pure=True)(result, variable, band, dtype)
             rows, _ = orbit.grid.subset(run.blocks).shape(level1.attrs["resolution"])

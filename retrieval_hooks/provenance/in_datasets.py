@@ -3,6 +3,7 @@
 import json
 import warnings
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import xarray as xr
@@ -67,10 +68,10 @@ def recorded(dataset: xr.Dataset, record: Provenance | None = None, **changes: A
     The record takes in the names that the attributes have now, such as an algorithm's table, and then ``changes``.
     """
     record = record or read_provenance(dataset.attrs)
-    record = Provenance(**dict(record) | released.identifiers_in(dataset.attrs) | changes)
     dataset = dataset.copy()
-    for quantity in record.ancillary:
-        dataset.attrs.pop(f"{quantity}_files", None)
+    for quantity, key in product(record.ancillary, ("source", "method", "files")):
+        dataset.attrs.pop(f"{quantity}_{key}", None)
+    record = Provenance(**dict(record) | released.identifiers_in(dataset.attrs) | changes)
     return dataset.assign_attrs(record.attributes())
 
 

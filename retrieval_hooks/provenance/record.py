@@ -54,6 +54,8 @@ class Provenance(Frozen):
         The masks that were applied.
     screening_changed
         Whether those are other than the algorithm's choice.
+    left_out
+        The cameras and bands that were dropped from the observations.
     weighs_defaults
         Whether the algorithm trusts a default less than the same value when it is given.
     is_whole
@@ -72,6 +74,7 @@ class Provenance(Frozen):
     algorithm: str | None = None
     screening: tuple[str, ...] | None = None
     screening_changed: bool = False
+    left_out: tuple[str, ...] = ()
     weighs_defaults: bool = False
     is_whole: bool = True
 
@@ -103,9 +106,10 @@ class Provenance(Frozen):
         """Return in words what holds for any overpass, as a report shows it."""
         unknown = NOT_RECORDED if self.is_whole else ""
         screening = f" (screening: {' '.join(self.screening or ['none'])})" if self.screening_changed else ""
+        left_out = f" (without {' '.join(self.left_out)})" if self.left_out else ""
         steps = [step for step in self.corrections or () if step != "band_adjustment"]
         return {
-            "algorithm": (self.algorithm or unknown) + screening,
+            "algorithm": (self.algorithm or unknown) + screening + left_out,
             "correction": unknown if self.corrections is None else " ".join(steps) or "none",
             "coefficients": str(self.coefficients or unknown),
             "table": str(self.table or (unknown and "none")),

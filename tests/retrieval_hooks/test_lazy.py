@@ -105,7 +105,7 @@ def test_each_runs_ancillary_values_and_their_sources_reach_the_result(nadir):
     assert found.wind_speed_default_share == pytest.approx(expected.wind_speed_default_share)
     assert (found.pressure_method, found.pressure_default_share) == ("1013.25 hPa (default, provisional)", 1)
     assert lazy["run_record"].dims == ("run",) and lazy["run"].values.tolist() == [117, 119]
-    assert retrieve(lazy.isel(y=slice(-64, None)), smooth_red).wind_speed_source == expected.wind_speed_source
+    assert retrieve(lazy.isel(y=slice(-64, None)), smooth_red).wind_speed_source == "plugin SouthernWind"
     with pytest.warns(UserWarning, match="default ancillary values count as measured"):
         retrieve(lazy.isel(y=slice(-64, None)).drop_dims("run"), smooth_red)
     assert "run_record" not in found and "lazy" not in found.attrs
@@ -129,8 +129,9 @@ def test_at_275_m_too(overpass):
 
 
 @pytest.mark.parametrize("name", ["corrected.nc", "corrected.zarr"])
-def test_a_corrected_file_opens_lazily(overpass, observations, tmp_path, name):
-    write_corrected(Orbit(overpass), tmp_path / name, resolution=1100)
+def test_a_corrected_file_opens_lazily(nadir, tmp_path, name):
+    observations = load_observations(nadir)
+    write_corrected(Orbit(nadir), tmp_path / name, resolution=1100)
     lazy = load_observations(tmp_path / name, lazy=True)
     computed = lazy.compute()
     for variable in ("reflectance", "view_zenith", "surface_type", "latitude"):

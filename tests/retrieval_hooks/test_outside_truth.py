@@ -64,7 +64,7 @@ def test_forward_model_agrees_with_another_code_given_the_same_air_and_particles
                 float(case["true_aod"][1]) * share * one[band].extinction / one[1].extinction
                 for one, share in zip(optics, (1 - coarse, coarse), strict=True)
             ]
-            light = solved(case, band, [one[band] for one in optics], depths, OSOAA_PRESSURE / 1013.25)
+            light = solved(case, band, [one[band] for one in optics], depths, OSOAA_PRESSURE / 1013.25, gauss=12)
             ours += list((light * np.exp(-300 * ozone * mass)).values[outside])
             theirs += list(case["reflectance"].values[band, outside])
     assert len(ours) > 200

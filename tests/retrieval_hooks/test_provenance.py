@@ -4,13 +4,24 @@ import json
 
 import pandas as pd
 import pytest
+import satpy
 import xarray as xr
 
-from retrieval_hooks import Provenance, Source, open_retrieval, read_provenance, save_retrieval
+from retrieval_hooks import (
+    Provenance,
+    Source,
+    hookimpl,
+    load_observations,
+    open_retrieval,
+    read_provenance,
+    retrieve,
+    save_retrieval,
+)
 from retrieval_hooks.provenance.origins import Named, Origin
 from retrieval_hooks.provenance.record import PluginRecord
 from satpy_misrcal import InputError
 from validation import Study, tabulate, validate
+from validation.matchups.records import conflicts, differences, other_files
 
 ERA5 = Named(name="default of 7 (given).nc", digest="0123456789abcdef")
 DEFAULT = Origin(source=Source.DEFAULT, value=7)
@@ -86,3 +97,59 @@ def test_rewording_changes_no_verdict(overpass, retrieval, tmp_path):
     for name in ("reworded.csv", "released.csv"):
         assert tabulate(tmp_path / name, None).variants["differs_in"].tolist() == verdicts
     assert "provenance" not in pd.read_csv(tmp_path / "released.csv")
+
+
+class Wind:
+    def __init__(self, speed):
+        self.speed, self.calls = speed, 0
+
+    @hookimpl
+    def misrcal_ancillary(self, observations):
+        self.calls += 1
+        return xr.Dataset({"wind_speed": self.speed + abs(observations["latitude"]).reset_coords(drop=True) / 100})
+
+
+def wind_as_aod(observations):
+    return (
+        observations["wind_speed"]
+        .where(observations["usable"].any("camera"))
+        .expand_dims(band=["green"])
+        .to_dataset(name="aod")
+    )
+
+
+def record_of(observations, *plugins):
+    return read_provenance(retrieve(observations, wind_as_aod, plugins).attrs)
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_field_that_is_cropped_keeps_its_origin_and_one_that_is_changed_does_not(forward, lazy):
+    whole = load_observations(forward, blocks=(118, 118), plugins=[Wind(6)], lazy=lazy)
+    part = whole.isel(x=slice(200, 300))
+    as_loaded = record_of(part)
+    assert [origin.source for origin in as_loaded.ancillary["wind_speed"]] == [Source.PLUGIN]
+    twice, thrice = (record_of(part.assign(wind_speed=factor * part["wind_speed"])) for factor in (2, 3))
+    assert conflicts(as_loaded, twice) == other_files(twice, thrice) == ["wind_speed"]
+    assert differences(as_loaded, record_of(part.drop_vars("ozone"))) == ["ozone"]
+    assert record_of(part.drop_sel(camera="Df", band="blue")).left_out == ("Df", "blue")
+    if not lazy:
+        whole["wind_speed"].values[:] = 12
+        assert record_of(whole).ancillary["wind_speed"][0].source == Source.REPLACED
+
+
+def test_a_late_plugin_in_another_state_is_run_and_the_same_one_is_not_run_twice(forward):
+    wind = Wind(6)
+    loaded = load_observations(forward, blocks=(118, 118), plugins=[wind]).isel(x=slice(200, 300))
+    assert (len(record_of(loaded, wind).plugins), wind.calls) == (2, 1)
+    assert float(retrieve(loaded, wind_as_aod, [Wind(12)])["aod"].min()) > 12
+
+
+def test_satpy_refuses_a_plugin_that_was_changed_after_loading(forward):
+    wind = Wind(6)
+    scene = satpy.Scene(filenames=forward, reader="misr_l1b2", reader_kwargs={"blocks": (118, 118)})
+    with satpy.config.set({"misrcal.retrieval": {"plugins": [wind], "algorithm": wind_as_aod}}):
+        scene.load(["aod_green", "aod_flag"])
+    assert 6 < float(scene["aod_green"].max()) < 7 and scene["aod_flag"].min() == 0
+    wind.speed = 12
+    with pytest.raises(InputError, match="has changed since"):
+        scene["aod_green"].compute()

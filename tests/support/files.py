@@ -1,10 +1,13 @@
 """Small MISR and MODIS files with known contents."""
 
+from unittest import mock
+
 import numpy as np
 from pyhdf.SD import SD, SDC
 from scipy import ndimage
 
 from satpy_misrcal import BANDS, Grid, nominal
+from validation.simulation import simulate_overpass
 from validation.simulation.hdf import write_file
 from validation.simulation.products import blocks_of, l1b2_name, orbit_attributes, radiance_layer
 from validation.simulation.viewing import View
@@ -14,6 +17,12 @@ FORWARD = ("Df", "Cf", "Bf", "Af")
 GRID = Grid(104, range(117, 120))
 NODE = np.datetime64(nominal.node_time(ORBIT), "us")
 CLEAR, CLOUDY, NOT_DETERMINED = 7, 1, 0  # In MOD35.
+
+
+def simulate_coarsely(*arguments, **options):
+    """``simulate_overpass`` with every channel at 1.1 km, which is a sixth of the bytes to write and to read."""
+    with mock.patch("validation.simulation.products.AT_275_M", set()):
+        simulate_overpass(*arguments, **options)
 
 
 def write_l1b2(

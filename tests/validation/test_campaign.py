@@ -151,7 +151,7 @@ def test_a_run_killed_at_random_moments_loses_nothing(campaign, serial, tmp_path
         assert now and all(path in now for path in kept)
         assert {(tmp_path / name).exists() for name in ("matchups.csv", "statistics.csv")} != {True, False}
         kept = now
-    findings = validate(study_of(campaign, tmp_path))
+    findings = validate(study_of(campaign, tmp_path), report=False)
     assert findings.resumed >= 1
     pd.testing.assert_frame_equal(findings.tables.statistics[PAPERS], serial.tables.statistics[PAPERS], atol=LAST_BITS)
 

@@ -11,13 +11,22 @@ from pyhdf.SD import SD, SDC
 
 from misrcal.cli import main
 from satpy_misrcal import Orbit, load_coefficients
-from tests.support.files import clouds, write_l1b2
+from tests.support.files import FORWARD, clouds, write_l1b2
 from validation import check
 from validation.checks.reading import check_reading
 from validation.simulation import simulate_overpass
 
 RADIANCES = [f"{band} Radiance/RDQI" for band in ("Blue", "Green", "Red", "NIR")]
 OUTSIDE = 65515
+
+
+def forward_of(folder):
+    """The fit's time goes with the number of cameras."""
+    return [
+        path
+        for path in folder.glob("*.hdf")
+        if "_GRP_" not in path.name or any(f"_{c.upper()}_" in path.name for c in FORWARD)
+    ]
 
 
 def statuses(files):
@@ -135,7 +144,12 @@ def test_a_broken_granule_fails_its_check_by_name(overpass, tmp_path, fault):
     name, mark, damage = BROKEN[fault]
     (original,) = overpass.glob(f"*{mark}*")
     damage(shutil.copy(original, tmp_path))
-    others = [path for path in overpass.glob("*.hdf") if path != original]
+    cameras = ("_CA_", "_DA_", "_BA_") if mark in ("GMP", "_DA_") else ("_CF_", "_AF_", "_AN_")
+    others = [
+        path
+        for path in overpass.glob("*.hdf")
+        if path != original and ("_GRP_" not in path.name or any(camera in path.name for camera in cameras))
+    ]
     outcome = statuses([tmp_path / original.name, *others])[name]
     assert outcome.status == "failed"
     assert mark.strip("_") in outcome.message.upper()
@@ -169,7 +183,7 @@ def test_the_verdicts_on_outside_instruments(shared, tmp_path, run):
     signal = written["mirror_signal"]
     assert written["stray_light"] == "under-corrected"
     assert signal["after"] / signal["before"] == pytest.approx(0.57, abs=0.1)  # The defaults remove 40 to 49% there.
-    assert check(floes, coefficients=shared / "wild/instrument.toml").stray_light == "corrected"
+    assert check(forward_of(floes), coefficients=shared / "wild/instrument.toml").stray_light == "corrected"
     with pytest.warns(UserWarning, match="end of their files"):
         assert check(shared / "land").stray_light == "not determined"
 
@@ -184,7 +198,7 @@ def test_an_instrument_without_stray_light_is_over_corrected_and_names_stay_text
 
 
 def test_orbits_that_disagree_are_named_and_give_no_verdict(shared):
-    result = check([shared / "wild/cumulus", shared / "overpass"])
+    result = check(forward_of(shared / "wild/cumulus") + forward_of(shared / "overpass"))
     assert result.stray_light == "not determined"
     assert "The scenes disagree" in result.to_dict()["message"]
 
@@ -192,7 +206,7 @@ def test_orbits_that_disagree_are_named_and_give_no_verdict(shared):
 def test_one_channel_without_a_correction_is_named(shared):
     none = {term: {"amplitude": 0.0} for term in ("primary_mirror", "secondary_mirror", "blur")}
     chosen = load_coefficients(shared / "wild/instrument.toml").updated({"channels": {"Df_nir": {"ghost": none}}})
-    result = check(shared / "wild/floes", coefficients=chosen)
+    result = check(forward_of(shared / "wild/floes"), coefficients=chosen)
     assert result.stray_light == "under-corrected"
     before, after = result.to_dict()["mirror_signal"]["by_channel"]["Df_nir"]
     assert after == pytest.approx(before)

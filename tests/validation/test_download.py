@@ -19,11 +19,10 @@ from misrcal.cli import main
 from satpy_misrcal import InputError, Orbit
 from satpy_misrcal.formats.remote import web
 from tests.support.archive import LOGIN_PAGE, SIGNATURE, TOKEN, Answer
-from tests.support.files import write_l1b2, write_modis
+from tests.support.files import simulate_coarsely, write_l1b2, write_modis
 from tests.support.standard_product import standard_product
 from validation import download, read_photometers
 from validation.archive import aeronet, cmr, transfers
-from validation.simulation import simulate_overpass
 
 pytestmark = pytest.mark.usefixtures("without_figures")
 
@@ -37,7 +36,7 @@ DF_SUBSET = DF.replace(".hdf", ".b117-119.hdf")
 def granules(tmp_path_factory):
     """Blocks 116 to 120 of orbit 30300, and one site in the middle of block 118."""
     folder = tmp_path_factory.mktemp("granules")
-    simulate_overpass(folder, blocks=(116, 120), sites=1, cloud_fraction=0.2)
+    simulate_coarsely(folder, blocks=(116, 120), sites=1, cloud_fraction=0.2)
     longitude, latitude = (float(image[320, 256]) for image in Orbit(folder / DF).grid.lonlats(1100))
     lines = (folder / "sites.lev20").read_text().splitlines()
     rows = [",".join([*line.split(",")[:-3], f"{latitude:.4f}", f"{longitude:.4f}", "5"]) for line in lines[6:]]
@@ -347,7 +346,7 @@ def test_a_plan_with_a_mistake_is_refused(services, plan_file, data, rows, words
 
 def test_real_readings_lead_to_their_real_orbits_and_a_report(shared, archive, data, tmp_path, run):
     archive.add_sites((shared / "real/Mauna_Loa_web_service.txt").read_text("latin-1"))
-    simulate_overpass(tmp_path / "simulated", 2483, (73, 76), cloud_fraction=0.1, sites=1)
+    simulate_coarsely(tmp_path / "simulated", 2483, (73, 76), cloud_fraction=0.1, sites=1)
     archive.add(tmp_path.glob("simulated/*.hdf"))
     receipt = download(data, aeronet="Mauna_Loa", start="2000-06-01", end="2000-06-30", max_elevation=4000)
     assert receipt.plan[["orbit", "path"]].values.tolist() == [[2454, 64], [2483, 62], [2585, 63]]

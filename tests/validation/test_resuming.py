@@ -18,9 +18,8 @@ from retrieval_hooks.dark_water import DarkWater
 from retrieval_hooks.physics.transfer.table import _SHIPPED
 from satpy_misrcal import Orbit
 from tests.support.ancillary import gridded, write_wind
-from tests.support.files import GRID, write_modis
+from tests.support.files import GRID, simulate_coarsely, write_modis
 from validation import Study, validate
-from validation.simulation import simulate_overpass
 
 OZONE = (
     "import hazy_helper\n@hookimpl\ndef misrcal_ancillary():\n    return xr.Dataset({{'ozone': {} + hazy_helper.MORE}})"
@@ -107,7 +106,7 @@ def test_after_each_change_a_resumed_run_equals_a_fresh_one(campaign, install, t
 
     def recalibrate_a_camera():
         options = {"coefficients": tmp_path / "gain.toml", "cameras": ["Cf"], "cloud_fraction": 0.2}
-        simulate_overpass(tmp_path / "other", 30300, (118, 118), **options)
+        simulate_coarsely(tmp_path / "other", 30300, (118, 118), **options)
         shutil.copy(next(tmp_path.glob("other/*_CF_*")), tmp_path / "misr")
 
     def store(**options):
@@ -269,3 +268,16 @@ def test_a_scripts_state_is_alike_in_every_process_and_is_what_its_functions_rea
         for seed, *words in runs
     )
     assert first == again != other
+
+
+@pytest.mark.parametrize(
+    "holding",
+    [lambda file: pd.DataFrame({"file": [file], "day": 1}), np.array, lambda file: file.replace("1.txt", "*.txt")],
+)
+def test_files_that_a_table_or_a_pattern_names_count(tmp_path, holding):
+    (tmp_path / "1.txt").write_text("6")
+    plugin = Pressure("")
+    plugin.files = holding(str(tmp_path / "1.txt"))
+    before = Method(plugins=[plugin]).key()
+    (tmp_path / "1.txt").write_text("12")
+    assert Method(plugins=[plugin]).key() != before

@@ -48,7 +48,7 @@ def page(findings):
 class Doubling:
     @hookimpl
     def misrcal_algorithms(self):
-        return {"twice_nir": lambda o: (2 * o["reflectance"].sel(camera="An", drop=True)).to_dataset(name="aod")}
+        return {"twice_nir": lambda o: (2 * o["reflectance"].sel(camera="Af", drop=True)).to_dataset(name="aod")}
 
 
 @pytest.mark.parametrize("setting", ["coefficients", "wind_speed", "ozone", "pressure", "algorithm", "plugins"])

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from retrieval_hooks import Provenance
+from retrieval_hooks import Provenance, Source
 from satpy_misrcal import InputError
 
 from ..locations import Location
@@ -46,10 +46,11 @@ def _check_same_inputs(variant: str, first: Stored, second: Stored) -> None:
     granules = granules_of(first.record) ^ granules_of(second.record)
     differing = [f"input_files (only one has {min(granules)})"] if granules else []
     for quantity in other_files(first.record, second.record):
-        # The first release has the names alone.
+        # The first release has the names alone, and a field that is set by hand is another in other blocks.
         files = [ancillary_files(file.record, quantity) for file in (first, second)]
         has_digests = all(file.digest for each in files for file in each)
-        if has_digests or {file.name for file in files[0]} != {file.name for file in files[1]}:
+        by_hand = any(origin.source == Source.REPLACED for origin in first.record.ancillary.get(quantity, ()))
+        if (has_digests and not by_hand) or {file.name for file in files[0]} != {file.name for file in files[1]}:
             texts = (files_in_words(file.record, quantity) or "none" for file in (first, second))
             differing.append(f"{quantity} ({' against '.join(texts)})")
     if differing:

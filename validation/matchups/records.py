@@ -11,7 +11,7 @@ SETTINGS = ("algorithm", "correction", "coefficients", "table", "plugins", *ANCI
 """What holds for a variant, whatever the overpass."""
 STRAY_LIGHT = "stray_light"
 _CORRECTION_STEPS = {STRAY_LIGHT, "gain", "trend"}
-_CONSTANTS = (Source.GIVEN, Source.REPLACED, Source.DEFAULT)
+_BY_THE_USER = {Source.GIVEN, Source.REPLACED}
 _SHIPPED_PLUGIN = "dark_water"
 
 
@@ -34,7 +34,7 @@ def _method_key(record: Provenance, quantity: str, weighs_defaults: bool) -> Has
     """A constant's value, and perhaps whether it is the default; or else the sources in their order."""
     origins = record.ancillary.get(quantity, ())
     asked = [origin for origin in origins if origin.source != Source.DEFAULT]
-    if len(asked or origins) == 1 and origins[0].source in _CONSTANTS:
+    if len(asked or origins) == 1 and origins[0].source in {*_BY_THE_USER, Source.DEFAULT}:
         return origins[0].value, weighs_defaults and quantity != "chlorophyll" and not asked
     steps = groupby(asked, lambda origin: origin.source == Source.FILES or origin)
     return tuple(frozenset((origin.source, origin.name) for origin in step) for _, step in steps)
@@ -43,7 +43,7 @@ def _method_key(record: Provenance, quantity: str, weighs_defaults: bool) -> Has
 def _comparison_key(record: Provenance, weighs_defaults: bool) -> dict[str, Hashable]:
     """What decides the numbers, for each setting: a file's content, and not its name."""
     return {
-        "algorithm": (record.algorithm, record.screening_changed and record.screening),
+        "algorithm": (record.algorithm, record.screening_changed and record.screening, record.left_out),
         "correction": record.corrections is not None and tuple(steps_of(record)),
         "coefficients": record.coefficients and (record.coefficients.digest or record.coefficients.name),
         "table": record.table and (record.table.digest or record.table.name),
@@ -80,7 +80,7 @@ def conflicts(first: Provenance, second: Provenance) -> list[str]:
         return settings
     # One plugin may have a value for one overpass, and leave another to the next source.
     sources = {setting: _sources(first, setting) | _sources(second, setting) for setting in settings}
-    return [key for key in settings if Source.PLUGIN not in sources[key] or Source.GIVEN in sources[key]]
+    return [key for key in settings if Source.PLUGIN not in sources[key] or sources[key] & _BY_THE_USER]
 
 
 def ancillary_files(record: Provenance, quantity: str) -> list:

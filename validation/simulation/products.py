@@ -27,6 +27,9 @@ def blocks_of(grid: Grid, image: np.ndarray) -> np.ndarray:
     return np.array([image[grid.window(range(block, block + 1), resolution)] for block in grid.blocks])
 
 
+AT_275_M = {(camera, band) for camera in CAMERAS for band in BANDS if camera == "An" or band == "red"}
+
+
 def orbit_attributes(orbit: int) -> dict[str, Any]:
     """Return the file attribute that names an orbit."""
     return {"coremetadata": f"OBJECT = ORBITNUMBER\n  NUM_VAL = 1\n  VALUE = {orbit}\nEND_OBJECT = ORBITNUMBER\n"}
@@ -52,7 +55,7 @@ def radiance_layers(grid: Grid, camera: str, reflectance: np.ndarray, random: np
     """Yield a camera's (band, y, x) image at 1.1 km as Global Mode fields, with noise."""
     for band, image in zip(BANDS, reflectance, strict=True):
         blocks = blocks_of(grid, image).astype(np.float32)
-        factor = 4 if camera == "An" or band == "red" else 1
+        factor = 4 if (camera, band) in AT_275_M else 1
         blocks = blocks.repeat(factor, axis=1).repeat(factor, axis=2)
         noise = random.standard_normal(blocks.shape, np.float32) * np.sqrt(np.abs(blocks)) * (3e-4 * factor)
         yield radiance_layer(band, blocks + noise)

@@ -78,7 +78,7 @@ def test_land_leaves_the_start_as_it_is(shared):
 
 @pytest.mark.filterwarnings("ignore:.*too little clear sea")
 def test_errors_are_as_large_as_stated_for_other_coefficients_and_an_imperfect_reference(tmp_path):
-    """One case. ``python -m benchmarks uncertainties`` has 36."""
+    """One of the 36 cases of ``python -m benchmarks uncertainties``. Each fit is to determine four values a scene."""
     true = write_random_scene(tmp_path, 51, with_background=True)
     files = list(tmp_path.glob("*GRP*"))
     fits = {name: fit_to_reference(files, tmp_path / f"{name}.nc") for name in ("clean", "other")}
@@ -87,7 +87,7 @@ def test_errors_are_as_large_as_stated_for_other_coefficients_and_an_imperfect_r
     )
     errors = errors.query("key != 'background'")
     for _, z in errors.groupby("fit")["z"]:
-        assert len(z) >= 16 and 0.3 < np.sqrt((z**2).mean()) < 1.6
+        assert len(z) >= 4 and 0.3 < np.sqrt((z**2).mean()) < 1.6
     blur = errors.query("fit == 'clean' and key == 'blur.amplitude'")
     assert (blur["value"] / blur["truth"]).mean() == pytest.approx(1, abs=0.02)
 
