@@ -260,7 +260,7 @@ def test_no_hook_is_ignored_in_silence(overpass, block):
 
 
 def test_the_toy_retrieval_over_land_gives_a_table(shared, tmp_path, run):
-    algorithm = f"{shutil.copy(ETC / 'dark_land.py', tmp_path)}:dark_land"
+    algorithm = f"{shutil.copy(ETC / 'dark_land.py', tmp_path / 'toy_over_land.py')}:dark_land"
     inputs = ("--misr", shared / "coast", "--photometers", shared / "coast/simulated_sites.lev20")
     assert "RA + Ghost" in run("validate", *inputs, "--algorithm", algorithm, "-o", tmp_path / "report")
     assert pd.read_csv(tmp_path / "report/matchups.csv")["site"].str.startswith("Shore").any()

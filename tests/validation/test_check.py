@@ -144,7 +144,8 @@ def test_a_broken_granule_fails_its_check_by_name(overpass, tmp_path, fault):
     name, mark, damage = BROKEN[fault]
     (original,) = overpass.glob(f"*{mark}*")
     damage(shutil.copy(original, tmp_path))
-    cameras = ("_CA_", "_DA_", "_BA_") if mark in ("GMP", "_DA_") else ("_CF_", "_AF_", "_AN_")
+    cameras = ("_CA_", "_DA_", "_BA_") if mark in ("GMP", "_DA_") else ("_DF_", "_CF_", "_AF_", "_AN_")
+    cameras = ("",) if name == "registration" else cameras  # That check alone compares cameras.
     others = [
         path
         for path in overpass.glob("*.hdf")

@@ -3,11 +3,11 @@ import pandas as pd
 import pytest
 
 from satpy_misrcal import BANDS, CAMERAS, load_coefficients
-from tests.support.files import simulate_coarsely
 from tests.support.gains import BLOCKS, ORBITS, PAIRS, gain_errors
 from tests.support.stray_light import errors_of
 from validation import read_photometers
 from validation.crosscal import fit_gains
+from validation.simulation import simulate_overpass
 
 
 @pytest.mark.parametrize("name", ["overpass", "coast"])
@@ -32,7 +32,7 @@ def test_gain_errors_of_two_percent_come_back_within_a_third_of_that(tmp_path):
         share = random.uniform(0.2, 0.8)
         mixture = dict(zip(PAIRS[seed % 4], (share, 1 - share), strict=True))
         options = {"coefficients": true, "cloud_fraction": 0.1, "mixture": mixture, "sites": 10, "seed": seed}
-        simulate_coarsely(tmp_path / str(seed), orbit, (block, block), **options)
+        simulate_overpass(tmp_path / str(seed), orbit, (block, block), **options)
     fit = fit_gains(tmp_path, read_photometers(list(tmp_path.rglob("*.lev20"))))
     errors = errors_of(fit, true).set_index("channel")
     assert len(errors) == len(gains), str(fit)

@@ -17,6 +17,7 @@ TOO_SMALL = pytest.mark.xfail(reason="under this low Sun the share is 0.44 of th
 
 
 def test_a_fit_to_another_instrument_removes_its_stray_light_and_the_uncertainties_follow(shared, tmp_path):
+    """The AOD is of one overpass here, and of all three in ``python -m benchmarks other_instrument``."""
     folders = [shared / "wild" / name for name in ("floes", "cumulus", "cirrus")]
     true = load_coefficients(shared / "wild/instrument.toml")
     fit = fit_mirrors(folders)
@@ -27,7 +28,7 @@ def test_a_fit_to_another_instrument_removes_its_stray_light_and_the_uncertainti
     amplitudes = errors_of(fit, true).query("key.str.endswith('mirror.amplitude')")
     assert (amplitudes["z"].abs() < 2).mean() >= 0.9
 
-    errors, sigmas = aod_errors(folders, fit.coefficients, true, ["fitted", "true", "without its error", "twice"])
+    errors, sigmas = aod_errors(folders[:1], fit.coefficients, true, ["fitted", "true", "without its error", "twice"])
     assert np.sqrt(np.mean(errors["fitted"] ** 2)) <= 1.5 * np.sqrt(np.mean(errors["true"] ** 2))
     assert 1 < np.median(sigmas["fitted"]) / np.median(sigmas["without its error"]) <= 1.2
     assert np.mean(np.abs(errors["twice"]) < 2 * sigmas["twice"]) >= 0.9
