@@ -1,33 +1,20 @@
-"""The inversions against that of the first release, which had 13 spherical components, two bands and no water."""
+"""The two inversions alone, on one core."""
 
-import subprocess
-import sys
+from functools import partial
 from pathlib import Path
 
+import dask
 import numpy as np
 import xarray as xr
 
-from retrieval_hooks.dark_water import simulate
+from retrieval_hooks.dark_water import invert, simulate
 from satpy_misrcal import Grid, nominal
 from validation.simulation.scene import MARITIME, geometry
 
 from .long_files import ORBIT
-from .measure import REPEATS, report
+from .measure import best_times, report
 
 _REGIONS = 40_000
-_FIRST_RELEASE = "dfd7753"
-_PROJECT = Path(__file__).parents[1]
-# Each version runs in a process of its own. The first call compiles, and reads the table.
-_TIMING = """
-import sys, time, xarray
-from retrieval_hooks.dark_water import invert
-observations = xarray.load_dataset(sys.argv[1])
-options = {"water": sys.argv[2]} if sys.argv[2:] else {}
-invert(observations.isel(region=slice(9)), **options)
-start = time.perf_counter()
-invert(observations, **options)
-print(time.perf_counter() - start)
-"""
 
 
 def _observations() -> xr.Dataset:
@@ -42,25 +29,13 @@ def _observations() -> xr.Dataset:
     return regions.assign(reflectance=light * random.normal(1, 0.01, light.shape))
 
 
-def _seconds(source: Path, *arguments: object) -> float:
-    command = [sys.executable, "-c", _TIMING, *map(str, arguments)]
-    return float(subprocess.run(command, cwd=source, check=True, stdout=subprocess.PIPE, text=True).stdout)
-
-
-def run(folder: Path) -> None:
-    """Time regions with real geometry and random winds and AODs. It needs the project's git history."""
-    released = folder.absolute() / _FIRST_RELEASE
-    if not released.exists():
-        subprocess.run(["git", "clone", "--quiet", "--no-checkout", _PROJECT, released], check=True)
-        subprocess.run(["git", "checkout", "--quiet", _FIRST_RELEASE], cwd=released, check=True)
-    file = folder.absolute() / "regions.nc"
-    _observations().to_netcdf(file)
-    turns = [
-        (_seconds(released, file), _seconds(_PROJECT, file, "retrieved"), _seconds(_PROJECT, file, "prescribed"))
-        for _ in range(REPEATS)
-    ]
-    baseline, retrieved, prescribed = np.min(turns, axis=0)
-    print("The inversion")
-    report(f"regions a second at {_FIRST_RELEASE}", _REGIONS / baseline)
-    report("dark_water, over its time", retrieved / baseline, "×", "3 or less")
-    report("dark_water_2015, over its time", prescribed / baseline, "×", "3 or less")
+def run(_: Path) -> None:
+    """Time regions with real geometry and random winds and AODs."""
+    observations = _observations()
+    with dask.config.set(num_workers=1):
+        default, papers = best_times(
+            *(partial(invert, observations, water=water) for water in ("retrieved", "prescribed"))
+        )
+    print("The inversion, on one core")
+    report("dark_water", _REGIONS / default, "regions/s")
+    report("its time over that of dark_water_2015", default / papers, "×")

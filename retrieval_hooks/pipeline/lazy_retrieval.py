@@ -22,7 +22,8 @@ class LazyRuns:
     """The runs of some lazy observations, which the user may have cropped."""
 
     def __init__(self, observations: xr.Dataset, needs: Needs) -> None:
-        self._observations = observations
+        unneeded = [] if needs.uncertainty else ["reflectance_uncertainty"]
+        self._observations = observations.drop_vars([*unneeded, "scattering_angle", "glint_angle"], errors="ignore")
         self._region = REGION * (FACTOR if is_fine(observations) else 1)
         rows = observations["y"]
         if has_blocks := rows.attrs.get("standard_name") == "projection_y_coordinate":

@@ -4,7 +4,7 @@ import re
 import textwrap
 
 from .findings import SIMULATED, Findings
-from .table_layout import Table, statistics_tables
+from .table_layout import Table, most_coincidences, statistics_tables
 from .words import finding, method_note
 
 _WIDTH = 110
@@ -28,7 +28,7 @@ def plain_text(findings: Findings) -> str:
     for paragraph in finding(findings):
         lines += [textwrap.fill(paragraph, _WIDTH, break_on_hyphens=False), ""]
     for table in statistics_tables(findings)[:2]:
-        is_shown = findings.shows_published or "interval." not in table.note
+        is_shown = findings.shows_published or most_coincidences(table.rows) <= 1  # Else it is about intervals.
         lines += [table.title, *_aligned(table), *textwrap.wrap(table.note if is_shown else "", _WIDTH), ""]
     counts = f"Coincidences: {findings.coincidences}."
     if findings.study:

@@ -68,8 +68,13 @@ def _subset_in_words(comparison: Comparison, subset: str) -> str:
     return "all AOD" if subset == "all" else f"photometer {aod_in_words(comparison.lead)} below {LOW_AOD:.2f}"
 
 
+def most_coincidences(rows: list[list[Cell]]) -> int:
+    """Return the largest n in a table of statistics."""
+    return max(int(row[_COUNT].text) for row in rows)
+
+
 def _interval_note(rows: list[list[Cell]], comparison: Comparison) -> str:
-    most = max(int(row[_COUNT].text) for row in rows)
+    most = most_coincidences(rows)
     if most == 0:
         return "There is no coincidence in this subset."
     if most == 1:
