@@ -17,10 +17,9 @@ from threadpoolctl import threadpool_limits
 from misrcal.cli import main
 from retrieval_hooks import load_observations, retrieve
 from retrieval_hooks.plugins import discovery as plugins
-from satpy_misrcal import CAMERAS
 from satpy_misrcal.formats.remote import web
 from tests.support.archive import TOKEN, StandIn
-from tests.support.files import FORWARD, simulate_coarsely
+from tests.support.files import FORWARD, files_with_cameras, simulate_coarsely
 from validation.archive import aeronet, cmr
 from validation.report import files as report_files
 from validation.simulation import simulate_overpass
@@ -88,8 +87,7 @@ def overpass(simulated):
 @pytest.fixture(scope="session")
 def forward(overpass):
     """The overpass's files with only the four cameras that look forward, none of them into the glint."""
-    left_out = [f"_{camera.upper()}_" for camera in CAMERAS if camera not in FORWARD]
-    return [path for path in sorted(overpass.glob("*.hdf")) if not any(mark in path.name for mark in left_out)]
+    return files_with_cameras(overpass)
 
 
 @pytest.fixture(scope="session")

@@ -51,11 +51,11 @@ def test_a_run_says_once_that_it_compiles_and_the_next_is_silent(tmp_path):
     assert first.stderr.count(b"Compiling the kernels of satpy_misrcal") == 1 and not second.stderr
 
 
-def test_a_terminal_without_unicode_gets_the_tables(tmp_path):
-    (tmp_path / "pairs.csv").write_text("aod_green,reference_aod_green\n0.1,0.1\n0.2,0.3")
-    arguments = ["tables", tmp_path / "pairs.csv", "-o", tmp_path / "report"]
+def test_a_terminal_without_unicode_gets_the_tables(overpass, retrieval, tmp_path):
+    save_retrieval(retrieval, tmp_path / "aod.nc")
+    arguments = ["validate", "--misr", tmp_path / "aod.nc", "--photometers", overpass, "-o", tmp_path / "report"]
     environment = os.environ | {"PYTHONIOENCODING": "ascii"}
-    assert b"1? (%)" in subprocess.check_output([sys.executable, "-m", "misrcal", *arguments], env=environment)
+    assert b"?ngstr?m" in subprocess.check_output([sys.executable, "-m", "misrcal", *arguments], env=environment)
 
 
 def test_a_stopped_command_ends_although_a_library_swallows_the_interruption():

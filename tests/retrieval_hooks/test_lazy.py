@@ -9,6 +9,7 @@ from scipy import ndimage
 from retrieval_hooks import hookimpl, load_observations, retrieve, retrieve_orbit
 from retrieval_hooks.pipeline.runs import RUN_BLOCKS
 from satpy_misrcal import InputError, Orbit, write_corrected
+from tests.support.files import files_with_cameras
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*no L1B2 file")
 
@@ -21,7 +22,7 @@ def runs_of_two_blocks(monkeypatch):
 
 @pytest.fixture
 def nadir(overpass):
-    return [path for path in overpass.glob("*.hdf") if "_GRP_" not in path.name or "_AN_" in path.name]
+    return files_with_cameras(overpass, ["An"])
 
 
 def smooth_red(observations):
@@ -109,15 +110,12 @@ def test_each_runs_ancillary_values_and_their_sources_reach_the_result(nadir):
     with pytest.warns(UserWarning, match="default ancillary values count as measured"):
         retrieve(lazy.isel(y=slice(-64, None)).drop_dims("run"), smooth_red)
     assert "run_record" not in found and "lazy" not in found.attrs
-    assert (
-        retrieve(lazy.isel(y=slice(-64, None)).assign(wind_speed=3.0), smooth_red).wind_speed_method
-        == "3 m/s (set in the observations)"
-    )
+    assert retrieve(lazy.assign(wind_speed=3.0), smooth_red).wind_speed_method == "3 m/s (set in the observations)"
 
 
 def test_at_275_m_too(overpass):
     options = {"blocks": (117, 118), "resolution": 275}
-    files = [path for path in overpass.glob("*.hdf") if "_GRP_" not in path.name or "_AN_" in path.name]
+    files = files_with_cameras(overpass, ["An"])
 
     def red(observations):
         return observations["reflectance"][4].where(observations["usable"][4]).to_dataset(name="aod")

@@ -6,7 +6,7 @@ import numpy as np
 from pyhdf.SD import SD, SDC
 from scipy import ndimage
 
-from satpy_misrcal import BANDS, Grid, nominal
+from satpy_misrcal import BANDS, CAMERAS, Grid, nominal
 from validation.simulation import simulate_overpass
 from validation.simulation.hdf import write_file
 from validation.simulation.products import blocks_of, l1b2_name, orbit_attributes, radiance_layer
@@ -23,6 +23,12 @@ def simulate_coarsely(*arguments, **options):
     """``simulate_overpass`` with every channel at 1.1 km, which is a sixth of the bytes to write and to read."""
     with mock.patch("validation.simulation.products.AT_275_M", set()):
         simulate_overpass(*arguments, **options)
+
+
+def files_with_cameras(folder, cameras=FORWARD):
+    """Return a folder's HDF files without those of the other cameras, as time goes with the number of cameras."""
+    left_out = [f"_{camera.upper()}_" for camera in CAMERAS if camera not in cameras]
+    return [path for path in sorted(folder.glob("*.hdf")) if not any(mark in path.name for mark in left_out)]
 
 
 def write_l1b2(

@@ -11,22 +11,13 @@ from pyhdf.SD import SD, SDC
 
 from misrcal.cli import main
 from satpy_misrcal import Orbit, load_coefficients
-from tests.support.files import FORWARD, clouds, write_l1b2
+from tests.support.files import clouds, files_with_cameras, write_l1b2
 from validation import check
 from validation.checks.reading import check_reading
 from validation.simulation import simulate_overpass
 
 RADIANCES = [f"{band} Radiance/RDQI" for band in ("Blue", "Green", "Red", "NIR")]
 OUTSIDE = 65515
-
-
-def forward_of(folder):
-    """The fit's time goes with the number of cameras."""
-    return [
-        path
-        for path in folder.glob("*.hdf")
-        if "_GRP_" not in path.name or any(f"_{c.upper()}_" in path.name for c in FORWARD)
-    ]
 
 
 def statuses(files):
@@ -184,7 +175,7 @@ def test_the_verdicts_on_outside_instruments(shared, tmp_path, run):
     signal = written["mirror_signal"]
     assert written["stray_light"] == "under-corrected"
     assert signal["after"] / signal["before"] == pytest.approx(0.57, abs=0.1)  # The defaults remove 40 to 49% there.
-    assert check(forward_of(floes), coefficients=shared / "wild/instrument.toml").stray_light == "corrected"
+    assert check(files_with_cameras(floes), coefficients=shared / "wild/instrument.toml").stray_light == "corrected"
     with pytest.warns(UserWarning, match="end of their files"):
         assert check(shared / "land").stray_light == "not determined"
 
@@ -199,7 +190,7 @@ def test_an_instrument_without_stray_light_is_over_corrected_and_names_stay_text
 
 
 def test_orbits_that_disagree_are_named_and_give_no_verdict(shared):
-    result = check(forward_of(shared / "wild/cumulus") + forward_of(shared / "overpass"))
+    result = check(files_with_cameras(shared / "wild/cumulus") + files_with_cameras(shared / "overpass"))
     assert result.stray_light == "not determined"
     assert "The scenes disagree" in result.to_dict()["message"]
 
@@ -207,7 +198,7 @@ def test_orbits_that_disagree_are_named_and_give_no_verdict(shared):
 def test_one_channel_without_a_correction_is_named(shared):
     none = {term: {"amplitude": 0.0} for term in ("primary_mirror", "secondary_mirror", "blur")}
     chosen = load_coefficients(shared / "wild/instrument.toml").updated({"channels": {"Df_nir": {"ghost": none}}})
-    result = check(forward_of(shared / "wild/floes"), coefficients=chosen)
+    result = check(files_with_cameras(shared / "wild/floes"), coefficients=chosen)
     assert result.stray_light == "under-corrected"
     before, after = result.to_dict()["mirror_signal"]["by_channel"]["Df_nir"]
     assert after == pytest.approx(before)

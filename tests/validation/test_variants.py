@@ -222,9 +222,7 @@ def test_an_installed_plugin_leaves_a_trace_and_can_be_left_out(overpass, forwar
     assert "hazy" not in (tmp_path / "variants.csv").read_text()
 
 
-def test_named_variants_share_the_reading_and_equal_separate_retrievals(
-    overpass, forward, study, tmp_path, monkeypatch
-):
+def test_named_variants_share_the_reading_and_equal_separate_retrievals(overpass, study, tmp_path, monkeypatch):
     (tmp_path / "gain.toml").write_text("gain = 1.02")
     options = {
         "Plain": {"corrected": False},
@@ -234,8 +232,8 @@ def test_named_variants_share_the_reading_and_equal_separate_retrievals(
     }
     planes, read_plane = [], hdf4.read_plane
     monkeypatch.setattr(hdf4, "read_plane", lambda *which: planes.append(which) or read_plane(*which))
-    findings = validate(study(misr=forward, blocks=(118, 118), wind_speed=9, variants=options))
-    assert len(planes) == len(set(planes)) > 16
+    findings = validate(study(misr=overpass, blocks=(118, 118), wind_speed=9, variants=options))
+    assert len(planes) == len(set(planes)) > 36
 
     statistics = findings.tables.statistics
     assert list(statistics["variant"].unique()) == [name + end for name in options for end in ("", " + 0.5 FNC")]
@@ -245,7 +243,9 @@ def test_named_variants_share_the_reading_and_equal_separate_retrievals(
     ).all()
     readings = read_photometers(overpass / "sites.lev20")
     for name, own in options.items():
-        alone = match(retrieve_orbit(Orbit(forward, (118, 118)), **{"wind_speed": 9} | own), readings).set_index("site")
+        alone = match(retrieve_orbit(Orbit(overpass, (118, 118)), **{"wind_speed": 9} | own), readings).set_index(
+            "site"
+        )
         found = findings.matchups[findings.matchups["variant"] == name].set_index("site")
         np.testing.assert_allclose(found["aod_green"], alone.loc[found.index, "aod_green"], rtol=1e-6)
     assert (

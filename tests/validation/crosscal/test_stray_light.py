@@ -78,16 +78,18 @@ def test_land_leaves_the_start_as_it_is(shared):
 
 @pytest.mark.filterwarnings("ignore:.*too little clear sea")
 def test_errors_are_as_large_as_stated_for_other_coefficients_and_an_imperfect_reference(tmp_path):
-    """One of the 36 cases of ``python -m benchmarks uncertainties``. Each fit is to determine four values a scene."""
-    true = write_random_scene(tmp_path, 51, with_background=True)
-    files = list(tmp_path.glob("*GRP*"))
-    fits = {name: fit_to_reference(files, tmp_path / f"{name}.nc") for name in ("clean", "other")}
-    errors = pd.concat(
-        errors_of(fit, true).assign(fit=name) for name, fit in (fits | {"alone": fit_mirrors(files)}).items()
-    )
-    errors = errors.query("key != 'background'")
+    errors = []
+    for seed in range(50, 54):
+        folder = tmp_path / str(seed)
+        true = write_random_scene(folder, seed, with_background=seed % 2)
+        files = list(folder.glob("*GRP*"))
+        fits = {name: fit_to_reference(files, folder / f"{name}.nc") for name in ("clean", "other")}
+        errors += [
+            errors_of(fit, true).assign(fit=name) for name, fit in (fits | {"alone": fit_mirrors(files)}).items()
+        ]
+    errors = pd.concat(errors).query("key != 'background'")
     for _, z in errors.groupby("fit")["z"]:
-        assert len(z) >= 4 and 0.3 < np.sqrt((z**2).mean()) < 1.6
+        assert len(z) >= 12 and 0.3 < np.sqrt((z**2).mean()) < 1.6
     blur = errors.query("fit == 'clean' and key == 'blur.amplitude'")
     assert (blur["value"] / blur["truth"]).mean() == pytest.approx(1, abs=0.02)
 
@@ -184,7 +186,7 @@ def test_veiling_light_and_latency_are_found_when_they_are_there(tmp_path, overp
     assert tests["latency"][0] == pytest.approx(0.01, rel=0.05)
     assert tests["veiling_light"][0] == pytest.approx(0.004, rel=0.06)
     if (veil.amplitude, veil.window) != (pytest.approx(0.004, rel=0.06), pytest.approx(1, abs=1)):
-        pytest.xfail("beside latency, the veil that is written is 0.0033 over 4 lines, for 0.004 over 1")
+        pytest.xfail(f"beside latency, the veil is {veil.amplitude:.4f} over {veil.window} lines, for 0.004 over 1")
 
 
 def test_a_modis_granule_goes_through_satpy_into_the_fit(overpass, truth, tmp_path):
