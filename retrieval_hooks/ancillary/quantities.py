@@ -56,8 +56,16 @@ def as_loaded(variable: xr.Variable, name: str, origins: Sequence[Origin]) -> xr
 def valid_origins(values: xr.DataArray) -> tuple[Origin, ...]:
     """Return the origins that a variable states, or none if it has been given other values since."""
     is_cropped = values.encoding.get(_LOADED_SIZE, values.size) != values.size
-    is_same = is_cropped or values.attrs.get("checksum") in (None, _checksum(values))
-    return origins_of(values) if is_same and constant_of(origins_of(values)) == _constant(values) else ()
+    checksum = values.attrs.get("checksum")
+    if not is_cropped and checksum is not None and checksum != _checksum(values):
+        return ()
+    origins = origins_of(values)
+    return origins if constant_of(origins) == _constant(values) else ()
+
+
+def _replaced(values: xr.DataArray) -> Origin:
+    field = (Named(name="set in the observations", digest=_checksum(values)),) if values.dims else ()
+    return Origin(source=Source.REPLACED, value=_constant(values), files=field)
 
 
 def _candidates(
@@ -118,8 +126,5 @@ def with_true_origins(observations: xr.Dataset) -> xr.Dataset:
     ancillary = {}
     for name in filter(observations.__contains__, read_provenance(observations.attrs).ancillary):
         values = observations[name]
-        field = (Named(name="set in the observations", digest=_checksum(values)),) if values.dims else ()
-        ancillary[name] = valid_origins(values) or (
-            Origin(source=Source.REPLACED, value=_constant(values), files=field),
-        )
+        ancillary[name] = valid_origins(values) or (_replaced(values),)
     return recorded(observations, ancillary=ancillary)

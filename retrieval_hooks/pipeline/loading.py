@@ -168,7 +168,8 @@ def _lazily(loading: Loading, reading_of: Callable[[range], Reading], **known: A
     def load(blocks: range) -> xr.Dataset:
         return _for_the_user(loading, reading_of(blocks))
 
-    offered = tuple(name for name in DEFAULTS if plugins.taking_part(LOADING) and name not in loading._given)
+    not_given = tuple(name for name in DEFAULTS if name not in loading._given)
+    offered = not_given if plugins.taking_part(LOADING) else ()
     has_other_places = bool(plugins.taking_part(["misrcal_observations"]))
     return lazy_observations(LazySource(load, plugins.needs(LOADING), offered, has_other_places, **known))
 

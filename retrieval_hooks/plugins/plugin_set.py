@@ -237,9 +237,11 @@ class PluginSet:
         """Return those of some plugins that a record lacks, in their present state."""
 
         def is_recorded(identity: Identity | None) -> bool:
-            now = identity and identity.record
-            alike = (one for one in earlier or () if now and (one.name, one.code) == (now.name, now.code))
-            return any(now and _is_state_of(record, now.state) for record in alike)
+            if identity is None:
+                return False
+            now = identity.record
+            alike = (record for record in earlier or () if (record.name, record.code) == (now.name, now.code))
+            return any(_is_state_of(record, now.state) for record in alike)
 
         return [name for name in names if not is_recorded(self.identity(name))]
 
