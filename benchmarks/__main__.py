@@ -21,6 +21,7 @@ NAMES = (
     "calibration",
     "photometers",
     "whole_orbit",
+    "granules",
     "retrieval",
     "memory",
     "compilation",

@@ -131,8 +131,15 @@ def parser() -> argparse.ArgumentParser:
     about = "say whether granules are read right, and whether the correction removes their stray light"
     command("check", about, "MISR files of any orbits, or folders", "check/", "--blocks", "--coefficients")
 
-    about = "write corrected reflectances as netCDF, or as Zarr if the output ends in .zarr"
-    correct = command("correct", about, _MISR, "corrected.nc", "--blocks", "--coefficients")
+    about = "write corrected reflectances as netCDF or Zarr, or corrected granules in NASA's own format"
+    files = f"{_MISR}; for --format hdf, of any orbits"
+    correct = command("correct", about, files, None, "--blocks", "--coefficients")
+    about = "a name that ends in .nc or .zarr; for --format hdf a folder, in which a later run resumes"
+    correct.add_argument("-o", "--output", action=_FileOrFolder, required=True, metavar="corrected.nc", help=about)
+    about = "hdf writes each L1B2 granule again, for programs that read those (default: by the output's name)"
+    correct.add_argument("--format", type=str.lower, choices=("netcdf", "zarr", "hdf"), help=about)
+    about = "for a program that does not remove that light itself; netCDF and Zarr never have it"
+    correct.add_argument("--remove-out-of-band", action="store_true", help=about)
     correct.add_argument("--resolution", type=int, choices=(1100,), help="metres (default: each channel's native one)")
 
     inputs = ("--blocks", "--coefficients", "--no-correction", *_ANCILLARY)

@@ -35,6 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     from satpy_misrcal import InputError
 
+    from .output_names import refuse_misleading_name
     from .overwriting import refuse_output_among_inputs
 
     if argv is None:
@@ -46,6 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             refuse_output_among_inputs(arguments)
+            refuse_misleading_name(arguments)
             import_module(f"misrcal.commands.{arguments.command or 'version'}_command").run(arguments)
             sys.stdout.flush()
     except BrokenPipeError:

@@ -1,6 +1,7 @@
 from .ancillary.gridded.catalogue import AncillaryFiles as AncillaryFiles
 from .hooks import hookimpl as hookimpl
 from .needs import Needs as Needs
+from .observations.granules import granules_of as granules_of
 from .pipeline.batch import retrieve_many as retrieve_many
 from .pipeline.batch import write_retrieval as write_retrieval
 from .pipeline.entries import load_regions as load_regions

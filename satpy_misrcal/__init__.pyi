@@ -27,6 +27,8 @@ from .instrument import CAMERAS as CAMERAS
 from .instrument import LINE_SECONDS as LINE_SECONDS
 from .instrument import SOLAR_IRRADIANCES as SOLAR_IRRADIANCES
 from .instrument import WAVELENGTHS as WAVELENGTHS
+from .storage.extensions import check_extension as check_extension
+from .storage.extensions import check_folder_name as check_folder_name
 from .storage.fingerprints import FileIndex as FileIndex
 from .storage.fingerprints import file_digest as file_digest
 from .storage.fingerprints import file_stamp as file_stamp
@@ -43,4 +45,5 @@ from .storage.text import text_blocks as text_blocks
 from .threads import compute_here as compute_here
 from .threads import thread_count as thread_count
 from .writers.corrected_file import write_corrected as write_corrected
+from .writers.corrected_folder import write_corrected_granules as write_corrected_granules
 from .writers.png import LARGE_PNG as LARGE_PNG

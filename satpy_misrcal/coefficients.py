@@ -3,8 +3,10 @@
 import copy
 import hashlib
 import os
+import tomllib
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -13,6 +15,7 @@ from pydantic import Field, StrictBool, StrictFloat, StrictInt, model_validator
 
 from .corrections.ghost import Ghost
 from .errors import InputError
+from .formats.correction_record import CorrectionRecord
 from .instrument import BANDS, CAMERAS
 from .storage.output import whole_output
 from .storage.settings import Settings, nearest, read_toml
@@ -80,10 +83,12 @@ class Coefficients:
     _overrides: dict[str, Any]
     _file: _File
     _channels: dict[str, Channel]
+    _defaults: dict[str, Any]
 
     @classmethod
-    def _build(cls, overrides: dict[str, Any], origin: str) -> Self:
-        values = _merge(read_toml(_DEFAULTS), overrides)
+    def _build(cls, overrides: dict[str, Any], origin: str, defaults: dict[str, Any] | None = None) -> Self:
+        defaults = defaults or read_toml(_DEFAULTS)
+        values = _merge(defaults, overrides)
         file = _File.check(values, origin)
         for name in file.channels.keys() - _CHANNELS:
             hint = nearest(name, _CHANNELS)
@@ -93,7 +98,7 @@ class Coefficients:
             name: Channel.check(_merge(common, file.channels.get(name, {})), origin, f"channels.{name}.")
             for name in _CHANNELS
         }
-        return cls(overrides, file, channels)
+        return cls(overrides, file, channels, defaults)
 
     @property
     def name(self) -> str:
@@ -155,7 +160,9 @@ class Coefficients:
         """
         overridden = self._file.channels.get(f"{camera}_{band}")
         unset = [
-            key for key in _default_provisional() if not _names(self._overrides, key) and not _names(overridden, key)
+            key
+            for key in self._defaults["provisional"]
+            if not (_names(self._overrides, key) or _names(overridden, key))
         ]
         return tuple(dict.fromkeys([*unset, *self._overrides.get("provisional", ())]))
 
@@ -180,13 +187,16 @@ class Coefficients:
         overrides = _merge(self._overrides, changes)
         if "fit" in changes:  # A new record of a method takes the place of the old one, whole.
             overrides["fit"] |= changes["fit"]
-        return self._build(overrides, "The changed coefficients")
+        return self._build(overrides, "The changed coefficients", self._defaults)
 
     def to_toml(self) -> str:
         """Return the text of a file that loads as this set."""
         is_of_version_2 = any(channel.ghost.model_fields_set & _FROM_VERSION_2 for channel in self._channels.values())
         values = {"format_version": 1, "name": self.name, **self._overrides}
         return tomli_w.dumps(values | ({"format_version": 2} if is_of_version_2 else {}))
+
+    def _defaults_as_toml(self) -> str:
+        return tomli_w.dumps(self._defaults)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a file that loads as this set.
@@ -203,9 +213,10 @@ class Coefficients:
 CoefficientsLike = Coefficients | str | os.PathLike[str] | None
 
 
-@cache
-def _default_provisional() -> tuple[str, ...]:
-    return tuple(read_toml(_DEFAULTS)["provisional"])
+def _configured() -> CoefficientsLike:
+    import satpy  # Slow to import, and not needed when a file is given.
+
+    return satpy.config.get("misrcal.coefficients", None)
 
 
 def load_coefficients(source: CoefficientsLike = None) -> Coefficients:
@@ -223,10 +234,7 @@ def load_coefficients(source: CoefficientsLike = None) -> Coefficients:
     Coefficients
         Validated and frozen.
     """
-    if source is None:
-        import satpy  # Slow to import, and not needed when a file is given.
-
-        source = satpy.config.get("misrcal.coefficients", None)
+    source = _configured() if source is None else source
     if isinstance(source, Coefficients):
         return source
     if source is None:
@@ -237,3 +245,28 @@ def load_coefficients(source: CoefficientsLike = None) -> Coefficients:
 @cache
 def _defaults() -> Coefficients:
     return Coefficients._build({}, os.fspath(_DEFAULTS))
+
+
+@lru_cache(maxsize=16)
+def _recorded(overrides: str, defaults: str) -> Coefficients:
+    return Coefficients._build(tomllib.loads(overrides), "The record", tomllib.loads(defaults))
+
+
+def applied_coefficients(records: dict[str, CorrectionRecord], source: CoefficientsLike) -> Coefficients:
+    """Return the set that corrected some granules, whose records are given by name. Any other ``source`` is refused."""
+    (name, record), *others = records.items()
+    for other_name, other in others:
+        if other.coefficient_digest != record.coefficient_digest:
+            raise InputError(f"{name} and {other_name} were corrected by other coefficients. Correct them together.")
+    applied = None
+    with suppress(ValueError):
+        applied = _recorded(record.coefficient_file, record.default_coefficients)
+    if applied is None or applied.digest != record.coefficient_digest:
+        raise InputError(f"{name} is corrected, but its record is damaged. Correct the original again.")
+    source = _configured() if source is None else source
+    if source is not None and (asked := load_coefficients(source)).digest != applied.digest:
+        raise InputError(
+            f'{name} is corrected already, by the coefficients "{applied.name}" ({applied.digest}). '
+            f'For "{asked.name}" ({asked.digest}), give the original granule.'
+        )
+    return applied

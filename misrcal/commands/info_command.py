@@ -23,6 +23,8 @@ def _about_orbit(files: list[Path]) -> Iterator[str]:
     for camera in orbit.cameras:
         bands = ", ".join(f"{band} {size} m" for (file_camera, band), size in sizes.items() if file_camera == camera)
         yield f"  {camera}: {bands}" + (", cloud mask" if orbit.has("RCCM", camera) else "")
+        if record := orbit.applied_corrections.get(camera):
+            yield f"    CORRECTED: {record}; clipped samples: {sum(record.clipped.values())}"
     parts = {"GMP": orbit.has("GMP"), "AGP": orbit.has("AGP")} | {
         camera: camera in orbit.cameras for camera in misr.CAMERAS
     }

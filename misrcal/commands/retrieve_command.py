@@ -26,7 +26,9 @@ def run(arguments: Namespace) -> None:
     if orbits[1:] and not arguments.output_is_folder and arguments.output.suffix.lower() == ".nc":
         raise InputError(f"The files are of {len(orbits)} orbits, and {arguments.output} holds one. Name a folder.")
     if orbits[1:] or arguments.output_is_folder:
+        misr.check_folder_name(arguments.output)
         return _retrieve_many(arguments, method)
+    misr.check_extension(arguments.output, strict=True)
     orbit = orbit_of(arguments)
     count = hooks.write_retrieval(orbit, arguments.output, method, progress)
     return report_output(arguments.output, orbit.simulated, f"{count} regions retrieved")

@@ -23,6 +23,7 @@ def run(arguments: Namespace) -> None:
     else:
         raise InputError("validate needs a study file, or both --misr and --photometers.")
     if arguments.study:
+        misr.check_folder_name(study.output)
         misr.protect_inputs(study.report_files, [arguments.study])
     if arguments.no_plugins:  # The command line overrides the file, in its variants too.
         variants = study.variants or {}

@@ -38,6 +38,7 @@ _FROM_A_FILE = (
     "blocks",
     "input_files",
     "blocks_without_margin",
+    "corrected_granules",
     "poor_orbit_quality",
     "comment",
     "coefficient_file",

@@ -28,6 +28,7 @@ from satpy_misrcal import (
 from ..ancillary.gridded.in_space import OpenFiles
 from ..ancillary.quantities import DEFAULTS, check_given, with_ancillary
 from ..hooks import hookimpl
+from ..observations.granules import with_granules
 from ..observations.reflectances import (
     Channel,
     detector_lines,
@@ -53,6 +54,12 @@ def is_scene(source: Any) -> bool:
     return "satpy.scene" in sys.modules and isinstance(source, sys.modules["satpy.scene"].Scene)
 
 
+def _is_configured() -> bool:
+    import satpy  # ``load_coefficients`` has imported it.
+
+    return satpy.config.get("misrcal.coefficients", None) is not None
+
+
 def as_orbit(source: Any, blocks: tuple[int, int] | None = None) -> Orbit:
     """Return the orbit of files, a folder, a Satpy scene or an orbit, on some of its blocks."""
     orbit = orbit_of(source) if is_scene(source) else source
@@ -74,8 +81,8 @@ class Reading:
     files: list[Any]
     blocks: tuple[int, int] | None
     loadings: Sequence["Loading"]
-    make: Callable[[bool, Coefficients], xr.Dataset]  # The observations with one correction, perhaps lazily.
-    _read: dict[tuple[bool, str], xr.Dataset] = field(default_factory=dict)
+    make: Callable[["Loading"], xr.Dataset]  # The observations with one correction, perhaps lazily.
+    _read: dict[tuple, xr.Dataset] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -88,27 +95,31 @@ class Reading:
     ) -> Self:
         """Return the reading of some of an orbit's blocks. A scene's ``held`` channels replace the files'."""
         replacements = {key: image[orbit.grid.window(blocks, image.resolution)] for key, image in (held or {}).items()}
-        make = partial(from_orbit, orbit.subset(blocks), replacements=replacements, **options)
+        make = partial(_observations_of, orbit.subset(blocks), replacements=replacements, **options)
         return cls(orbit.files, (blocks[0], blocks[-1]), loadings, make)
 
-    def observations(self, corrected: bool, coefficients: Coefficients) -> xr.Dataset:
+    def observations(self, loading: "Loading") -> xr.Dataset:
         """Return the observations with one of the corrections, in memory."""
         if not self._read:
-            wanted = {(loading.corrected, loading.coefficients.to_toml()): loading for loading in self.loadings}
-            lazy = [self.make(loading.corrected, loading.coefficients) for loading in wanted.values()]
+            wanted = {each._correction: each for each in self.loadings}
+            lazy = [self.make(each) for each in wanted.values()]
             self._read = dict(zip(wanted, compute_here(*lazy), strict=True))
         # What one method's plugins write into the arrays must not reach another's.
-        return self._read[corrected, coefficients.to_toml()].copy(deep=len(self.loadings) > 1)
+        return self._read[loading._correction].copy(deep=len(self.loadings) > 1)
+
+
+def _observations_of(orbit: Orbit, loading: "Loading", **options: Any) -> xr.Dataset:
+    return from_orbit(orbit, loading.corrected, loading._coefficients_for(orbit), **options)
 
 
 class _MisrFiles:
-    def __init__(self, reading: Reading, coefficients: Coefficients) -> None:
+    def __init__(self, reading: Reading, loading: "Loading") -> None:
         self._reading = reading
-        self._coefficients = coefficients
+        self._loading = loading
 
     @hookimpl(trylast=True)
-    def misrcal_observations(self, corrected: bool) -> xr.Dataset:
-        return self._reading.observations(corrected, self._coefficients)
+    def misrcal_observations(self) -> xr.Dataset:
+        return self._reading.observations(self._loading)
 
 
 class Loading:
@@ -127,10 +138,21 @@ class Loading:
             raise InputError(f"corrected should be True or False, not the text {corrected!r}.")
         self.corrected = corrected
         self.coefficients = load_coefficients(coefficients)
+        self._names_coefficients = coefficients is not None or _is_configured()
         self._given = check_given(**given)
         self._plugins = PluginSet(plugins, installed_plugins, index)
         # Now, before any plugin has run and perhaps changed its state.
         self._plugins.records(self._plugins.taking_part(LOADING + SCREENING))
+
+    @property
+    def _correction(self) -> tuple[bool, str, bool]:
+        """What decides the reflectances."""
+        return self.corrected, self.coefficients.to_toml(), self._names_coefficients
+
+    def _coefficients_for(self, orbit: Orbit) -> Coefficients:
+        """Granules that are corrected already bring their own, in place of the defaults."""
+        takes_the_granules = orbit.applied_corrections and not self._names_coefficients
+        return orbit.coefficients(None if takes_the_granules else self.coefficients)
 
     def _reading_through(self, files: OpenFiles) -> Self:
         twin = copy.copy(self)
@@ -139,14 +161,15 @@ class Loading:
 
     def _load(self, reading: Reading) -> xr.Dataset:
         """The observations that the hooks give, with their ancillary values and their record."""
-        manager = self._plugins.manager(_MisrFiles(reading, self.coefficients))
+        manager = self._plugins.manager(_MisrFiles(reading, self))
         arguments = {"files": reading.files, "corrected": self.corrected, "blocks": reading.blocks}
         ((_, observations),) = answers(manager, "misrcal_observations", check_observations, **arguments)
         check = partial(check_ancillary, observations)
         offered = answers(manager, "misrcal_ancillary", check, observations=observations)
         warn_of_empty_cameras(observations)
         plugins = self._plugins.records(self._plugins.taking_part(LOADING))
-        return recorded(with_ancillary(observations, self._given, offered), plugins=plugins)
+        observations = recorded(with_ancillary(observations, self._given, offered), plugins=plugins)
+        return with_granules(observations, reading.files, reading.blocks)
 
 
 def _for_the_user(loading: Loading, reading: Reading) -> xr.Dataset:
@@ -179,19 +202,20 @@ def _from_orbit(
 ) -> xr.Dataset:
     if isinstance(source, list) and not lazy:
 
-        def make(corrected: bool, chosen: Coefficients) -> xr.Dataset:
+        def make(_: Loading) -> xr.Dataset:
             """The files are opened only if no plugin supplies the observations."""
-            return from_orbit(Orbit(source, blocks), corrected, chosen, resolution)
+            return _observations_of(Orbit(source, blocks), loading, resolution=resolution)
 
         return _in_memory(loading, Reading(source, blocks, [loading], make))
     if resolution not in (FINE, COARSE):
         raise InputError(f"resolution should be {COARSE} or {FINE}, not {resolution!r}.")
     orbit = as_orbit(source, blocks)
-    held = held_by_scene(source, orbit, loading.coefficients) if loading.corrected and is_scene(source) else {}
+    chosen = loading._coefficients_for(orbit)
+    held = held_by_scene(source, orbit, chosen) if loading.corrected and is_scene(source) else {}
     reading_of = partial(Reading.of, orbit, loadings=[loading], held=held, resolution=resolution)
     if not lazy:
         return _in_memory(loading, reading_of(orbit.grid.blocks))
-    lines = detector_lines(orbit, loading.coefficients) if loading.corrected else ""
+    lines = detector_lines(orbit, chosen) if loading.corrected else ""
     return _lazily(
         loading,
         reading_of,
@@ -209,9 +233,10 @@ def _from_corrected_file(
     def reading(span: tuple[int, int] | None) -> Reading:
         return Reading([path], span, [loading], partial(read, span))
 
-    def read(span: tuple[int, int] | None, corrected: bool, chosen: Coefficients) -> xr.Dataset:
+    def read(span: tuple[int, int] | None, _: Loading) -> xr.Dataset:
         observations = from_corrected_file(path, span)
-        if not corrected or (must_match and chosen.digest != observations.attrs["coefficient_digest"]):
+        is_other = loading.coefficients.digest != observations.attrs["coefficient_digest"]
+        if not loading.corrected or (must_match and is_other):
             raise InputError(f"{path} is corrected already. For another correction or none, give the Level 1 files.")
         return observations
 

@@ -119,5 +119,5 @@ class Method(Loading):
             warnings.warn(f'Plugin "{doubtful[0]}" {message}', stacklevel=2)
             return None
         software = [software_versions(), source_digest(satpy_misrcal), source_digest(hooks)]
-        choices = [self.corrected, self.algorithm, self._given, self.coefficients.to_toml(), self.coefficients.digest]
+        choices = [*self._correction, self.algorithm, self._given, self.coefficients.digest]
         return digest_of([*software, *choices, self.screening, *plugins.values()])

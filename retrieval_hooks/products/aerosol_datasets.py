@@ -88,6 +88,8 @@ class Retrieved(CompositeBase):
         if variable == "flag":
             attrs["_FillValue"] = np.uint8(255)
         identity = {"name": self.attrs["name"], "_satpy_id": self.attrs["_satpy_id"]}
-        described = xr.Dataset(attrs=orbit.provenance() | method.description())
+        chosen = method._coefficients_for(orbit)
+        named = {"coefficient_set": chosen.name, "coefficient_digest": chosen.digest}
+        described = xr.Dataset(attrs=orbit.provenance() | method.description() | named)
         attrs |= recorded(described).attrs | identity
         return xr.DataArray(da.concatenate(parts), level1.coords, level1.dims, attrs=attrs)

@@ -1,4 +1,4 @@
-"""Packed 16-bit samples to physical values."""
+"""Packed 16-bit samples to physical values, and back."""
 
 import numpy as np
 
@@ -6,7 +6,9 @@ from ..compilation import compiled
 
 FIRST_FILL = 65511
 UNUSABLE = 65523
-SATURATED = 16376 << 2  # The highest count
+_HIGHEST_COUNT = 16376
+SATURATED = _HIGHEST_COUNT << 2
+_NOT_FOR_SCIENCE = 2  # An RDQI
 _NAN = np.float32(np.nan)
 
 
@@ -70,3 +72,53 @@ def unpack_cells(packed: np.ndarray, scale: float) -> tuple[np.ndarray, np.ndarr
             mean[y, x] = np.float32(np.int32(total & 0xFFFFF)) / np.float32(count) * np.float32(scale)
             complete[y, x] = count == 16
     return mean, complete
+
+
+@compiled(error_model="numpy")
+def cell_means(values: np.ndarray) -> np.ndarray:
+    """Return the mean of the values that are not NaN in each 4 × 4 cell."""
+    rows = values.shape[0] // 4
+    width = values.shape[1]
+    means = np.empty((rows, width // 4), np.float32)
+    for y in range(rows):
+        sums = np.zeros(width, np.float32)
+        counts = np.zeros(width, np.float32)
+        for row in range(4 * y, 4 * y + 4):
+            for x in range(width):
+                is_valid = not np.isnan(values[row, x])
+                sums[x] += values[row, x] if is_valid else np.float32(0)
+                counts[x] += np.float32(is_valid)
+        for cell in range(width // 4):
+            x = 4 * cell
+            total = sums[x] + sums[x + 1] + sums[x + 2] + sums[x + 3]
+            means[y, cell] = total / (counts[x] + counts[x + 1] + counts[x + 2] + counts[x + 3])
+    return means
+
+
+def is_marked_unusable(packed: np.ndarray) -> np.ndarray:
+    """Return where the RDQI is 2 or 3, as it is in every fill code."""
+    return (packed & _NOT_FOR_SCIENCE) != 0
+
+
+@compiled(error_model="numpy")
+def pack(values: np.ndarray, scale: float, packed: np.ndarray) -> int:
+    """Give each usable sample the count nearest to its value over ``scale``, and return how many were clipped.
+
+    A count below 0 or above the highest is clipped, and its RDQI becomes 2. Other samples keep their RDQI.
+    """
+    factor = np.float32(scale)
+    lowest = np.float32(0)
+    highest = np.float32(_HIGHEST_COUNT)
+    clipped = 0
+    for y in range(packed.shape[0]):
+        in_row = np.int32(0)
+        for x in range(packed.shape[1]):
+            sample = np.int32(packed[y, x])
+            count = np.rint(values[y, x] / factor)
+            is_in_range = (count >= lowest) & (count <= highest)
+            kept = count if is_in_range else (highest if count > highest else lowest)
+            quality = np.int32(sample & 3) if is_in_range else np.int32(_NOT_FOR_SCIENCE)
+            packed[y, x] = np.int32(np.int32(kept) << 2 | quality) if is_usable(sample) else sample
+            in_row = np.int32(in_row + (is_usable(sample) & ~is_in_range))
+        clipped += int(in_row)
+    return clipped

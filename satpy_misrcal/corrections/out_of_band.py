@@ -54,3 +54,20 @@ def remove_out_of_band(reflectance: np.ndarray, matrix: np.ndarray) -> np.ndarra
                 if np.isnan(out[x]) and not np.isnan(band_row[x]):
                     out[x] = mix_with_gaps(reflectance[:, y, x], weights)
     return mixed
+
+
+def restore_out_of_band(in_band: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """Return ρ = M⁻¹·ρ′ of (band, y, x): the exact inverse of ``remove_out_of_band``, also where bands are missing."""
+    reported = remove_out_of_band(in_band, np.linalg.inv(matrix))
+    is_valid = np.isfinite(in_band).reshape(4, -1)
+    incomplete = np.flatnonzero(is_valid.any(axis=0) & ~is_valid.all(axis=0))
+    patterns = np.packbits(is_valid[:, incomplete], axis=0)[0]
+    for pattern in np.unique(patterns):
+        pixels = incomplete[patterns == pattern]
+        present = is_valid[:, pixels[0]]
+        # A missing band is estimated from the others, which makes a smaller matrix. Unit vectors give its columns.
+        unit_vectors = np.where(present[:, None], np.eye(4, dtype=np.float32), np.float32("nan"))
+        smaller = remove_out_of_band(unit_vectors[:, None], matrix)[:, 0][np.ix_(present, present)]
+        chosen = np.ix_(present, pixels)
+        reported.reshape(4, -1)[chosen] = np.einsum("ij,jk->ik", np.linalg.inv(smaller), in_band.reshape(4, -1)[chosen])
+    return reported

@@ -10,7 +10,7 @@ from . import hdf4
 from .contents import Contents
 from .elements import UnsupportedError
 from .granule import Granule
-from .granule_writer import write_granule
+from .granule_writer import Cut, write_granule
 from .names import named_blocks, parse_name, subset_name
 from .source import Source
 
@@ -81,8 +81,13 @@ class BlockSubset:
         """The blocks' share of the file."""
         return self._source.size * len(self.blocks) // len(self._held)
 
-    def _attributes(self) -> dict[str, str | np.ndarray]:
-        """The text has the form of that in a subset that NASA made of orbit 3734's GMP."""
+    @property
+    def cut(self) -> Cut:
+        """What the writer keeps."""
+        return Cut(self.blocks, self._held[-1])
+
+    def attributes(self) -> dict[str, str | np.ndarray]:
+        """Return the attributes that change. The text has the form of that in NASA's subset of orbit 3734's GMP."""
         old = self._contents.attributes
         new: dict[str, str | np.ndarray] = {
             _attribute_name(self._contents, _FIRST): np.array([self.blocks[0]], np.int32),
@@ -100,6 +105,6 @@ class BlockSubset:
     def write(self, target: IO[bytes], count: Callable[[int], object]) -> None:
         """Write the subset. ``count`` is told the bytes of each piece."""
         try:
-            write_granule(self._source, target, self.blocks, self._held[-1], self._attributes(), count=count)
+            write_granule(self._source, target, self.attributes, self.cut, count=count)
         except UnsupportedError as error:
             raise InputError(f"{self._source.location} cannot be cut, as it has {error}. Fetch it whole.") from None

@@ -80,10 +80,14 @@ def chunked_array_element(ref: int, table_ref: int, shape: tuple[int, ...], fill
     return (elements.ARRAY | SPECIAL, ref), struct.pack(">HI", elements.CHUNKED, len(body)) + body + coder
 
 
-def chunk_elements(ref: int, data: bytes) -> list[Element]:
+def deflated_plane(values: np.ndarray) -> bytes:
+    """Return values as a chunk stores them."""
+    return bytes(deflate.zlib_compress(values.astype(values.dtype.newbyteorder(">")).tobytes(), _DEFLATE_LEVEL))
+
+
+def chunk_elements(ref: int, inflated_bytes: int, deflated: bytes) -> list[Element]:
     """Return the header and the data of a deflated chunk."""
-    header = struct.pack(">HHI4H", elements.COMPRESSED, 0, len(data), ref, 0, elements.DEFLATE, _DEFLATE_LEVEL)
-    deflated = bytes(deflate.zlib_compress(data, _DEFLATE_LEVEL))
+    header = struct.pack(">HHI4H", elements.COMPRESSED, 0, inflated_bytes, ref, 0, elements.DEFLATE, _DEFLATE_LEVEL)
     return [((elements.CHUNK | SPECIAL, ref), header), ((elements.COMPRESSED_DATA, ref), deflated)]
 
 

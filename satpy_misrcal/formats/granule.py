@@ -14,6 +14,7 @@ from ..equivalent_reflectance import equivalent_reflectance
 from ..errors import InputError
 from ..instrument import BANDS, CAMERAS, LINE_SECONDS, PATHS
 from . import hdf4
+from .correction_record import read_record
 from .hdf4 import BLOCKS
 from .names import RADIANCE_PRODUCTS, level1_name, product_version
 from .read_ahead import Reads, blocks_to_fetch
@@ -113,6 +114,7 @@ class Granule:
         is_early = f"{_EARLY_NIR} Radiance/RDQI" in self._contents.arrays
         self._band_names = _BAND_NAMES | ({"nir": _EARLY_NIR} if is_early else {})
         self.simulated = "SIMULATED" in str(self._attributes.get("comment", "")).upper()
+        self.correction = read_record(self._contents.attributes, self.name)
         with hdf4.naming_damage(self.source):
             self._check_identity()
             first, last = (int(self._attributes.get(*item)) for item in (("start_block", 1), ("end_block", BLOCKS)))

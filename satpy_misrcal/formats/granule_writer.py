@@ -8,9 +8,8 @@ import itertools
 import math
 import struct
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
-from functools import partial
-from typing import IO
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import IO, NamedTuple
 
 import numpy as np
 
@@ -21,13 +20,24 @@ from .element_writer import Element
 from .elements import SPECIAL, DamageError, Elements, Key, UnsupportedError
 from .source import Source
 
-BlockValues = Callable[[int], np.ndarray]
-"""Gives a field's stored values in a block, counted from 1."""
-
 _BATCH_BYTES = 16 * 2**20
 _LAST_REF = 2**16 - 1
 _CHUNK_TAGS = (elements.CHUNK, elements.CHUNK | SPECIAL)
 _DATA_TAGS = (elements.COMPRESSED_DATA, elements.COMPRESSED_DATA | SPECIAL)
+
+
+class Cut(NamedTuple):
+    """The blocks to keep of a granule whose own end at ``last_held``."""
+
+    blocks: range
+    last_held: int
+
+
+class NewFields(NamedTuple):
+    """Fields to replace, each with the fill to take if it declares none, and (name, index, deflated values)."""
+
+    fills: Mapping[str, float]
+    planes: Iterable[tuple[str, int, bytes]]
 
 
 def _either_storage(tag: int, ref: int) -> set[Key]:
@@ -45,6 +55,9 @@ class _Rewriting:
         self._groups = {ref: self._file.group(stream, ref) for ref in self._file.references(elements.GROUP)}
         used = {ref for _, ref in self._keys + self._file.unwritten}
         self._free_refs = (ref for ref in range(1, _LAST_REF) if ref not in used)
+        variables = [group for group in self._groups.values() if group.kind == "Var0.0"]
+        self._names = Counter(group.name for group in variables)
+        self._variables = {ref: group for group in variables for tag, ref in group.members if tag == elements.ARRAY}
         self._replaced: set[Key] = set()
         self._new: list[Iterator[Element]] = []
         self._kept_chunks: dict[Key, int] = {}  # Each with the bytes that it inflates to.
@@ -70,46 +83,52 @@ class _Rewriting:
         self._kept_chunks |= dict.fromkeys(kept.values(), math.prod(chunks.shape) * len(chunks.fill))
         self._replace(element_writer.chunk_table_elements(ref, chunks.table_ref, len(chunks.shape), kept))
 
-    def _deflated_blocks(
-        self, name: str, ref: int, table_ref: int, blocks: range, values: BlockValues
-    ) -> Iterator[Element]:
-        array = hdf4.read_contents(self._source).arrays[name]
-        stored_type = array.dtype.newbyteorder(">")
-        yield element_writer.chunked_array_element(
-            ref, table_ref, array.shape, np.array([array.fill or 0], stored_type)
-        )
-        chunks: dict[Origin, Key] = {}
-        for block in blocks:
-            chunk_ref = next(self._free_refs)
-            chunks[(block - 1, 0, 0)] = elements.CHUNK, chunk_ref
-            yield from element_writer.chunk_elements(chunk_ref, values(block).astype(stored_type).tobytes())
-        yield from element_writer.chunk_table_elements(ref, table_ref, len(array.shape), chunks)
-
-    def _stored_block(self, name: str, block: int) -> np.ndarray:
-        return hdf4.read_plane(self._source, name, block - 1)
-
-    def cut_arrays(self, blocks: range, last_held: int, new_values: Mapping[str, BlockValues]) -> None:
-        """Keep some blocks of each field. One that is not chunked is given chunks, or its gaps would take space."""
-        variables = [group for group in self._groups.values() if group.kind == "Var0.0"]
-        names = Counter(group.name for group in variables)
-        by_ref = {ref: group for group in variables for tag, ref in group.members if tag == elements.ARRAY}
-        for ref in sorted({ref for tag, ref in self._keys if tag & ~SPECIAL == elements.ARRAY}):
-            group = by_ref.get(ref)
-            shape = declaration(self._file, self._stream, group)[0] if group else ()
-            has_blocks = len(shape) >= 3 and last_held <= shape[0] <= hdf4.BLOCKS
+    def replace_fields(self, new: NewFields) -> Iterator[Element]:
+        """Return the elements of fields with new values, one chunk to a block. They are made as they are taken."""
+        refs = {group.name: ref for ref, group in self._variables.items() if group.name in new.fills}
+        for name in new.fills:
+            if name not in refs or self._names[name] > 1:
+                raise UnsupportedError(f'{"two fields" if name in refs else "no values for"} "{name}"')
+        table_refs = {}
+        for name, ref in refs.items():
             chunks = read_chunks(self._file, self._stream, ref)
-            if group and group.name in new_values:
-                values = new_values[group.name]
-            elif group and not chunks and has_blocks and len(shape) == 3 and names[group.name] == 1:
-                values = partial(self._stored_block, group.name)
-            else:
-                if chunks:
-                    self._keep_chunks(ref, chunks, blocks if has_blocks else None)
+            table_refs[name] = chunks.table_ref if chunks else next(self._free_refs)
+            self._replaced |= _either_storage(elements.ARRAY, ref)
+            for tag in (elements.TABLE, elements.TABLE_DATA):
+                self._replaced |= _either_storage(tag, table_refs[name])
+        return self._chunked_fields(new, refs, table_refs)
+
+    def _chunked_fields(self, new: NewFields, refs: dict[str, int], table_refs: dict[str, int]) -> Iterator[Element]:
+        arrays = hdf4.read_contents(self._source).arrays
+        chunks: dict[str, dict[Origin, Key]] = {name: {} for name in refs}
+        for name, index, deflated in new.planes:
+            chunk_ref = next(self._free_refs)
+            chunks[name][index, 0, 0] = elements.CHUNK, chunk_ref
+            plane_bytes = math.prod(arrays[name].shape[1:]) * arrays[name].dtype.itemsize
+            yield from element_writer.chunk_elements(chunk_ref, plane_bytes, deflated)
+        for name, ref in refs.items():
+            shape, dtype, fill = arrays[name]
+            stored_fill = np.array([new.fills[name] if fill is None else fill], dtype.newbyteorder(">"))
+            yield element_writer.chunked_array_element(ref, table_refs[name], shape, stored_fill)
+            yield from element_writer.chunk_table_elements(ref, table_refs[name], len(shape), chunks[name])
+
+    def _stored_planes(self, name: str, blocks: range) -> Iterator[tuple[str, int, bytes]]:
+        for block in blocks:
+            yield name, block - 1, element_writer.deflated_plane(hdf4.read_plane(self._source, name, block - 1))
+
+    def keep_arrays(self, cut: Cut | None) -> None:
+        """Keep the other fields, or some blocks of each. One that is cut gets chunks, or its gaps would take space."""
+        for ref in sorted({key[1] for key in self._keys if key[0] & ~SPECIAL == elements.ARRAY}):
+            if (elements.ARRAY, ref) in self._replaced:
                 continue
-            table_ref = chunks.table_ref if chunks else next(self._free_refs)
-            for tag, old in ((elements.ARRAY, ref), (elements.TABLE, table_ref), (elements.TABLE_DATA, table_ref)):
-                self._replaced |= _either_storage(tag, old)
-            self._new.append(self._deflated_blocks(group.name, ref, table_ref, blocks, values))
+            group = self._variables.get(ref)
+            shape = declaration(self._file, self._stream, group)[0] if group and cut else ()
+            blocks = cut.blocks if cut and len(shape) >= 3 and cut.last_held <= shape[0] <= hdf4.BLOCKS else None
+            if chunks := read_chunks(self._file, self._stream, ref):
+                self._keep_chunks(ref, chunks, blocks)
+            elif group and blocks and len(shape) == 3 and self._names[group.name] == 1:
+                planes = self._stored_planes(group.name, blocks)
+                self._new.append(self.replace_fields(NewFields({group.name: 0}, planes)))
 
     def _copy(self, tag: int, ref: int) -> list[Element]:
         """An element, with its compressed data if it has any. Linked blocks become one piece."""
@@ -164,24 +183,27 @@ class _Rewriting:
 def write_granule(
     source: Source,
     target: IO[bytes],
-    blocks: range,
-    last_held: int,
-    attributes: Mapping[str, str | np.ndarray],
-    new_values: Mapping[str, BlockValues] | None = None,
+    attributes: Callable[[], Mapping[str, str | np.ndarray]],
+    cut: Cut | None = None,
+    new_fields: NewFields | None = None,
     count: Callable[[int], object] = lambda _: None,
 ) -> None:
-    """Write some blocks of a granule, whose own end at ``last_held``. ``count`` is told the bytes of each element.
+    """Write a granule, or some of its blocks. ``count`` is told the bytes of each element.
 
-    ``attributes`` replace or join the file's own, and ``new_values`` replace those of the fields that they name.
+    ``attributes`` replace or join the file's own. They are asked for after the ``new_fields``, to describe those.
     """
 
-    def counted(content: Iterator[Element]) -> Iterator[Element]:
-        for key, data in content:
+    def content(rewriting: _Rewriting) -> Iterator[Element]:
+        if new_fields:
+            yield from rewriting.replace_fields(new_fields)
+        rewriting.set_attributes(attributes())
+        rewriting.keep_arrays(cut)
+        yield from rewriting.elements()
+
+    def counted(all_elements: Iterator[Element]) -> Iterator[Element]:
+        for key, data in all_elements:
             count(len(data or b""))
             yield key, data
 
     with hdf4.naming_damage(source), source.open() as stream:
-        rewriting = _Rewriting(source, stream)
-        rewriting.set_attributes(attributes)
-        rewriting.cut_arrays(blocks, last_held, new_values or {})
-        element_writer.write_elements(target, counted(rewriting.elements()))
+        element_writer.write_elements(target, counted(content(_Rewriting(source, stream))))

@@ -250,12 +250,22 @@ def level1_files(files: Any) -> list[Any]:
     list
         At least one.
     """
+    return _level1_files(files, prefer_ellipsoid=True)
+
+
+def every_level1_file(files: Any) -> list[Any]:
+    """Return ``level1_files``, with the terrain files of orbits that have ellipsoid files too."""
+    return _level1_files(files, prefer_ellipsoid=False)
+
+
+def _level1_files(files: Any, *, prefer_ellipsoid: bool) -> list[Any]:
     files = list(map(located, as_list(files)))
     named, in_folders = list_files(files)
     for file in filterfalse(_is_netcdf_level1, named):
         level1_name(file)
     chosen = [file for file in named + in_folders if (name := parse_name(file)) and name.is_level1]
-    chosen = _ellipsoid_before_terrain(chosen, keep=set(named))
+    if prefer_ellipsoid:
+        chosen = _ellipsoid_before_terrain(chosen, keep=set(named))
     if left_out := netcdf_left_out(named + in_folders):
         if all(level1_name(file).product == "AGP" for file in chosen):
             raise InputError(left_out)

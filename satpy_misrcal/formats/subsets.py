@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..instrument import BANDS
+from .correction_record import CorrectionRecord
 from .granule import Granule, Transform
 from .names import is_firstlook, named_blocks
 
@@ -22,6 +23,7 @@ class JoinedGranule(Granule):
         self.held = frozenset(block for part in parts for block in _ordered_blocks(part))
         self.blocks = range(min(self.held), max(self.held) + 1)
         self.simulated = any(part.simulated for part in parts)
+        self.correction = _joined_record([part.correction for part in parts if part.correction])
         self.fields = {}
         for name, field in parts[0].fields.items():
             pieces = [replace(part.fields[name].pieces[0], blocks=_ordered_blocks(part)) for part in parts]
@@ -42,6 +44,17 @@ class JoinedGranule(Granule):
         return dict(sorted(times.items()))
 
 
+def _joined_record(records: list[CorrectionRecord]) -> CorrectionRecord | None:
+    if not records:
+        return None
+    united = {
+        "detector_lines": "; ".join(dict.fromkeys(record.detector_lines for record in records)),
+        "blocks_without_margin": tuple(sorted({block for record in records for block in record.blocks_without_margin})),
+        "clipped": {band: sum(record.clipped.get(band, 0) for record in records) for band in records[0].clipped},
+    }
+    return records[0].model_copy(update=united)
+
+
 def _ordered_blocks(granule: Granule) -> range:
     """The blocks of a subset. Its header may still give those of the whole orbit."""
     named = named_blocks(granule.name) or granule.blocks
@@ -51,7 +64,9 @@ def _ordered_blocks(granule: Granule) -> range:
 def _layout(granule: Granule) -> dict[str, object]:
     """What must be the same in all parts, as it is read from the first alone."""
     shapes = {name: (field.shape, field.dtype) for name, field in granule.fields.items()}
+    record = granule.correction
     return {
+        "correction": record and (record.corrections, record.coefficient_digest),
         "projection": granule.identity.product,
         "fields or resolution": shapes,
         "calibration": [granule.calibration(band) for band in BANDS if granule.band(band)],

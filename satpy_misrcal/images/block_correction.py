@@ -87,7 +87,7 @@ def stray_light(
 
 
 def error_of_stray_light(
-    ghost: Ghost, band: int, factor: int, shifts: Sequence[int], lines: DetectorLines, *cells: Cells
+    ghost: Ghost, band: int, gain: float, factor: int, shifts: Sequence[int], lines: DetectorLines, *cells: Cells
 ) -> np.ndarray:
     """Return the 1σ that the correction leaves in the middle block, with ``factor`` pixels to a side of each cell."""
 
@@ -98,7 +98,8 @@ def error_of_stray_light(
     is_gap = (
         along_lines([block.gaps[band].astype(np.float32) for block in cells]) if has_gaps else np.zeros(1, np.float32)
     )
-    error = stray_light_error(ghost, along_lines([block.in_band[band] for block in cells]), np.nan_to_num(is_gap))
+    reflectance = along_lines([block.in_band[band] for block in cells]) / np.float32(gain)
+    error = stray_light_error(ghost, reflectance, np.nan_to_num(is_gap))
     inner = np.s_[1:-1, 1:-1]
     in_cells = gather(error, lines.bin[inner].clip(0, len(error) - 1.001), lines.line[inner].clip(min=0))
     in_cells[np.isnan(cells[1].in_band[band])] = np.nan

@@ -83,6 +83,8 @@ class Camera:
     @cached_property
     def line_source(self) -> str:
         """Where the detector lines come from, and in which blocks the swath's edges are not the file's."""
+        if self._granule.correction:
+            return self._granule.correction.detector_lines
         lacking = [
             block for block, segments in self._segments.items() if segments is None and block in self._granule.held
         ]
@@ -99,6 +101,8 @@ class Camera:
 
     def needs_band_adjustment(self, choice: str) -> bool:
         """Return whether red and NIR are to be lowered. That must never be done twice."""
+        if self._granule.correction:
+            return False
         needs = {self._part_needs_adjustment(part, choice): part.name for part in self._granule.parts}
         if len(needs) > 1:
             raise InputError(f"{needs[False]} has the band adjustment and {needs[True]} has not. Order them together.")
@@ -127,22 +131,25 @@ class Camera:
         scales = np.array([granule.calibration(band).reflectance if granule.band(band) else 0 for band in BANDS])
         if self.needs_band_adjustment(coefficients.band_adjustment):
             scales *= _BAND_ADJUSTMENT
-        return block_correction.Mixing(scales.astype(np.float32), np.array(coefficients.out_of_band, np.float32))
+        is_mixed = granule.correction is None or granule.correction.has_out_of_band_light
+        matrix = coefficients.out_of_band if is_mixed else np.eye(len(BANDS))
+        return block_correction.Mixing(scales.astype(np.float32), np.array(matrix, np.float32))
 
     @cached_property
-    def _packed(self) -> dict[str, Stage]:
+    def packed(self) -> dict[str, Stage]:
+        """Each band's stored samples, in the grid's blocks and one more at each end."""
         fields = {band: field for band in BANDS if (field := self._granule.band(band))}
         return {band: read_stage(field, widened(self._grid.blocks), fields.values()) for band, field in fields.items()}
 
     def _bands(self, block: int) -> list[Any]:
-        return [self._packed[band][block] if band in self._packed else None for band in BANDS]
+        return [self.packed[band][block] if band in self.packed else None for band in BANDS]
 
     def _cells(self, mixing: block_correction.Mixing) -> Stage:
         return stage(
             block_correction.to_cells,
             widened(self._grid.blocks),
             lambda block: [mixing, *self._bands(block)],
-            list(self._packed.values()),
+            list(self.packed.values()),
             [array.tolist() for array in mixing],
         )
 
@@ -189,13 +196,13 @@ class Camera:
         values = stage(function, blocks, arguments, [last], (index, gain))
         return self._mosaic.image(values, self._grid, resolution, NAN)
 
-    def stray_light_error(self, band: str, coefficients: Coefficients, resolution: int | None) -> da.Array:
-        """Return the 1σ that the stray-light correction leaves, before any gain."""
+    def stray_light_error(self, band: str, coefficients: Coefficients, gain: float, resolution: int | None) -> da.Array:
+        """Return the 1σ that the stray-light correction leaves, before any gain, such as the file's ``gain``."""
         _, resolution = self._field(band, resolution)
         ghost = coefficients.channel(self._name, band).ghost
         cells = self._cells(self._mixing(coefficients))
         lines = self._lines(cells, ghost._reach)
-        options = ghost, BANDS.index(band), 1100 // resolution
+        options = ghost, BANDS.index(band), gain, 1100 // resolution
         errors = stage(
             block_correction.error_of_stray_light,
             self._grid.blocks,

@@ -3,7 +3,7 @@
 import copy
 import operator
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any, Literal, Self
 
@@ -11,9 +11,10 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from ..coefficients import CoefficientsLike, load_coefficients
+from ..coefficients import Coefficients, CoefficientsLike, applied_coefficients, load_coefficients
 from ..corrections.signal_chain import reflectance_uncertainty
 from ..errors import InputError
+from ..formats.correction_record import CorrectionRecord
 from ..formats.granule import BLOCKS, Field, Granule
 from ..formats.orbit_files import open_granules
 from ..geometry.angles import direction_vectors, interpolate_direction
@@ -105,6 +106,34 @@ class Orbit:
         """The blocks of the grid that the files hold. Subsets of an orbit can leave gaps."""
         return [block for block in self._held if block in self.grid.blocks]
 
+    @property
+    def applied_corrections(self) -> dict[str, CorrectionRecord]:
+        """By camera, the record of each granule that ``write_corrected_granules`` has made. It prints as one line."""
+        records = {camera: self._granules["L1B2", camera].correction for camera in self.cameras}
+        return {camera: record for camera, record in records.items() if record}
+
+    def coefficients(self, source: CoefficientsLike = None) -> Coefficients:
+        """Return the coefficients of the corrected images. Granules that are corrected already allow only their own.
+
+        Parameters
+        ----------
+        source
+            A coefficient set, or its TOML file. By default, that of such granules, or else of ``load_coefficients``.
+
+        Returns
+        -------
+        Coefficients
+            Validated and frozen.
+        """
+        records = {self._granule("L1B2", camera).name: record for camera, record in self.applied_corrections.items()}
+        return applied_coefficients(records, source) if records else load_coefficients(source)
+
+    def _gain(self, camera: str, band: str, chosen: Coefficients) -> float:
+        """A channel's gain, with the trend if that is enabled."""
+        return chosen.channel(camera, band).gain * (
+            chosen.trend.factor(self.number or 0) if chosen.trend.enabled else 1
+        )
+
     def _parts(self) -> list[Granule]:
         return [part for granule in self._granules.values() for part in granule.parts]
 
@@ -179,14 +208,19 @@ class Orbit:
             warnings.warn(f"Orbit {self.number} has no {which} in blocks {spans_of(lacking)}.", stacklevel=3)
         return _recent_camera(granule, self.grid, self._mosaic)
 
-    def _blocks_without_margin(self, held: Collection[int]) -> list[int]:
-        """Those whose detector lines run into a block that is not held."""
+    def _blocks_without_margin(self, camera: str | None = None) -> list[int]:
+        """Those whose detector lines run into a block that a camera, or every camera, lacked when it was corrected."""
+        if camera is None and self.applied_corrections:
+            return sorted({block for each in self.cameras for block in self._blocks_without_margin(each)})
+        if camera in self.applied_corrections:
+            return [b for b in self.applied_corrections[camera].blocks_without_margin if b in self.grid.blocks]
+        held = self._granule("L1B2", camera).held if camera else self._held
         around = {block: {max(block - 1, 1), min(block + 1, BLOCKS)} for block in self.grid.blocks if block in held}
         return [block for block, neighbours in around.items() if not neighbours.issubset(held)]
 
     def _margin_attributes(self, camera: str) -> dict[str, str]:
         held = self._granule("L1B2", camera).held
-        ends = self._blocks_without_margin(held)
+        ends = self._blocks_without_margin(camera)
         if ends and len(ends) == len(held.intersection(self.grid.blocks)):
             warnings.warn(
                 f"Blocks {spans_of(ends)} of orbit {self.number} are at the end of their files. Near there the "
@@ -266,7 +300,16 @@ class Orbit:
         scale = 1.0 if calibration == "counts" else getattr(granule.calibration(band), calibration)
         percent = percent and calibration == "reflectance"
         data = self._camera(camera).stored(band, 100 * scale if percent else scale, resolution)
-        return self._image(data, attributes.CALIBRATIONS[calibration] | ({"units": "%"} if percent else {}))
+        attrs = attributes.CALIBRATIONS[calibration] | ({"units": "%"} if percent else {})
+        if record := granule.correction:
+            message = f"Orbit {self.number} is in corrected granules, so even its plain channels have no stray light."
+            warnings.warn(f"{message} For uncorrected ones, give the originals.", stacklevel=2)
+            attrs |= {
+                "corrections": " ".join(record.corrections),
+                "coefficient_set": record.coefficient_set,
+                "coefficient_digest": record.coefficient_digest,
+            }
+        return self._image(data, attrs)
 
     def corrected(
         self,
@@ -304,14 +347,22 @@ class Orbit:
         ----------
         Limbacher and Kahn (2015), Atmos. Meas. Tech. Discuss. 8, 2521, Eqs. 2, 3 and 4.
         """
-        chosen = load_coefficients(coefficients)
+        granule = self._granule("L1B2", camera)
+        record = granule.correction
+        if record and baseline:
+            raise InputError(
+                f"{granule.name} is corrected already, and its stray light cannot be put back. For the uncorrected "
+                "baseline, and for checking or fitting the correction, give the original granule."
+            )
+        chosen = self.coefficients(coefficients)
         images = self._camera(camera)
         trend = chosen.trend.enabled and not baseline
-        gain = (100.0 if percent else 1.0) * (1 if baseline else chosen.channel(camera, band).gain)
-        gain *= chosen.trend.factor(self.number or 0) if trend else 1
-        worth = self._granule("L1B2", camera).calibration(band)
+        is_to_correct = not (baseline or record)
+        gain = (100.0 if percent else 1.0) * (self._gain(camera, band, chosen) if is_to_correct else 1)
+        worth = granule.calibration(band)
+        was_adjusted = record is not None and "band_adjustment" in record.corrections
         steps = {
-            "band_adjustment": images.needs_band_adjustment(chosen.band_adjustment),
+            "band_adjustment": was_adjusted or images.needs_band_adjustment(chosen.band_adjustment),
             "out_of_band": True,
             "stray_light": not baseline,
             "trend": trend,
@@ -327,7 +378,16 @@ class Orbit:
         if not baseline:
             attrs |= {"provisional": " ".join(chosen.provisional(camera, band)), "detector_lines": images.line_source}
             attrs |= self._margin_attributes(camera)
-        return self._image(images.corrected(band, chosen, gain, resolution, stray_light=not baseline), attrs)
+        return self._image(images.corrected(band, chosen, gain, resolution, stray_light=is_to_correct), attrs)
+
+    def _baseline(self, camera: str, band: str, chosen: Coefficients, resolution: int | None) -> da.Array:
+        """The baseline, or for a corrected granule its estimate to first order, which serves an uncertainty."""
+        if camera not in self.applied_corrections:
+            return self.corrected(camera, band, chosen, resolution=resolution, baseline=True).data
+        once, twice = (
+            self._camera(camera).corrected(band, chosen, 1.0, resolution, stray_light=again) for again in (False, True)
+        )
+        return (2 * once - twice) / np.float32(self._gain(camera, band, chosen))
 
     def uncertainty(
         self,
@@ -369,8 +429,9 @@ class Orbit:
         Bruegge et al. (2004), Validating the MISR radiometric scale for the ocean aerosol science communities.
         """
         image = self.corrected(camera, band, coefficients, resolution=resolution, baseline=baseline)
-        if baseline or load_coefficients(coefficients).channel(camera, band).ghost.uncertainty is None:
-            change = image.data - self.corrected(camera, band, coefficients, resolution=resolution, baseline=True).data
+        chosen = self.coefficients(coefficients)
+        if baseline or chosen.channel(camera, band).ghost.uncertainty is None:
+            change = image.data - self._baseline(camera, band, chosen, resolution)
             error = _CORRECTION_SHARE * change
             provisional = f"{image.attrs.get('provisional', '')} uncertainty.correction_share".strip()
         else:
@@ -416,8 +477,9 @@ class Orbit:
         xarray.DataArray
             Lazy, over (y, x). In the units of the reflectance.
         """
-        chosen = load_coefficients(coefficients)
-        sigma = self._camera(camera).stray_light_error(band, chosen, resolution)
+        chosen = self.coefficients(coefficients)
+        stored_gain = self._gain(camera, band, chosen) if camera in self.applied_corrections else 1.0
+        sigma = self._camera(camera).stray_light_error(band, chosen, stored_gain, resolution)
         is_stated = chosen.channel(camera, band).ghost.uncertainty is not None
         provisional = [*chosen.provisional(camera, band), *([] if is_stated else ["ghost.uncertainty"])]
         attrs = {
@@ -565,8 +627,10 @@ class Orbit:
             "blocks": spans_of(self.stored_blocks or self.grid.blocks),
             "input_files": " ".join(sorted(part.name for part in self._parts())),
         }
-        if self.cameras and (ends := self._blocks_without_margin(self._held)):
+        if self.cameras and (ends := self._blocks_without_margin()):
             attrs["blocks_without_margin"] = spans_of(ends)
+        if self.applied_corrections:
+            attrs["corrected_granules"] = " ".join(self.applied_corrections)
         if poor := [part.name for part in self._parts() if part.bad_orbit]:
             attrs["poor_orbit_quality"] = " ".join(poor)
         return attrs | ({"comment": attributes.SIMULATED} if self.simulated else {})

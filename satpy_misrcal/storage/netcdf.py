@@ -16,6 +16,7 @@ from ..formats.mistaken import HDF5, MARK_BYTES, kind_of_file
 from ..formats.source import Source
 from ..geometry.som import Grid
 from .attributes import LATITUDE, LONGITUDE
+from .extensions import check_extension
 from .output import software_versions, whole_output
 
 MAX_VALUES = 2**32
@@ -135,6 +136,7 @@ def save_netcdf(dataset: xr.Dataset, path: str | os.PathLike[str], kind: str, fo
     format_version
         The version of that kind's layout.
     """
+    check_extension(path)
     dataset = dataset.drop_encoding().assign_attrs(file_attributes(kind, format_version))
     if "crs" in dataset.coords:
         dataset = dataset.reset_coords("crs")

@@ -15,12 +15,13 @@ import numpy as np
 import xarray as xr
 from dask.task_spec import Task, TaskRef
 
-from ..coefficients import Coefficients, CoefficientsLike, load_coefficients
+from ..coefficients import Coefficients, CoefficientsLike
 from ..errors import InputError
 from ..geometry.som import BLOCK_LENGTH, BLOCK_WIDTH, Grid
 from ..images.mosaic import Stack
 from ..images.orbit import Orbit
 from ..instrument import BANDS, CAMERAS
+from ..storage.extensions import NETCDF, check_extension
 from ..storage.netcdf import TIME_ATTRIBUTES, file_attributes, is_zarr, projection_coordinates
 from ..storage.output import whole_output, whole_store
 from .declarations import NO_CLASS, Coordinate, Declarations, Image, Store
@@ -192,7 +193,7 @@ def write_corrected(
         An ``Orbit``.
     path
         A name that ends in ``.zarr`` gives a Zarr store, which dask's scheduler writes: its threads, or the workers of
-        a client. Any other gives a netCDF file, which this process writes.
+        a client. One in ``.nc`` gives a netCDF file, which this process writes.
     coefficients
         A coefficient set, or its TOML file.
     resolution
@@ -201,9 +202,10 @@ def write_corrected(
     progress
         Like tqdm.
     """
+    check_extension(path, (*NETCDF, ".zarr"))
     if not orbit.cameras:
         raise InputError(f"No L1B2 radiance file came with {orbit.files[0]}. Add a camera's file (MI1B2E).")
-    contents = _Contents(orbit, load_coefficients(coefficients), resolution)
+    contents = _Contents(orbit, orbit.coefficients(coefficients), resolution)
     steps = [(run.grid.blocks, group) for run in orbit.runs(_BLOCKS_IN_A_GRAPH) for group in contents.groups]
     with_values = set()
     with _created(Path(path), contents.declarations) as store:

@@ -5,8 +5,6 @@ import pytest
 from pyhdf.SD import SD, SDC
 
 from satpy_misrcal import GranuleFolder, InputError, Orbit
-from satpy_misrcal.formats.granule_writer import write_granule
-from satpy_misrcal.formats.source import Source
 from tests.support.files import clouds, write_l1b2
 from tests.support.hdf_libraries import read_with_hdfeos, read_with_pyhdf
 
@@ -67,18 +65,6 @@ def test_blocks_that_are_left_out_read_as_fill(tmp_path):
     (subset,) = GranuleFolder(tmp_path / "cut").fetch(write_l1b2(tmp_path, fine=()), [range(118, 119)])
     values = SD(str(subset)).select("NIR Radiance/RDQI")[116:119]
     assert [bool((block == 65515).all()) for block in values] == [True, False, True]
-
-
-def test_a_field_can_be_given_other_values(shared, tmp_path):
-    name, _ = OUTSIDE["Df"]
-    new_values = {"NIR Radiance/RDQI": lambda block: np.full((128, 512), 4 * block, np.uint16)}
-    with (tmp_path / "new.hdf").open("wb") as target:
-        write_granule(Source.of(shared / name), target, range(120, 123), 122, {"history": "Changed"}, new_values)
-    new, old = (read_with_hdfeos(path, range(120, 123)) for path in (tmp_path / "new.hdf", shared / name))
-    *_, values = new["NIRBand"]["field", b"NIR Radiance/RDQI"]
-    assert np.unique(np.frombuffer(values, np.uint16)).tolist() == [480, 484, 488]
-    assert new["RedBand"] == old["RedBand"]
-    assert SD(str(tmp_path / "new.hdf")).attributes()["history"] == "Changed"
 
 
 def test_a_damaged_chunk_is_not_copied(tmp_path):

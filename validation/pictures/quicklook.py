@@ -14,7 +14,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from retrieval_hooks import read_provenance
-from satpy_misrcal import Coefficients, CoefficientsLike, InputError, Orbit, load_coefficients
+from satpy_misrcal import Coefficients, CoefficientsLike, InputError, Orbit
 
 from .coastlines import CREDIT, draw_coasts
 from .drawing import (
@@ -153,7 +153,7 @@ def draw_overpass(
         A coefficient set, or its TOML file. By default, that of ``load_coefficients``.
     """
     path = Path(path)
-    chosen = load_coefficients(coefficients)
+    chosen = orbit.coefficients(coefficients)
     if path.suffix.lower() in SUFFIXES:
         _overpass_geotiff(orbit, path, camera, band, chosen)
         return

@@ -13,7 +13,6 @@ from satpy_misrcal import (
     Grid,
     InputError,
     Orbit,
-    load_coefficients,
     nominal,
     unit_vectors,
 )
@@ -139,7 +138,7 @@ def average_footprints(
     """
     if not orbit.cameras:
         raise InputError(f"No L1B2 radiance file came with {orbit.files[0]}. Add the nine cameras' files (MI1B2E).")
-    chosen = load_coefficients(coefficients)
+    chosen = orbit.coefficients(coefficients)
     under = _under_orbit(orbit, ssf)
     blocks = orbit.grid.blocks
     parts = []
