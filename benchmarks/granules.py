@@ -26,6 +26,8 @@ def run(folder: Path) -> None:
     report("misrcal correct --format hdf", seconds, "s")
     report("over a process that only reads and corrects", seconds / min(alone), "×", "2.0 or less")
     report("peak memory", max(peak for _, peak in writing), "GiB", "1 or less")
-    report("the files' size, over the originals'", _radiance_bytes(output) / _radiance_bytes(files), "×", "1.15 or less")
+    report(
+        "the files' size, over the originals'", _radiance_bytes(output) / _radiance_bytes(files), "×", "1.15 or less"
+    )
     report("resuming a finished run, over the first", run_python(*command)[0] / seconds, "×")
     shutil.rmtree(output)

@@ -1,6 +1,7 @@
 """The manual's ``python`` and ``sh`` examples run, on what the demo writes."""
 
 import contextlib
+import ctypes.util
 import importlib
 import io
 import json
@@ -98,7 +99,14 @@ def test_examples_run(page, folder, services, monkeypatch, without_figures):
             arguments = [str(found) for word in words for found in (Path().glob(word) if "*" in word else [word])]
             if arguments[0] in ON_ONE_BLOCK and "demo/simulated" in " ".join(words[:3]) and "--blocks" not in words:
                 arguments += ["--blocks", "118"]
-            assert (main(arguments) if program == "misrcal" else subprocess.call([sys.executable, *arguments])) == 0
+            if program == "make" and not ctypes.util.find_library("hdfeos"):
+                pytest.skip("the HDF-EOS2 library is not installed (Debian's libhdfeos-dev)")
+            executable = sys.executable if program == "python" else program
+            assert (main(arguments) if program == "misrcal" else subprocess.call([executable, *arguments])) == 0
+    if page.name == "own_program.md":
+        errors = pd.read_csv("compared/statistics.csv").query("subset == 'all' and quantity == 'green'")
+        assert errors.set_index("variant")["rmse"].pipe(lambda rmse: rmse["RA + Ghost"] < 0.7 * rmse["RA"])
+        assert "differ in the correction alone" in Path("compared/report.html").read_text(encoding="utf-8")
 
 
 def test_every_other_block_installs_the_package_or_is_a_valid_file():

@@ -136,3 +136,28 @@ def test_an_impact_study_does_not_average_retrievals_made_in_two_ways(retrieval,
     save_retrieval(retrieval, first := tmp_path / "a.nc")
     save_retrieval(retrieval.assign_attrs(wind_speed_method="9 m/s (given)"), second := tmp_path / "b.nc")
     assert "differ in wind_speed" in refused("impact", "--before", first, "--after", first, second, "-o", tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("command", "name"),
+    [
+        *((["correct"], name) for name in ("x.hdf", "x.tif", "x.xyz", "folder/")),
+        *((["correct", "--format", kind], "x.nc") for kind in ("hdf", "zarr")),
+        (["correct", "--format", "netcdf"], "x.zarr"),
+        *((["retrieve"], name) for name in ("x.zarr", "x.csv", "x.hdf")),
+        (["export"], "x.nc"),
+        (["export", "--segments"], "x.sdat"),
+        (["fit"], "x.json"),
+        (["plan"], "x.xlsx"),
+        (["table"], "x.zarr"),
+        (["footprints"], "x.csv"),
+        (["quicklook"], "x.nc"),
+        (["check"], "x.html"),
+        (["download"], "x.zip"),
+        (["tables"], "x.tex"),
+        (["validate"], "x.pdf"),
+    ],
+    ids=str,
+)
+def test_an_extension_that_cannot_be_obeyed_is_refused(forward, tmp_path, refused, command, name):
+    assert name.rstrip("/") in refused(*command, forward[-1], "-o", f"{tmp_path}/{name}")

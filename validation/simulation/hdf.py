@@ -14,6 +14,8 @@ from pyhdf.SD import SD, SDC
 
 from satpy_misrcal import Grid
 
+from .structure import structure_metadata
+
 _TYPES = {"uint8": SDC.UINT8, "uint16": SDC.UINT16, "int32": SDC.INT32, "float32": SDC.FLOAT32, "float64": SDC.FLOAT64}
 _CHUNKED = 1
 _CHUNKED_AND_COMPRESSED = 3
@@ -77,6 +79,7 @@ def write_file(
     """Write fields of 180 blocks of which the grid's have data. Chunks are cut down to a block's size."""
     file = SD(str(path), SDC.WRITE | SDC.CREATE | SDC.TRUNC)
     described: dict[str, tuple[dict[str, Any], list[int]]] = {}
+    fields_by_grid: dict[str, dict[str, np.ndarray]] = {}
     common = {"Path_number": grid.path, "Start_block": grid.blocks[0], "End block": grid.blocks[-1], "Orbit_QA": 0.0}
     for name, value in (common | {"Comment": "SIMULATED: not an observation"} | dict(attributes)).items():
         file.attr(name).set({str: SDC.CHAR8, int: SDC.INT32, float: SDC.FLOAT64}[type(value)], value)
@@ -93,7 +96,10 @@ def write_file(
             "Block_size.resolution_y": np.int32(metres),
         }
         described.setdefault(layer.grid, (steps | dict(layer.attributes), []))[1].append(array.ref())
+        fields_by_grid.setdefault(layer.grid, {})[layer.name] = layer.blocks[:0].copy()  # Only its shape and type.
         array.endaccess()
+    file.attr("HDFEOSVersion").set(SDC.CHAR8, "HDFEOS_V2.20")
+    file.attr("StructMetadata.0").set(SDC.CHAR8, structure_metadata(grid.path, fields_by_grid))
     file.end()
 
     file = HDF(str(path), HC.WRITE)
