@@ -67,7 +67,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--coefficients": {"type": _path, "metavar": "TOML", "help": "values that replace the default coefficients"},
     "--wind-speed": {"type": number, "metavar": "M/S", "help": "default: from --ancillary, else 7"},
     "--ozone": {"type": number, "metavar": "DU", "help": "default: from --ancillary, else 300"},
-    "--pressure": {"type": number, "metavar": "HPA", "help": "default: from --ancillary, else 1013.25"},
+    "--pressure": {"type": number, "metavar": "HPA", "help": "at sea level; default: from --ancillary, else 1013.25"},
     "--water-vapour": {"type": number, "metavar": "CM", "help": "default: from --ancillary, else 2"},
     "--no-plugins": {"action": "store_true", "help": "leave out the plugins of other installed packages"},
     "--ancillary": _MANY | {"help": "netCDF files of ERA5, MERRA-2, CCMP or chlorophyll, or folders of them"},
@@ -110,7 +110,12 @@ def parser() -> argparse.ArgumentParser:
             subparser.add_argument(option, **_OPTIONS[option])
         return subparser
 
-    command("info", "describe files, and list the installed plugins", "MISR or photometer files, or folders", None)
+    command(
+        "info",
+        "describe files, and list the installed plugins",
+        "MISR, photometer or ancillary files, or folders",
+        None,
+    )
 
     about = "fetch AERONET's readings, and the blocks of MISR's files that meet them"
     download = command("download", about, "addresses of granules", "data/", *_MATCHING)

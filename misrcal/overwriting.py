@@ -21,7 +21,7 @@ def _is_misr_or_ceres(path: Path) -> bool:
 
 
 def _is_data_file(path: Path) -> bool:
-    return path.suffix.lower() in (".nc", ".nc4", ".hdf", ".zip")
+    return path.suffix.lower() in (*misr.NETCDF_EXTENSIONS, ".hdf", ".zip")
 
 
 def _configured_coefficients() -> list[Path]:

@@ -30,25 +30,50 @@ class Flag(IntEnum):
     ANCILLARY_OUTSIDE_TABLE = 8
     AOD_OUTSIDE_TABLE = 9
     NO_FIT = 10
+    AMONG_FAILED_FITS = 11
+    WATER_TOO_HIGH = 12
 
 
+_AOD = "atmosphere_optical_thickness_due_to_ambient_aerosol_particles"
 ATTRIBUTES: dict[str, dict[str, Any]] = {
-    "aod": {"standard_name": "atmosphere_optical_thickness_due_to_ambient_aerosol_particles", "units": "1"},
-    "aod_550": {"long_name": "aerosol optical depth at 550 nm", "units": "1"},
-    "aod_uncertainty": {"long_name": "1 sigma uncertainty of the AOD at 558 nm", "units": "1"},
-    "angstrom_exponent": {"standard_name": "angstrom_exponent_of_ambient_aerosol_in_air", "units": "1"},
+    "aod": {"standard_name": _AOD, "long_name": "aerosol optical depth", "units": "1"},
+    "aod_550": {"standard_name": _AOD, "long_name": "aerosol optical depth at 550 nm", "units": "1"},
+    "aod_uncertainty": {
+        "standard_name": f"{_AOD} standard_error",
+        "long_name": "1 sigma uncertainty of the AOD at 558 nm",
+        "units": "1",
+    },
+    "angstrom_exponent": {
+        "standard_name": "angstrom_exponent_of_ambient_aerosol_in_air",
+        "long_name": "Angstrom exponent from 446 to 866 nm",
+        "units": "1",
+    },
     "fine_fraction": {"long_name": "share of the AOD at 558 nm from fine components", "units": "1"},
     "nonspherical_fraction": {"long_name": "share of the AOD at 558 nm from dust", "units": "1"},
     "water_reflectance": {"long_name": "pi times the remote-sensing reflectance of the water", "units": "1"},
-    "single_scattering_albedo": {"long_name": "single-scattering albedo of the aerosol at 558 nm", "units": "1"},
+    "single_scattering_albedo": {
+        "standard_name": "single_scattering_albedo_in_air_due_to_ambient_aerosol_particles",
+        "long_name": "single-scattering albedo of the aerosol at 558 nm",
+        "units": "1",
+    },
     "chi_square": {"long_name": "mean squared residual of the best mixture, in units of its error", "units": "1"},
-    "fraction_not_clear": {"long_name": "share of the region that is cloudy", "units": "1"},
+    "fraction_not_clear": {
+        "standard_name": "cloud_area_fraction",
+        "long_name": "share of the region that is cloudy",
+        "units": "1",
+    },
     "flag": {
         "long_name": "why there is no retrieval",
         "flag_values": np.array(list(Flag), np.uint8),
         "flag_meanings": " ".join(flag.name.lower() for flag in Flag),
     },
 }
+
+
+def has_our_flags(flag: xr.DataArray) -> bool:
+    """Return whether flags mean what ours do, or did in an earlier release, which had fewer."""
+    meanings = str(flag.attrs.get("flag_meanings")).split()
+    return len(meanings) > Flag.NO_FIT and meanings == ATTRIBUTES["flag"]["flag_meanings"].split()[: len(meanings)]
 
 
 def save_retrieval(result: xr.Dataset, path: str | os.PathLike[str]) -> None:

@@ -27,6 +27,7 @@ from .instrument import CAMERAS as CAMERAS
 from .instrument import LINE_SECONDS as LINE_SECONDS
 from .instrument import SOLAR_IRRADIANCES as SOLAR_IRRADIANCES
 from .instrument import WAVELENGTHS as WAVELENGTHS
+from .storage.extensions import NETCDF_EXTENSIONS as NETCDF_EXTENSIONS
 from .storage.extensions import check_extension as check_extension
 from .storage.extensions import check_folder_name as check_folder_name
 from .storage.fingerprints import FileIndex as FileIndex

@@ -5,6 +5,7 @@ from .checks.checking import check as check
 from .matchups.matching import match as match
 from .pictures.quicklook import draw_overpass as draw_overpass
 from .pictures.quicklook import draw_retrieval as draw_retrieval
+from .readers.photometers.readings import describe_photometers as describe_photometers
 from .readers.photometers.readings import read_photometers as read_photometers
 from .report.spreadsheet import write_csv as write_csv
 from .report.tabulation import tabulate as tabulate

@@ -7,7 +7,7 @@ from satpy_misrcal import InputError
 
 from ..options import orbit_of, progress, report_output
 
-_EXTENSIONS = {"netcdf": (".nc", ".nc4", ".h5"), "zarr": (".zarr",), None: (".nc", ".nc4", ".h5", ".zarr")}
+_EXTENSIONS = {"netcdf": misr.NETCDF_EXTENSIONS, "zarr": (".zarr",), None: (*misr.NETCDF_EXTENSIONS, ".zarr")}
 
 
 def _write_granules(arguments: Namespace) -> None:

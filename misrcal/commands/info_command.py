@@ -33,32 +33,59 @@ def _about_orbit(files: list[Path]) -> Iterator[str]:
             yield f"  {label}: {' '.join(names)}"
 
 
-def _other(path: Path) -> Iterator[str]:
-    name = misr.parse_name(path)
-    if path.suffix.lower() == ".nc" and (not name or name.product == "AS_AEROSOL"):
-        with misr.open_netcdf(path) as file:
-            kind = (
-                "standard Level 2 aerosol" if name else file.attrs.get("misrcal_product", "netCDF from other software")
-            )
+def _indented(text: str) -> list[str]:
+    return [f"  {line}" for line in text.splitlines()]
+
+
+def _about_photometers(path: Path) -> list[str]:
+    readings = validation.read_photometers(path, min_level=1.0)
+    levels = ", ".join(f"{level:.1f}" for level in sorted(readings["level"].dropna().unique()))
+    time = readings["time"]
+    summary = (
+        f"{path.name}: {len(readings)} {'SIMULATED ' if readings.attrs['simulated'] else ''}"
+        f"{' and '.join(readings['network'].unique())} readings, {time.min():%Y-%m-%d} to {time.max():%Y-%m-%d}; "
+        f"level {levels or 'unknown'}; sites: {readings['site'].nunique()}"
+    )
+    return [summary, *_indented(validation.describe_photometers(path))]
+
+
+def _about_ancillary(path: Path) -> list[str]:
+    return [f"{path.name}: ancillary data", *_indented(hooks.AncillaryFiles(path).describe())]
+
+
+def _about_netcdf(path: Path, is_level2: bool) -> list[str]:
+    with suppress(InputError):
+        return _about_photometers(path)
+    with suppress(InputError), misr.open_netcdf(path) as file:
+        if kind := "standard Level 2 aerosol" if is_level2 else file.attrs.get("misrcal_product"):
             keys = ("orbit", "blocks", "format_version", "corrections", "coefficient_set", "comment")
-            yield f"{path.name}: " + ", ".join(
-                [kind, *(f"{key} {file.attrs[key]}" for key in keys if key in file.attrs)]
-            )
-    elif name or path.suffix.lower() == ".hdf":
+            return [
+                f"{path.name}: " + ", ".join([kind, *(f"{key} {file.attrs[key]}" for key in keys if key in file.attrs)])
+            ]
+    try:
+        return _about_ancillary(path)
+    except InputError as error:
+        with misr.open_netcdf(path):  # A damaged file is refused.
+            return [f"{path.name}: netCDF from other software", f"  Not read: {error}"]
+
+
+def _other(path: Path) -> list[str]:
+    name = misr.parse_name(path)
+    if path.suffix.lower() in misr.NETCDF_EXTENSIONS and (not name or name.product == "AS_AEROSOL"):
+        return _about_netcdf(path, is_level2=bool(name))
+    if name or path.suffix.lower() == ".hdf":
         misr.Orbit(path)  # Says what it is, and what to download.
-    else:
-        readings = validation.read_photometers(path, min_level=1.0)
-        levels = ", ".join(f"{level:.1f}" for level in sorted(readings["level"].dropna().unique()))
-        time = readings["time"]
-        yield (
-            f"{path.name}: {len(readings)} {'SIMULATED ' if readings.attrs['simulated'] else ''}"
-            f"{' and '.join(readings['network'].unique())} readings, {time.min():%Y-%m-%d} to {time.max():%Y-%m-%d}; "
-            f"level {levels or 'unknown'}; sites: {readings['site'].nunique()}"
-        )
+        return []
+    try:
+        return _about_photometers(path)
+    except InputError:
+        with suppress(InputError):  # Such as a zip of netCDF files.
+            return _about_ancillary(path)
+        raise
 
 
 def _describe(files: list[Path]) -> Iterator[str]:
-    """Yield lines about each orbit and each other file. What a folder holds of no known kind is passed over."""
+    """Yield lines about each orbit and each other file. What a folder holds of no known kind is only named."""
     named, in_folders = misr.list_files(files)
     level1 = [path for path in named + in_folders if (name := misr.parse_name(path)) and name.is_level1]
     lines = [line for group in misr.group_by_orbit(level1).values() for line in _about_orbit(group)]
@@ -68,12 +95,17 @@ def _describe(files: list[Path]) -> Iterator[str]:
             [path for path in listed if not misr.netcdf_left_out([path])] for listed in (named, in_folders)
         )
     lines += [line for path in named if path not in level1 for line in _other(path)]
+    unread = []
     for path in in_folders:
-        with suppress(InputError):
+        try:
             lines += [] if path in level1 else _other(path)
+        except InputError:
+            unread.append(path.name)
     if files and not lines:
-        raise InputError(f"{files[0]} holds no MISR or photometer file.")
+        raise InputError(f"{files[0]} holds no MISR or photometer file, and no ancillary one.")
     yield from lines
+    if unread:
+        yield f"Not read: {', '.join(unread[:20])}{', …' * bool(unread[20:])}. Name one to learn why."
 
 
 def run(arguments: Namespace) -> None:

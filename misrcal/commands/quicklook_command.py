@@ -13,7 +13,7 @@ from ..options import as_typed, given, orbit_of, report_output
 def run(arguments: Namespace) -> None:
     """Draw an overpass or a retrieval."""
     first = arguments.files[0]
-    if len(arguments.files) == 1 and first.suffix.lower() == ".nc" and not misr.parse_name(first):
+    if len(arguments.files) == 1 and first.suffix.lower() in misr.NETCDF_EXTENSIONS and not misr.parse_name(first):
         if unusable := as_typed(arguments, "camera", "coefficients"):
             raise InputError(f"{first} is a finished retrieval, which cannot be drawn with {unusable}.")
         result = hooks.open_retrieval(first)

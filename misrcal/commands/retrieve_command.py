@@ -23,7 +23,7 @@ def run(arguments: Namespace) -> None:
     """Write a retrieval, or a folder of them."""
     method = hooks.Method(**retrieval_options(arguments))
     orbits = [number for _, number in misr.group_by_orbit(misr.level1_files(arguments.files)) if number is not None]
-    if orbits[1:] and not arguments.output_is_folder and arguments.output.suffix.lower() == ".nc":
+    if orbits[1:] and not arguments.output_is_folder and arguments.output.suffix.lower() in misr.NETCDF_EXTENSIONS:
         raise InputError(f"The files are of {len(orbits)} orbits, and {arguments.output} holds one. Name a folder.")
     if orbits[1:] or arguments.output_is_folder:
         misr.check_folder_name(arguments.output)

@@ -9,6 +9,7 @@ import xarray as xr
 
 from satpy_misrcal import InputError
 
+from ..observations.units import impossible_value
 from ..provenance.in_datasets import origin_attributes, origins_of, read_provenance, recorded
 from ..provenance.origins import Named, Origin, Source, attributes_of, united
 
@@ -25,6 +26,8 @@ def check_given(**given: float | None) -> dict[str, float]:
     for name, value in given.items():
         if value is not None and not (math.isfinite(value) and value >= 0):
             raise InputError(f"{name} should be a number that is not negative, not {value}.")
+        if value is not None and (fault := impossible_value(name, np.array([value]))):
+            raise InputError(fault)
     return {name: float(value) for name, value in given.items() if value is not None}
 
 

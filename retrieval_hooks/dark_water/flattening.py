@@ -1,5 +1,6 @@
 """Observations of any shape as the flat arrays that the kernels take."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ from satpy_misrcal import InputError
 
 from ..ancillary.gridded.variables import warn_of_other_unit
 from ..ancillary.quantities import DEFAULTS
+from ..observations.units import impossible_ancillary
+from ..physics.barometric import at_altitude
 from ..physics.surfaces.water import water_reflectance
 from ..physics.transfer.forward import Conditions
 from ..physics.transfer.table import ZENITHS, Table
@@ -51,11 +54,12 @@ def _sources(observations: xr.Dataset, name: str) -> set[Source]:
     return {origin.source for origin in origins_of(observations[name])} if name in observations else set()
 
 
-def _error(observations: xr.Dataset, name: str, values: np.ndarray) -> np.ndarray:
+def _error(observations: xr.Dataset, name: str) -> xr.DataArray:
     """The error of an ancillary value in each region, which is larger where the default stands in for it."""
     has_default = Source.DEFAULT in _sources(observations, name)
+    values = xr.DataArray(observations.get(name, np.nan))
     is_default = (name not in observations) | (np.isclose(values, DEFAULTS[name]) & has_default)
-    return np.where(is_default, getattr(DEFAULT_ERRORS, name), getattr(GIVEN_ERRORS, name))
+    return values.copy(data=np.where(is_default, getattr(DEFAULT_ERRORS, name), getattr(GIVEN_ERRORS, name)))
 
 
 def ancillary_errors(observations: xr.Dataset) -> dict[str, float]:
@@ -92,6 +96,10 @@ def flatten(observations: xr.Dataset, table: Table, *also: xr.DataArray) -> Inpu
     ancillary = {name: xr.DataArray(observations.get(name, value)) for name, value in _WHERE_LACKING.items()}
     for name, array in ancillary.items():
         warn_of_other_unit(name, array)
+    for fault in impossible_ancillary(observations):
+        warnings.warn(fault, stacklevel=3)
+    if "surface_altitude" in observations:
+        ancillary["pressure"] = at_altitude(ancillary["pressure"], observations["surface_altitude"])
     template = _template(observations, [*also, *(observations[name] for name in _ANGLES), *ancillary.values()])
 
     cameras = xr.DataArray(np.zeros(observations.sizes["camera"]), dims="camera")
@@ -112,7 +120,7 @@ def flatten(observations: xr.Dataset, table: Table, *also: xr.DataArray) -> Inpu
         template=template,
         angles=angles,
         conditions=np.column_stack([values[name] for name in Conditions._fields]),
-        condition_errors=np.column_stack([_error(observations, name, values[name]) for name in Conditions._fields]),
+        condition_errors=np.column_stack([flat(template, _error(observations, name)) for name in Conditions._fields]),
         water=water_reflectance(values["chlorophyll"]),
         missing=missing,
     )

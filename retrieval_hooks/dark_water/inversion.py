@@ -12,6 +12,7 @@ import xarray as xr
 from satpy_misrcal import BANDS, InputError, thread_count
 
 from ..observations.regions import MIN_CAMERAS
+from ..observations.units import refuse_other_units
 from ..physics.aerosol.mixtures import Components
 from ..physics.transfer.table import MAX_AOD, Table, load_table
 from ..results import ATTRIBUTES, Flag
@@ -165,7 +166,8 @@ def invert(
         Equivalent ``reflectance`` over camera and band; ``solar_zenith``, ``view_zenith`` and ``relative_azimuth`` in
         degrees; and any of ``wind_speed`` (m/s), ``ozone`` (DU), ``pressure`` (hPa), ``chlorophyll`` (mg/m³) and
         ``water_vapour`` (cm). Without the last there is none. The others have defaults. A
-        ``stray_light_uncertainty``, over the dimensions of the reflectance, adds to ``aod_uncertainty``.
+        ``stray_light_uncertainty``, over the dimensions of the reflectance, adds to ``aod_uncertainty``. With a
+        ``surface_altitude`` in metres, the pressure is taken to be that at sea level.
     table
         A look-up table, in place of the shipped one.
     water
@@ -192,6 +194,7 @@ def invert(
             stacklevel=2,
         )
     seen = _four_bands(observations)
+    refuse_other_units(observations)
     inputs = flatten(observations, chosen, seen)
     reflectance = np.array(flat(inputs.template, seen, "camera", "band"), float, order="C")
     reflectance[~(np.isfinite(reflectance) & (reflectance > 0))] = np.nan

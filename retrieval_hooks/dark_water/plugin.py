@@ -1,13 +1,18 @@
 """The dark-water retrievals as a plugin."""
 
 import os
+import warnings
 from collections.abc import Callable
+from functools import partial
+from typing import Literal
 
 import xarray as xr
 
 from ..hooks import hookimpl
 from ..needs import PER_PIXEL
-from ..observations.regions import average_observations
+from ..observations.regions import REGION, average_observations
+from ..observations.resolution import FACTOR, is_fine
+from .fit_checks import contradicted_wind, without_lone_fits
 
 
 class DarkWater:
@@ -25,18 +30,31 @@ class DarkWater:
     def __init__(self, table: str | os.PathLike[str] | None = None) -> None:
         self.table = table
 
+    def _retrieved(self, observations: xr.Dataset, water: Literal["retrieved", "prescribed"]) -> xr.Dataset:
+        from .inversion import invert  # Listing the plugins should not load numba.
+
+        inversion = partial(invert, table=self.table, water=water)
+        regions = average_observations(observations)
+        result = inversion(regions)
+        if direction := contradicted_wind(regions, result, inversion):
+            warnings.warn(
+                f"In orbit {observations.attrs.get('orbit', '?')} the fits are far better with a {direction} wind "
+                "speed, so the AOD may be off by more than its uncertainty. Check the wind, and the stray light.",
+                stacklevel=2,
+            )
+            result.attrs["wind_speed_contradicted"] = f"the fits prefer a {direction} one"
+        if "cloud" not in observations.attrs.get("screening", "cloud").split():
+            return result
+        return without_lone_fits(result, observations["y"][:: REGION * (FACTOR if is_fine(observations) else 1)])
+
     @PER_PIXEL
     def __call__(self, observations: xr.Dataset) -> xr.Dataset:
         """Retrieve aerosol and water from the mean of the usable pixels of each 4.4 km region."""
-        from .inversion import invert  # Listing the plugins should not load numba.
-
-        return invert(average_observations(observations), table=self.table)
+        return self._retrieved(observations, "retrieved")
 
     @PER_PIXEL
     def _as_in_2015(self, observations: xr.Dataset) -> xr.Dataset:
-        from .inversion import invert
-
-        return invert(average_observations(observations), table=self.table, water="prescribed")
+        return self._retrieved(observations, "prescribed")
 
     @hookimpl
     def misrcal_algorithms(self) -> dict[str, Callable[[xr.Dataset], xr.Dataset]]:

@@ -39,6 +39,8 @@ _FROM_A_FILE = (
     "input_files",
     "blocks_without_margin",
     "corrected_granules",
+    "projection",
+    "withdrawn_version",
     "poor_orbit_quality",
     "comment",
     "coefficient_file",
@@ -57,6 +59,7 @@ class _Images(NamedTuple):
     views: dict[str, tuple[xr.DataArray, xr.DataArray]]
     cloud_masks: dict[str, xr.DataArray]
     surface_type: xr.DataArray | None
+    surface_altitude: xr.DataArray | None
 
 
 def _relative_azimuth(sun: da.Array, camera: da.Array) -> da.Array:
@@ -100,6 +103,8 @@ def _assembled(images: _Images, orbit_number: int | None) -> xr.Dataset:
         data["stray_light_uncertainty"] = by_channel(images.stray_light_errors)
     if images.surface_type is not None:
         data["surface_type"] = images.surface_type.variable
+    if images.surface_altitude is not None:
+        data["surface_altitude"] = (("y", "x"), images.surface_altitude.data, {"units": "m"})
     if masks := {camera: mask.data for camera, mask in images.cloud_masks.items()}:
         unknown = da.full_like(empty, _NO_CLASS, dtype=np.uint8)
         data["cloud_mask"] = (each, da.stack([masks.get(camera, unknown) for camera in CAMERAS]))
@@ -161,6 +166,7 @@ def from_orbit(
         for key, size in native.items()
         if corrected and (with_uncertainty or key[1] == "nir")
     }
+    altitude = orbit.surface_altitude() if orbit.has("AGP") else None
     images = _Images(
         sun=orbit.angles("sun", resolution=resolution),
         channels=at_the_resolution(channels | (replacements or {})),
@@ -171,6 +177,7 @@ def from_orbit(
             camera: _at(orbit.cloud_mask(camera), resolution) for camera in CAMERAS if orbit.has("RCCM", camera)
         },
         surface_type=_at(orbit.surface_type(), resolution) if orbit.has("AGP") else None,
+        surface_altitude=None if altitude is None else _at(altitude, resolution),
     )
     observations = _assembled(images, orbit.number)
     coords = grid_coordinates(orbit.grid, resolution)
@@ -287,6 +294,7 @@ def from_corrected_file(path: str | os.PathLike[str], blocks: tuple[int, int] | 
                 camera: classes(f"{camera}_cloud_mask") for camera in CAMERAS if f"{camera}_cloud_mask" in file
             },
             surface_type=classes("surface_type") if "surface_type" in file else None,
+            surface_altitude=file.get("surface_altitude"),
         )
         if not errors:
             message = f"{path} is of an earlier format, so aod_uncertainty lacks the error of the correction."

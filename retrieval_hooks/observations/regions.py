@@ -14,7 +14,7 @@ REGION = 4
 _EXTREMES = {"area: maximum": "max", "area: minimum": "min"}
 # Provisional: the cameras that a region needs, and the usable pixels that a camera needs in it.
 MIN_CAMERAS = 3
-_MIN_PIXELS = 2
+MIN_PIXELS = 2
 
 
 def _sums_of_four(values: np.ndarray, axis: int) -> np.ndarray:
@@ -39,10 +39,14 @@ def region_sum(array: xr.DataArray) -> xr.DataArray:
     return xr.DataArray(values.astype(np.float32) if is_mask else values, dims=array.dims)
 
 
+def spread_over_pixels(regions: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Return an image of some shape in which each pixel has its region's value."""
+    return regions.repeat(REGION, axis=0).repeat(REGION, axis=1)[: shape[0], : shape[1]]
+
+
 def whole_regions(mask: np.ndarray) -> np.ndarray:
     """Return a (y, x) mask with all the pixels of each region that it has a pixel in."""
-    regions = region_sum(xr.DataArray(mask, dims=("y", "x"))).values > 0
-    return regions.repeat(REGION, axis=0).repeat(REGION, axis=1)[: mask.shape[0], : mask.shape[1]]
+    return spread_over_pixels(region_sum(xr.DataArray(mask, dims=("y", "x"))).values > 0, mask.shape)
 
 
 def region_mean(array: xr.DataArray, where: xr.DataArray | bool = True, least: int = 1) -> xr.DataArray:
@@ -79,15 +83,17 @@ def average_observations(observations: xr.Dataset) -> xr.Dataset:
     """
     pixels = _unlabelled(coarsened(observations))
     usable = pixels["usable"]
-    regions = xr.Dataset({"reflectance": region_mean(pixels["reflectance"], usable, _MIN_PIXELS)})
+    regions = xr.Dataset({"reflectance": region_mean(pixels["reflectance"], usable, MIN_PIXELS)})
     if "stray_light_uncertainty" in pixels:
-        regions["stray_light_uncertainty"] = region_mean(pixels["stray_light_uncertainty"], usable, _MIN_PIXELS)
+        regions["stray_light_uncertainty"] = region_mean(pixels["stray_light_uncertainty"], usable, MIN_PIXELS)
     for name in ("view_zenith", "relative_azimuth"):
         regions[name] = region_mean(pixels[name], usable)
     for name in {"solar_zenith", *WRITTEN_UNITS} & set(pixels):
         values = pixels[name]
         mean = region_mean(values.broadcast_like(pixels["solar_zenith"])) if values.dims else values
         regions[name] = mean.assign_attrs(values.attrs)
+    if "surface_altitude" in pixels:
+        regions["surface_altitude"] = region_mean(pixels["surface_altitude"], usable.any("camera"))
     return regions.assign_coords({name: pixels[name] for name in ("camera", "band") if name in pixels.coords})
 
 

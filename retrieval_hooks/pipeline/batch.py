@@ -9,7 +9,7 @@ from satpy_misrcal import InputError, Orbit, file_stamp, group_by_orbit, level1_
 
 from ..plugins.discovery import PluginError
 from ..plugins.identity import digest_of
-from ..results import Flag, save_retrieval
+from ..results import Flag, has_our_flags, save_retrieval
 from .entries import retrieve_each
 from .method import Method
 from .runs import Progress
@@ -70,6 +70,11 @@ def write_retrieval(
     count = int(result["aod"].notnull().any("band").sum())
     if not count and (result["flag"] == Flag.NO_DATA).all():
         raise InputError(f"{orbit.files[0]} has no usable pixel in blocks {result.blocks}.")
+    if not count and (result["flag"] == Flag.ANCILLARY_OUTSIDE_TABLE).any() and has_our_flags(result["flag"]):
+        raise InputError(
+            f"No region of orbit {orbit.number} is retrieved: a value is outside the look-up table, which ends at "
+            "a wind of 25 m/s, 900 and 1100 hPa, and 10 cm of water vapour."
+        )
     if not count:
         warnings.warn(f'No region of orbit {orbit.number} has a retrieval. The variable "flag" says why.', stacklevel=2)
     save_retrieval(result.assign_attrs({_KEY: key}), path)

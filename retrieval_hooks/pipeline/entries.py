@@ -95,7 +95,7 @@ def retrieve_orbit(
     ozone
         The column, in Dobson units.
     pressure
-        At the sea's surface, in hPa.
+        At sea level, in hPa.
     water_vapour
         The column, in cm.
     coefficients
@@ -212,7 +212,7 @@ def load_regions(
     ozone
         The column, in Dobson units.
     pressure
-        At the sea's surface, in hPa.
+        At sea level, in hPa.
     water_vapour
         The column, in cm.
     coefficients

@@ -12,6 +12,7 @@ from typing import Any, Self
 import xarray as xr
 
 from satpy_misrcal import (
+    NETCDF_EXTENSIONS,
     Address,
     Coefficients,
     CoefficientsLike,
@@ -71,7 +72,7 @@ def as_orbit(source: Any, blocks: tuple[int, int] | None = None) -> Orbit:
     held = orbit.grid.blocks
     if not set(chosen.grid.blocks) <= set(held):
         raise InputError(f"Blocks {blocks[0]}-{blocks[1]} are not within the {held[0]}-{held[-1]} that were opened.")
-    return chosen
+    return orbit.subset(chosen.grid.blocks)
 
 
 @dataclass
@@ -264,7 +265,7 @@ def _address_if_remote(file: Any) -> Any:
 
 def _is_corrected_file(files: Any) -> bool:
     is_one_path = isinstance(files, list) and len(files) == 1 and isinstance(files[0], str | os.PathLike)
-    return is_one_path and Path(files[0]).suffix.lower() in (".nc", ".nc4", ".zarr") and not netcdf_left_out(files)
+    return is_one_path and Path(files[0]).suffix.lower() in (*NETCDF_EXTENSIONS, ".zarr") and not netcdf_left_out(files)
 
 
 def load_observations(

@@ -37,7 +37,7 @@ class Method(Loading):
     ozone
         The column, in Dobson units.
     pressure
-        At the sea's surface, in hPa.
+        At sea level, in hPa.
     water_vapour
         The column, in cm.
     coefficients

@@ -6,19 +6,21 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from satpy_misrcal import BANDS, CAMERAS
+from satpy_misrcal import BANDS, CAMERAS, InputError
 
 from ..ancillary.quantities import with_late_ancillary, with_true_origins
 from ..hooks import hookimpl
 from ..needs import needs_of
+from ..observations.granules import for_an_algorithm, stored_steps
 from ..observations.regions import REGION, region_coordinates, region_sum
 from ..observations.resolution import FACTOR, coarsened, is_fine, like
+from ..observations.units import impossible_ancillary, refuse_other_units, warn_of_surface_pressure
 from ..plugins.contracts import check_ancillary, check_mask, check_result
 from ..plugins.discovery import PluginError, algorithms, answers, blaming
 from ..plugins.plugin_set import SCREENING, PluginSet
 from ..provenance.in_datasets import read_provenance, recorded
 from ..provenance.record import PROVENANCE
-from ..results import ATTRIBUTES, Flag
+from ..results import ATTRIBUTES, Flag, has_our_flags
 from ..screening.masks import MASKS, chosen_masks, classify, with_view_angles
 from ..spectrum import angstrom_exponent, aod_550
 from .completeness import count_pixels
@@ -49,6 +51,10 @@ def screen(
     observations: xr.Dataset, plugins: PluginSet, applied: tuple[str, ...] = MASKS
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """Return the observations with all masks and ``usable``, and the screening's classes at 1.1 km."""
+    refuse_other_units(observations)
+    for fault in impossible_ancillary(observations):
+        raise InputError(fault)
+    warn_of_surface_pressure(observations)
     cells = coarsened(observations)
     classes = classify(
         cells, applied, partial(_cloud_test, plugins, cells) if plugins.taking_part(["misrcal_cloud"]) else None
@@ -72,7 +78,7 @@ def _screening_flag(classes: xr.Dataset, usable: xr.DataArray, applied: tuple[st
     """For each region, the step of the screening that took the most from it."""
     seen, ours = classes["seen"], classes["usable"]
     glint = classes["glint"] & ("glint" in applied)
-    water = ~classes["shore"]
+    water = ~classes["shore"] & ~classes["displaced_shore"]
 
     def count(mask: xr.DataArray) -> np.ndarray:
         return region_sum(mask).sum("camera").values
@@ -85,6 +91,7 @@ def _screening_flag(classes: xr.Dataset, usable: xr.DataArray, applied: tuple[st
     }
     flag = np.array(list(losses))[np.argmax(list(losses.values()), axis=0)]
     flag[(flag == Flag.TOO_FEW_CAMERAS) & (count(seen & glint) > count(seen) / 2)] = Flag.GLINT
+    flag[(region_sum(classes["too_high"]).values > 0) & (flag != Flag.LAND_OR_SHALLOW_WATER)] = Flag.WATER_TOO_HIGH
     return np.where(count(seen) == 0, Flag.NO_DATA, flag)
 
 
@@ -92,9 +99,7 @@ def _complete(result: xr.Dataset, classes: xr.Dataset, usable: xr.DataArray, app
     """Add what an algorithm may leave out."""
     retrieved = result["aod"].notnull().any("band")
     reason = xr.DataArray(_screening_flag(classes, usable, applied), dims=("y", "x"))
-    has_other_flags = (
-        "flag" in result and result["flag"].attrs.get("flag_meanings") != ATTRIBUTES["flag"]["flag_meanings"]
-    )
+    has_other_flags = "flag" in result and not has_our_flags(result["flag"])
     if "flag" not in result:
         result["flag"] = xr.where(retrieved, Flag.RETRIEVED, reason.where(reason != Flag.TOO_FEW_CAMERAS, Flag.NO_FIT))
     elif not has_other_flags:
@@ -124,8 +129,9 @@ def _retrieved(observations: xr.Dataset, method: Method) -> xr.Dataset:
     declared = chosen_masks(getattr(function, "screening", needs_of(function).masks))
     applied = declared if method.screening is None else method.screening
     screened, classes = screen(observations, plugins, applied)
+    given = for_an_algorithm(screened)
     with blaming(plugin, f'algorithm "{algorithm}"'):
-        answer = function(screened.copy())
+        answer = function(given)
     try:
         result = check_result(observations, answer)
     except ValueError as error:
@@ -145,6 +151,7 @@ def _retrieved(observations: xr.Dataset, method: Method) -> xr.Dataset:
         result.assign_attrs(screened.attrs | result.attrs),
         record,
         algorithm=algorithm,
+        **({"corrections": steps} if (steps := stored_steps(given)) else {}),
         plugins=plugins.records(plugins.taking_part(SCREENING, algorithm), record.plugins),
         screening=applied,
         screening_changed=applied != declared,

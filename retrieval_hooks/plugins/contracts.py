@@ -12,6 +12,7 @@ from ..ancillary.gridded.variables import warn_of_other_unit
 from ..ancillary.quantities import DEFAULTS
 from ..observations.regions import REGION, average_result
 from ..observations.resolution import FACTOR, is_fine
+from ..observations.units import impossible_value
 
 _Labelled = TypeVar("_Labelled", xr.Dataset, xr.DataArray)
 _OURS = ("longitude", "latitude", "time", "crs", "wavelength")
@@ -82,6 +83,8 @@ def check_ancillary(observations: xr.Dataset, answer: Any) -> xr.Dataset:
         _fits(f'"{name}"', array, observations, ("y", "x"))
         if array.dtype.kind not in "fiu" or (array < 0).any():
             raise ValueError(f'"{name}" should hold numbers that are not negative')
+        if fault := impossible_value(str(name), np.ravel(array.values)):
+            raise ValueError(fault.removesuffix("."))
         warn_of_other_unit(str(name), array)
     return _aligned(answer, observations)
 

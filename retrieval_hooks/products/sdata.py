@@ -40,14 +40,15 @@ def _records(regions: xr.Dataset) -> Iterator[_Record]:
         regions[name].broadcast_like(regions["solar_zenith"]).transpose("y", "x").values
         for name in ("longitude", "latitude", "solar_zenith", "ozone")
     )
+    altitude = regions.get("surface_altitude", xr.zeros_like(regions["solar_zenith"])).transpose("y", "x").values
     rows = regions["row"].values
     columns = regions["column"].values
     usable = np.min(light, axis=2) > 0
     bands = len(WAVELENGTHS)
-    for y, x in np.argwhere(usable.sum(axis=2) >= MIN_CAMERAS):
+    for y, x in np.argwhere((usable.sum(axis=2) >= MIN_CAMERAS) & np.isfinite(altitude)):
         cameras = usable[y, x]
         fields = [
-            (f"{longitude[y, x]:.5f}", f"{latitude[y, x]:.5f}", 0.0, 0.0),  # Then height, and percent of land.
+            (f"{longitude[y, x]:.5f}", f"{latitude[y, x]:.5f}", f"{altitude[y, x]:.1f}", 0.0),  # Then percent of land.
             (bands, *(wavelength / 1000 for wavelength in WAVELENGTHS)),
             [1] * bands + [_NORMALISED_RADIANCE] * bands + [cameras.sum()] * bands,
             [f"{sun[y, x]:.3f}"] * bands,

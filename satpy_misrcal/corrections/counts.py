@@ -104,7 +104,8 @@ def is_marked_unusable(packed: np.ndarray) -> np.ndarray:
 def pack(values: np.ndarray, scale: float, packed: np.ndarray) -> int:
     """Give each usable sample the count nearest to its value over ``scale``, and return how many were clipped.
 
-    A count below 0 or above the highest is clipped, and its RDQI becomes 2. Other samples keep their RDQI.
+    A count below 0 or above the highest is clipped, and its RDQI becomes 2. So does that of a sample that was
+    saturated, whose new count would hide that. Other samples keep their RDQI.
     """
     factor = np.float32(scale)
     lowest = np.float32(0)
@@ -117,8 +118,9 @@ def pack(values: np.ndarray, scale: float, packed: np.ndarray) -> int:
             count = np.rint(values[y, x] / factor)
             is_in_range = (count >= lowest) & (count <= highest)
             kept = count if is_in_range else (highest if count > highest else lowest)
-            quality = np.int32(sample & 3) if is_in_range else np.int32(_NOT_FOR_SCIENCE)
+            is_sound = is_in_range & ((sample < SATURATED) | (count == highest))
+            quality = np.int32(sample & 3) if is_sound else np.int32(_NOT_FOR_SCIENCE)
             packed[y, x] = np.int32(np.int32(kept) << 2 | quality) if is_usable(sample) else sample
-            in_row = np.int32(in_row + (is_usable(sample) & ~is_in_range))
+            in_row = np.int32(in_row + (is_usable(sample) & ~is_sound))
         clipped += int(in_row)
     return clipped

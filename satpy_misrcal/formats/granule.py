@@ -25,6 +25,8 @@ _RESOLUTIONS = {(512, 2048): 275, (128, 512): 1100, (8, 32): 17600}
 _BAND_NAMES = dict(zip(BANDS, ("Blue", "Green", "Red", "NIR"), strict=True))
 _EARLY_NIR = "Infrared"
 _NOT_SET = -9999
+_WITHDRAWN_VERSION = 21  # By the page "MISR Level 1 Versioning" of NASA's Atmospheric Science Data Center.
+ELEVATION = "AveSceneElev"
 _NO_ANGLE = -555
 _TIME_CHARACTERS = 27
 _MISSION = (datetime(1999, 12, 18), datetime(2100, 1, 1))
@@ -127,6 +129,10 @@ class Granule:
         if self.bad_orbit:
             quality = self._attributes["orbit_qa"]
             warnings.warn(f"{self.name} has Orbit_QA = {quality}: its geolocation may be poor.", stacklevel=2)
+        self.is_withdrawn = self.identity.camera is not None and self.version() == _WITHDRAWN_VERSION
+        if self.is_withdrawn:
+            message = f"{self.name} is of version F03_0021, which NASA withdrew for its radiometric errors."
+            warnings.warn(f"{message} Download the current version.", stacklevel=2)
 
     @property
     def name(self) -> str:
@@ -165,11 +171,12 @@ class Granule:
             product = self.identity.product
             example = next(iter(wanted))
             raise InputError(f'{self.name} is not a MISR {product} file: it has no field such as "{example}".')
-        return dict(present)
+        heights = self._contents.arrays.get(ELEVATION) if self.identity.product == "AGP" else None
+        return dict(present) | ({ELEVATION: ("height", _NOT_SET)} if heights else {})
 
     def _field(self, name: str, kind: str, fill: float) -> Field:
         array = self._contents.arrays[name]
-        resolutions = {"uint16": (275, 1100), "uint8": (1100,), "float": (17600,)}[kind]
+        resolutions = {"uint16": (275, 1100), "uint8": (1100,), "height": (1100,), "float": (17600,)}[kind]
         count, *plane = array.shape or (0,)
         shape = (plane[0], plane[1]) if len(plane) == 2 else (0, 0)
         whole = self.blocks[-1] <= count <= BLOCKS
@@ -178,7 +185,7 @@ class Granule:
                 f'{self.name} declares "{name}" as {array.shape}, not as up to {BLOCKS} MISR blocks of '
                 f"{' or '.join(map(str, resolutions))} m. Download the stacked-block HDF-EOS file."
             )
-        if not array.dtype.name.startswith(kind):
+        if not array.dtype.name.startswith(("int16", "int32", "float") if kind == "height" else kind):
             raise InputError(f'{self.name} stores "{name}" as {array.dtype}, not {kind}. Download it again.')
         piece = Piece(self.source, self.blocks, 1 if whole else self.blocks[0])
         return Field(name, shape, array.dtype, fill, (piece,))

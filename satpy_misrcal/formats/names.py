@@ -18,7 +18,7 @@ ADVICE = "Download MISR Level 1B2 ellipsoid radiance (MI1B2E) as HDF-EOS, with i
 
 _NAME = re.compile(
     r"MISR_(?:AM1_)?(?:GRP_|GP_)?(?P<product>(?!MISR_)(?:(?!MISR_)\w)+?)(?:_(?:GM|LM))?_P(?P<path>\d{3})"
-    rf"(?:_O(?P<orbit>\d{{6}}))?(?:_(?P<camera>{'|'.join(CAMERAS)})(?=[_.]))?[^/]*\.(?P<suffix>hdf|nc)$",
+    rf"(?:_O(?P<orbit>\d{{6}}))?(?:_(?P<camera>{'|'.join(CAMERAS)})(?=[_.]))?[^/]*\.(?P<suffix>hdf|nc4?)$",
     re.IGNORECASE,
 )
 _VERSION = re.compile(r"_P\d{3}(?:_O\d{6})?(?:_[A-Z]{2})?(?:_SITE_\w+?)?_(?:F\d\d_)?(\d{2,4})(?=[._ ])", re.IGNORECASE)
@@ -73,7 +73,7 @@ def parse_name(file: Any) -> FileName | None:
         int(parts["path"]),
         int(parts["orbit"]) if parts["orbit"] else None,
         parts["camera"].capitalize() if parts["camera"] else None,
-        parts["suffix"].lower() == "nc",
+        parts["suffix"].lower() != "hdf",
     )
 
 

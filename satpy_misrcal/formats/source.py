@@ -12,6 +12,11 @@ from .remote.remote_file import RemoteFile, open_remote
 from .remote.transport import Version
 
 
+def _size_and_time(status: os.stat_result) -> tuple[int, int]:
+    """A copy can keep the time of modification, but not that of the last change of status."""
+    return status.st_size, max(status.st_mtime_ns, status.st_ctime_ns)
+
+
 @dataclass(frozen=True)
 class Source:
     """A file, without a handle: it pickles, and stops being equal to itself when the file changes."""
@@ -31,7 +36,7 @@ class Source:
         try:
             with location.open("rb") as stream:
                 status = os.fstat(stream.fileno())
-            return cls(location.absolute(), status.st_size, max(status.st_mtime_ns, status.st_ctime_ns))
+            return cls(location.absolute(), *_size_and_time(status))
         except FileNotFoundError:
             raise InputError(f"{location} does not exist.") from None
         except OSError as error:
@@ -54,13 +59,23 @@ class Source:
 
     def local_path(self) -> Path:
         """Return the file's path, or that of a temporary copy of a whole remote file."""
+        self.check_unchanged()
         return self.location if isinstance(self.location, Path) else self.remote().local_copy()
 
+    def check_unchanged(self) -> None:
+        """Refuse a local file that has been replaced. A remote one is checked as its bytes arrive."""
+        if self.is_local:
+            self.open().close()
+
     def open(self) -> IO[bytes]:
-        """Open the file for reading."""
+        """Open the file for reading, unless it is no longer the one whose header was read."""
         if not self.is_local:
             return cast(IO[bytes], self.remote().stream())
         try:
-            return self.location.open(mode="rb")
+            stream = self.location.open(mode="rb")
         except OSError as error:
             raise InputError(f"{self.location} cannot be read: {error.strerror or error}.") from None
+        if _size_and_time(os.fstat(stream.fileno())) != (self.size, self.modified):
+            stream.close()
+            raise InputError(f"{self.location} has changed since it was opened. Open it again.")
+        return stream

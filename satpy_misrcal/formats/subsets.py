@@ -26,6 +26,8 @@ class JoinedGranule(Granule):
         self.correction = _joined_record([part.correction for part in parts if part.correction])
         self.fields = {}
         for name, field in parts[0].fields.items():
+            if not all(name in part.fields for part in parts):  # AGP subsets need not all have the heights.
+                continue
             pieces = [replace(part.fields[name].pieces[0], blocks=_ordered_blocks(part)) for part in parts]
             self.fields[name] = replace(field, pieces=tuple(pieces))
 

@@ -17,6 +17,15 @@ from .keys import CameraKey
 
 REGION_METRES = 4400
 _CAMERAS_FOR_A_RETRIEVAL = 3
+# Satpy's names for reflectance that is not divided by the cosine of the solar zenith angle: its issue 3271 has the
+# standard name, which CF has yet to adopt, and its pull request 3292 the second calibration.
+UNNORMALIZED = "product_of_cosine_solar_zenith_angle_and_toa_bidirectional_reflectance"
+_CALIBRATIONS: list[tuple[Any, dict[str, str]]] = [
+    ("reflectance", {"calibration": "reflectance", "standard_name": UNNORMALIZED}),
+    ("reflectance", {"calibration": "unnormalized_reflectance", "standard_name": UNNORMALIZED}),
+    ("radiance", {"calibration": "radiance"}),
+    ("counts", {"calibration": "counts"}),
+]
 Entry = tuple[bool, dict[str, Any], Callable[[], xr.DataArray]]
 """Whether a dataset is available, its Satpy keys, and the function that makes it."""
 
@@ -38,20 +47,16 @@ def _channel(orbit: Orbit, camera: CameraKey, band: str, stored: int | None) -> 
     for resolution in {stored or 1100, 1100}:
         keys = {"name": name, "camera": camera, "resolution": resolution}
         light = keys | {"wavelength": wavelength}
-        for calibration in ("reflectance", "radiance", "counts"):
-            make = partial(orbit.channel, camera, band, calibration, resolution=resolution, percent=True)
-            yield has, light | {"calibration": calibration}, make
-        corrected = {
-            "reflectance": partial(orbit.corrected, camera, band, resolution=resolution, percent=True),
-            "radiance": partial(_corrected_radiance, orbit, camera, band, resolution),
-        }
-        for calibration, make in corrected.items():
-            yield has, light | {"calibration": calibration, "modifiers": ("ghost_corrected",)}, make
-            yield (
-                has,
-                light | {"calibration": calibration, "name": f"{name}_corrected", "camera": camera.of_alias()},
-                make,
-            )
+        for quantity, calibration in _CALIBRATIONS:
+            calibrated = light | calibration
+            yield has, calibrated, partial(orbit.channel, camera, band, quantity, resolution=resolution, percent=True)
+            if quantity == "counts":
+                continue
+            make = partial(orbit.corrected, camera, band, resolution=resolution, percent=True)
+            if quantity == "radiance":
+                make = partial(_corrected_radiance, orbit, camera, band, resolution)
+            yield has, calibrated | {"modifiers": ("ghost_corrected",)}, make
+            yield has, calibrated | {"name": f"{name}_corrected", "camera": camera.of_alias()}, make
         yield has, keys | {"name": f"{name}_rdqi"}, partial(orbit.quality, camera, band, resolution=resolution)
         make = partial(orbit.uncertainty, camera, band, resolution=resolution, percent=True)
         yield has, keys | {"name": f"{name}_uncertainty"}, make
@@ -95,6 +100,8 @@ def _place(orbit: Orbit, index: int, resolution: int) -> xr.DataArray:
 
 def _level1_blocks(orbit: Orbit) -> xr.DataArray:
     """The input of composites that go back to the files, as a retrieval's hooks do."""
+    for part in orbit._parts():
+        part.source.check_unchanged()
     blocks = orbit.grid.blocks
     rows, columns = orbit.grid.shape(REGION_METRES)
     numbers = da.repeat(da.arange(blocks.start, blocks.stop, dtype=np.uint8), rows // len(blocks), axis=0)

@@ -9,11 +9,12 @@ import numpy as np
 import satpy
 import xarray as xr
 from satpy.composites.core import GenericCompositor
-from satpy.modifiers import ModifierBase
+from satpy.modifiers import EffectiveSolarPathLengthCorrector, ModifierBase, SunZenithCorrector
 
 from ..corrections.modis_drift import RATES, is_already_corrected, modis_drift_factor
 from ..corrections.point_spread import deconvolve
 from ..errors import InputError
+from .datasets import UNNORMALIZED
 
 
 class CoarsestRGB(GenericCompositor):
@@ -32,6 +33,24 @@ class CoarsestRGB(GenericCompositor):
             return xr.DataArray(means, coarsest.coords, coarsest.dims, attrs=channel.attrs | place)
 
         return super().__call__([coarsened(channel) for channel in datasets], optional_datasets, **info)
+
+
+class _Normalizing(ModifierBase):
+    """Renames a reflectance that Satpy has divided by the cosine of the solar zenith angle."""
+
+    def __call__(self, *datasets: Any, **info: Any) -> xr.DataArray:
+        result = super().__call__(*datasets, **info)
+        if result.attrs.get("standard_name") != UNNORMALIZED:
+            return result
+        return result.assign_attrs(standard_name="toa_bidirectional_reflectance", long_name="reflectance factor")
+
+
+class SunZenithCorrected(_Normalizing, SunZenithCorrector):
+    """Satpy's ``sunz_corrected``."""
+
+
+class PathLengthCorrected(_Normalizing, EffectiveSolarPathLengthCorrector):
+    """Satpy's ``effective_solar_pathlength_corrected``."""
 
 
 class PsfDeconvolved(ModifierBase):

@@ -15,7 +15,7 @@ from ..coefficients import Coefficients, CoefficientsLike, applied_coefficients,
 from ..corrections.signal_chain import reflectance_uncertainty
 from ..errors import InputError
 from ..formats.correction_record import CorrectionRecord
-from ..formats.granule import BLOCKS, Field, Granule
+from ..formats.granule import BLOCKS, ELEVATION, Field, Granule
 from ..formats.orbit_files import open_granules
 from ..geometry.angles import direction_vectors, interpolate_direction
 from ..geometry.som import STANDARD_STEPS, Grid, spans_of
@@ -28,6 +28,8 @@ from .self_description import describe
 from .stages import neighbour_shifts, read_stage, stage, widened
 
 RUN_BLOCKS = 8
+_OCEAN = (0, 6)  # Among the AGP's surface types.
+_HEIGHT_LIMITS = (-500, 9000)  # Metres. Beyond the Dead Sea and Everest, a value is fill.
 _CORRECTION_SHARE = np.float32(0.5)  # Provisional.
 _DOWNLOADS = {
     "L1B2": "radiance (MI1B2E)",
@@ -46,6 +48,11 @@ def _vectors(zenith: np.ndarray, azimuth: np.ndarray, turn: bool) -> np.ndarray:
     if turn:  # The file gives the direction in which sunlight travels.
         vectors[:2] *= -1
     return vectors
+
+
+def _heights(elevation: np.ndarray, surface_type: np.ndarray) -> np.ndarray:
+    is_real = (elevation >= _HEIGHT_LIMITS[0]) & (elevation <= _HEIGHT_LIMITS[1])
+    return np.where(np.isin(surface_type, _OCEAN), 0, np.where(is_real, elevation, np.nan)).astype(np.float32)
 
 
 def _directions(resolution: int, shifts: tuple[int, ...], *vectors: np.ndarray) -> np.ndarray:
@@ -441,7 +448,6 @@ class Orbit:
         sigma = da.map_blocks(reflectance_uncertainty, image.data, error, meta=image.data._meta)
         return image.copy(data=100 * sigma if percent else sigma).assign_attrs(
             units="%" if percent else "1",
-            standard_name="toa_bidirectional_reflectance standard_error",
             long_name="1 sigma uncertainty of the corrected equivalent reflectance",
             provisional=provisional,
         )
@@ -569,6 +575,16 @@ class Orbit:
         """Return the AGP's surface type at 1.1 km."""
         return self._classes(self._field("AGP", "SurfaceFeatureID"), attributes.SURFACE_TYPE)
 
+    def surface_altitude(self) -> xr.DataArray | None:
+        """Return the AGP's height of the ground at 1.1 km in metres, with 0 for the ocean; None if it has none."""
+        if ELEVATION not in self._granule("AGP").fields:
+            return None
+        blocks = self.grid.blocks
+        fields = [self._field("AGP", name) for name in (ELEVATION, "SurfaceFeatureID")]
+        stored = [read_stage(field, blocks, fields) for field in fields]
+        heights = stage(_heights, blocks, lambda block: [part[block] for part in stored], stored, None)
+        return self._image(self._mosaic.image(heights, self.grid, 1100, NAN), attributes.SURFACE_ALTITUDE)
+
     def cloud_mask(self, camera: str) -> xr.DataArray:
         """Return a camera's radiometric cloud mask (RCCM) at 1.1 km.
 
@@ -629,6 +645,10 @@ class Orbit:
         }
         if self.cameras and (ends := self._blocks_without_margin()):
             attrs["blocks_without_margin"] = spans_of(ends)
+        if projections := sorted({self._granules["L1B2", camera].identity.product for camera in self.cameras}):
+            attrs["projection"] = " ".join(projections).lower()
+        if withdrawn := [part.name for part in self._parts() if part.is_withdrawn]:
+            attrs["withdrawn_version"] = " ".join(withdrawn)
         if self.applied_corrections:
             attrs["corrected_granules"] = " ".join(self.applied_corrections)
         if poor := [part.name for part in self._parts() if part.bad_orbit]:

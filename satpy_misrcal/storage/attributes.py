@@ -1,5 +1,6 @@
 """The CF attributes of the images."""
 
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,14 @@ def flag_attributes(long_name: str, meanings: str) -> dict[str, Any]:
     return {"long_name": long_name, "flag_values": values, "flag_meanings": meanings}
 
 
+def with_long_name(name: Hashable, attrs: Mapping[Any, Any]) -> dict[Any, Any]:
+    """Return a variable's attributes with a ``long_name``, which is its name in words if it has none."""
+    return {"long_name": str(name).replace("_", " "), **attrs}
+
+
 CALIBRATIONS: dict[str, dict[str, Any]] = {
+    # CF has no name for this. Its toa_bidirectional_reflectance is divided by that cosine.
     "reflectance": {
-        "standard_name": "toa_bidirectional_reflectance",
         "long_name": "equivalent reflectance, not divided by the cosine of the solar zenith angle",
         "units": "1",
     },
@@ -24,6 +30,7 @@ CALIBRATIONS: dict[str, dict[str, Any]] = {
 }
 LONGITUDE = {"standard_name": "longitude", "units": "degrees_east"}
 LATITUDE = {"standard_name": "latitude", "units": "degrees_north"}
+SURFACE_ALTITUDE = {"standard_name": "surface_altitude", "long_name": "height of the ground or lake", "units": "m"}
 RDQI = flag_attributes(
     "radiometric data quality indicator", "within_specification reduced_accuracy not_usable_for_science unusable"
 )

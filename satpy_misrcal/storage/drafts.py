@@ -5,6 +5,7 @@ import os
 import platform
 import shutil
 import sys
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -13,7 +14,7 @@ from pathlib import Path
 
 # Locks need not reach across a cluster's machines, so each machine clears away only its own drafts.
 _PREFIX = f".partial-{hashlib.sha256(platform.node().encode()).hexdigest()[:8]}-"
-_IN_USE = "in-use"
+_SECONDS_TO_LOCK = 60
 
 
 @contextmanager
@@ -33,9 +34,12 @@ def _locked(path: Path) -> Iterator[None]:
 
 def remove_abandoned(home: Path) -> None:
     """Remove the drafts of killed runs. A running process holds the lock on its draft."""
-    for marker in home.glob(f"{_PREFIX}*/{_IN_USE}"):
-        with suppress(OSError), _locked(marker.parent):
-            shutil.rmtree(marker.parent)
+    for outer in home.glob(f"{_PREFIX}*"):
+        with suppress(OSError):
+            # A new one is empty until its run has the lock.
+            if any(outer.iterdir()) or time.time() - outer.stat().st_mtime > _SECONDS_TO_LOCK:
+                with _locked(outer):
+                    shutil.rmtree(outer)
 
 
 _remove_abandoned_once = cache(remove_abandoned)
@@ -51,6 +55,5 @@ def draft_folder(home: Path) -> Iterator[Path]:
         stack.callback(shutil.rmtree, outer, ignore_errors=True)
         with suppress(OSError):
             stack.enter_context(_locked(outer))
-            (outer / _IN_USE).touch()  # Only now, so that no other run can take a new draft for an abandoned one.
         (outer / "draft").mkdir()
         yield outer / "draft"

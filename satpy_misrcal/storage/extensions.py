@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..errors import InputError
 
-NETCDF = (".nc", ".nc4", ".h5")  # netCDF-4 is HDF5.
+NETCDF_EXTENSIONS = (".nc", ".nc4", ".h5")  # netCDF-4 is HDF5.
 _FORMATS = re.compile(
     r"\.(nc4?|zarr|hdf4?|he[245]|h[45]|gri?b2?|tiff?|png|jpe?g|svg|pdf|eps|csv|tsv|txt|xlsx?|ods|parquet"
     r"|json|toml|ya?ml|xml|html?|md|tex|docx?|mat|sav|np[yz]|pkl|sdata?|zip|tar|t?gz|bz2|xz)",
@@ -14,7 +14,9 @@ _FORMATS = re.compile(
 )
 
 
-def check_extension(path: str | os.PathLike[str], extensions: tuple[str, ...] = NETCDF, strict: bool = False) -> None:
+def check_extension(
+    path: str | os.PathLike[str], extensions: tuple[str, ...] = NETCDF_EXTENSIONS, strict: bool = False
+) -> None:
     """Refuse a name for an output file that promises another format than the one that will be written.
 
     Parameters

@@ -15,7 +15,7 @@ from ..formats.address import Address
 from ..formats.mistaken import HDF5, MARK_BYTES, kind_of_file
 from ..formats.source import Source
 from ..geometry.som import Grid
-from .attributes import LATITUDE, LONGITUDE
+from .attributes import LATITUDE, LONGITUDE, with_long_name
 from .extensions import check_extension
 from .output import software_versions, whole_output
 
@@ -146,7 +146,9 @@ def save_netcdf(dataset: xr.Dataset, path: str | os.PathLike[str], kind: str, fo
         if array.dtype == np.uint8 and "flag_values" in array.attrs:  # CF-1.8 has no unsigned types.
             dataset[name] = array.astype(np.int16).assign_attrs(flag_values=np.int16(array.flag_values))
     encoding: dict[Any, dict[str, Any]] = {}
+    dataset = dataset.copy()
     for name, variable in dataset.variables.items():
+        variable.attrs = with_long_name(name, variable.attrs)
         if variable.dtype.kind == "M":
             encoding[name] = TIME_ATTRIBUTES | {"dtype": "float64"}
         elif variable.dtype.kind in "fiub" and variable.ndim:

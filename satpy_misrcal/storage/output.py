@@ -11,7 +11,8 @@ from typing import Any
 from ..errors import InputError
 from ..formats.address import Address
 from ..formats.names import list_files
-from .drafts import draft_folder
+from .drafts import draft_folder, remove_abandoned
+from .full_disk import naming_full_disk
 
 _RECORDED_PACKAGES = ("satpy-misrcal", "numpy", "numba", "xarray", "pyproj")
 
@@ -84,6 +85,7 @@ def whole_store(target: Path, may_replace: Callable[[Path], bool]) -> Iterator[P
     target = target.resolve()
     if target.exists() and not (target.is_dir() and (may_replace(target) or not any(target.iterdir()))):
         raise InputError(f"{target} is in the way, and holds more than an earlier output of this kind. Move it.")
+    remove_abandoned(target.parent)
     with _draft_near(target, target.parent) as draft:
         yield draft / "new"
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -105,7 +107,8 @@ def _draft_near(target: Path, folder: Path) -> Iterator[Path]:
             draft = stack.enter_context(draft_folder(home))
         except OSError as error:
             raise InputError(f"{target} cannot be written: {error.strerror}.") from None
-        yield draft
+        with naming_full_disk(target, draft):
+            yield draft
 
 
 def _move_files(draft: Path, destination: Path) -> None:

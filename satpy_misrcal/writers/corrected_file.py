@@ -21,7 +21,8 @@ from ..geometry.som import BLOCK_LENGTH, BLOCK_WIDTH, Grid
 from ..images.mosaic import Stack
 from ..images.orbit import Orbit
 from ..instrument import BANDS, CAMERAS
-from ..storage.extensions import NETCDF, check_extension
+from ..storage.attributes import with_long_name
+from ..storage.extensions import NETCDF_EXTENSIONS, check_extension
 from ..storage.netcdf import TIME_ATTRIBUTES, file_attributes, is_zarr, projection_coordinates
 from ..storage.output import whole_output, whole_store
 from .declarations import NO_CLASS, Coordinate, Declarations, Image, Store
@@ -31,10 +32,11 @@ _PRODUCT = "corrected reflectance"
 _BLOCKS_IN_A_GRAPH = 48  # Each graph reads two blocks more than it writes.
 _UNCERTAINTY_BITS = 11  # Three decimal digits.
 _OUR_NAMES = re.compile(
-    r"\.z(attrs|group|metadata)|crs|time|surface_type|(x|y|longitude|latitude)(_275m)?|solar_(zenith|azimuth)_angle"
+    r"\.z(attrs|group|metadata)|crs|time|surface_(type|altitude)|(x|y|longitude|latitude)(_275m)?|solar_(zenith|azimuth)_angle"
     rf"|({'|'.join(CAMERAS)})_(({'|'.join(BANDS)})_(corrected|(stray_light_)?uncertainty)"
     r"|satellite_(zenith|azimuth)_angle|cloud_mask)"
 )
+_TIME = {"standard_name": "time", "long_name": "time at which the nadir camera saw the row"}
 _EPOCH = np.datetime64("2000-01-01")
 
 
@@ -54,6 +56,8 @@ def _for_retrievals(orbit: Orbit, camera: str, chosen: Coefficients) -> dict[str
         images[f"{camera}_cloud_mask"] = orbit.cloud_mask(camera)
     if orbit.has("AGP") and is_first:
         images["surface_type"] = orbit.surface_type()
+        if (altitude := orbit.surface_altitude()) is not None:
+            images["surface_altitude"] = altitude
     return images
 
 
@@ -93,7 +97,7 @@ class _Contents:
     def _image(self, name: str, described: dict[str, Any]) -> Image:
         resolution = described["resolution"]
         suffix = self._suffixes[resolution]
-        attrs = {key: value for key, value in described.items() if key != "_FillValue"}
+        attrs = with_long_name(name, {key: value for key, value in described.items() if key != "_FillValue"})
         if not name.startswith(("longitude", "latitude")):
             attrs |= {"coordinates": f"longitude{suffix} latitude{suffix}", "grid_mapping": "crs"}
         is_class = "flag_values" in attrs
@@ -116,7 +120,7 @@ class _Contents:
                 coordinates[full_name] = Coordinate((full_name,) if dimension else (), np.asarray(values), attrs)
         if self._resolution == 1100:
             seconds = (self._orbit.times() - _EPOCH) / np.timedelta64(1, "s")
-            coordinates["time"] = Coordinate(("y",), seconds, {"standard_name": "time"} | TIME_ATTRIBUTES)
+            coordinates["time"] = Coordinate(("y",), seconds, _TIME | TIME_ATTRIBUTES)
         return coordinates
 
     def declarations(self) -> Declarations:
@@ -202,7 +206,7 @@ def write_corrected(
     progress
         Like tqdm.
     """
-    check_extension(path, (*NETCDF, ".zarr"))
+    check_extension(path, (*NETCDF_EXTENSIONS, ".zarr"))
     if not orbit.cameras:
         raise InputError(f"No L1B2 radiance file came with {orbit.files[0]}. Add a camera's file (MI1B2E).")
     contents = _Contents(orbit, orbit.coefficients(coefficients), resolution)

@@ -230,7 +230,15 @@ def write_corrected_granules(
     if failures:
         causes = list(dict.fromkeys(failures))
         shown = " ".join(causes[:3] + ["…"] * bool(causes[3:]))
-        raise InputError(" ".join([f"Granules in {folder}: {len(done)}. Failures: {len(failures)}.", shown, *notes]))
+        raise InputError(
+            " ".join(
+                [
+                    f"Granules that this run has made or kept in {folder}: {len(done)}. Failures: {len(failures)}.",
+                    shown,
+                    *notes,
+                ]
+            )
+        )
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return output.outcome

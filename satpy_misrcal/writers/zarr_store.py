@@ -1,15 +1,18 @@
 """Zarr stores, which dask's workers write side by side. They are of Zarr's format 2, which every reader knows."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import dask
 import numpy as np
 import zarr
 from numcodecs import BitRound, Blosc
 
 from ..errors import InputError
+from ..threads import thread_count
 from .declarations import Declarations, Image
 
 _DIMENSIONS = "_ARRAY_DIMENSIONS"  # Where xarray and GDAL look for them.
@@ -45,7 +48,6 @@ def _declare(path: Path, declarations: Declarations) -> None:
             chunks=(rows, columns // 2),  # One block long, so no two blocks share a chunk.
             fill_value=image.fill,
             compressors=_CODEC,
-            filters=[BitRound(image.mantissa_bits)] if image.mantissa_bits else None,
             attributes=_plain(image.attrs) | {_DIMENSIONS: image.dimensions},
         )
     zarr.consolidate_metadata(path, zarr_format=2)
@@ -64,13 +66,17 @@ class ZarrStore:
             raise InputError(f"A worker cannot see {self._path}. Name an output on a file system that all share.")
         if self._images[name].is_empty(values).all():
             return False
+        if bits := self._images[name].mantissa_bits:  # Not as a filter of the array, which GDAL could not open.
+            values = BitRound(bits).encode(np.ascontiguousarray(values)).view(values.dtype).reshape(values.shape)
         array = zarr.open_array(self._path / name, mode="r+", zarr_format=2)
         array[top : top + len(values), left : left + values.shape[1]] = values
         return True
 
     def run(self, tasks: Any) -> Any:
         """Compute a dask collection by dask's scheduler: its threads, or the workers of a client."""
-        return tasks.compute()
+        # Leaving the pool waits for its threads, which after an error or an interrupt would write on into the draft.
+        with ThreadPoolExecutor(thread_count()) as pool, dask.config.set(pool=pool):
+            return tasks.compute()
 
 
 @contextmanager

@@ -284,6 +284,7 @@ def test_our_retrieval_is_the_same_from_the_corrected_folder(forward, corrected_
     is_retrieved = first["aod_550"].notnull().values
     assert is_retrieved.sum() > 500
     assert (np.abs(again["aod_550"] - first["aod_550"]).values[is_retrieved] < 0.001).mean() > 0.95
+    assert np.nanpercentile(np.abs(again["aod_uncertainty"] / first["aod_uncertainty"] - 1), 99) < 0.1
     assert read_provenance(again.attrs) == read_provenance(first.attrs)
     scene = satpy.Scene(filenames=list(map(str, corrected_overpass.iterdir())), reader="misr_l1b2")
     scene.load(["aod_550"])
@@ -298,8 +299,16 @@ def test_a_program_that_reads_originals_cannot_claim_the_correction(forward, cor
         assert granules_of(observations).grid.blocks == range(118, 119)
         return xr.Dataset({"aod": observations["reflectance"].where(observations["usable"]).min("camera")})
 
-    assert "stray_light" in retrieve_orbit(corrected_overpass, algorithm=program).attrs["corrections"]
-    assert "stray_light" not in retrieve_orbit(forward, False, program, blocks=(118, 118)).attrs["corrections"]
+    results = (
+        retrieve_orbit(corrected_overpass, algorithm=program),
+        retrieve_orbit(forward, False, program, blocks=(118, 118)),
+    )
+    assert [result.attrs["corrections"] for result in results] == [
+        "granules_as_stored stray_light gain",
+        "granules_as_stored",
+    ]
+    with pytest.raises(InputError, match="reordered"):
+        granules_of(load_observations(corrected_overpass).sortby("y"))
     with pytest.raises(InputError, match="reads the granules itself"):
         retrieve_orbit(forward, algorithm=program, blocks=(118, 118))
 
@@ -310,7 +319,7 @@ def test_the_kernels_equal_their_plain_forms():
     matrix = MATRIX.astype(np.float32)
     np.testing.assert_allclose(remove_out_of_band(restore_out_of_band(values, matrix), matrix), values, atol=1e-6)
     np.testing.assert_allclose(cell_means(values[0]), np.nanmean(values[0].reshape(8, 4, 16, 4), (1, 3)), rtol=1e-6)
-    counts = np.float32([[-0.6, -0.4, 0.5, 1.5, 7.6, 16376.4, 16376.6, 1e9, np.nan, 5, 5]])
-    samples = np.uint16([[40, 40, 40, 40, 41, 40, 41, 40, 40, 42, 65515]])
-    assert pack(2 * counts, 2.0, samples) == 4
-    assert samples.tolist() == [[2, 0, 0, 8, 33, 65504, 65506, 65506, 2, 42, 65515]]
+    counts = np.float32([[-0.6, -0.4, 0.5, 1.5, 7.6, 16376.4, 16376.6, 1e9, np.nan, 5, 5, 15000]])
+    samples = np.uint16([[40, 40, 40, 40, 41, 40, 41, 40, 40, 42, 65515, 65504]])
+    assert pack(2 * counts, 2.0, samples) == 5
+    assert samples.tolist() == [[2, 0, 0, 8, 33, 65504, 65506, 65506, 2, 42, 65515, 60002]]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from satpy_misrcal import Grid, nominal
 
-from ..matchups.matching import MAX_ELEVATION, MINUTES, RADIUS_KM, near_sea_level
+from ..matchups.matching import DEPTHS, MAX_ELEVATION, MINUTES, RADIUS_KM, near_sea_level
 
 FIRST_ORBIT = 995  # MISR's cover opened on 24 February 2000.
 LAST_REPEATING_DAY = pd.Timestamp("2022-10-12")
@@ -104,7 +104,8 @@ def plan(
         ``date``, ``orbit``, ``path``, ``first_block``, ``last_block`` and ``sites``.
     """
     readings, too_high = near_sea_level(reference, max_elevation)
-    readings = readings.dropna(subset=["aod_green", "longitude", "latitude"])
+    readings = readings.dropna(subset=["longitude", "latitude"])
+    readings = readings.dropna(subset=readings.columns.intersection(DEPTHS), how="all")
     late = readings["time"] > LAST_REPEATING_DAY
     result = _overpasses(readings[~late], radius_km, minutes)
     names = ", ".join(too_high[:10]) + (", …" if too_high[10:] else "")

@@ -29,6 +29,8 @@ _FACTS = (
     "detector_lines",
     "look_up_table",
     "poor_orbit_quality",
+    "withdrawn_version",
+    "wind_speed_contradicted",
 )
 
 
@@ -51,6 +53,7 @@ class Outcome(NamedTuple):
     candidates: list[str]  # The sites that measured under the swath.
     repeated_regions: int
     lacks_cloud_mask: bool  # MOD35 has no pixel around some site.
+    readings_near: int = 0  # Those near a retrieval, whether or not they share a band with it.
 
 
 def blocks_near(
@@ -202,6 +205,7 @@ class Task:
             for job in self.jobs
             if (cells := retrieved[job.variant].cells) is not None
         }
+        readings_near = {name: of_variant.attrs["readings_near"] for name, of_variant in pairs.items()}
         pairs = {name: of_variant for name, of_variant in pairs.items() if len(of_variant)}
         for name, of_variant in pairs.items():
             of_variant["blocks"] = _blocks_around(of_variant, retrieved[name], self.radius_km)
@@ -217,5 +221,6 @@ class Task:
                 list(variant.candidates),
                 variant.repeated_regions,
                 has_gaps.get(name, False),
+                readings_near.get(name, 0),
             )
         return outcomes

@@ -12,7 +12,7 @@ from retrieval_hooks import Provenance, Source
 from satpy_misrcal import InputError
 
 from ..locations import Location
-from ..matchups.matching import chord, positions
+from ..matchups.matching import DEPTHS, chord, positions
 from ..matchups.records import ancillary_files, conflicts, differences, files_in_words, other_files
 from .overpasses import Stored
 
@@ -106,7 +106,8 @@ def join_regions(variant: str, cells: dict[Location, pd.DataFrame]) -> tuple[pd.
                 continue
             distance, twin = KDTree(positions(earlier)).query(positions(regions))
             is_twin = distance < chord(_SAME_PLACE_KM)
-            apart = np.abs(regions["aod_green"].to_numpy() - earlier["aod_green"].to_numpy()[twin])[is_twin]
+            depth = regions[DEPTHS].count().idxmax()
+            apart = np.abs(regions[depth].to_numpy() - earlier[depth].to_numpy()[twin])[is_twin]
             if np.isfinite(apart).any() and (typical := np.nanmedian(apart)) > _SAME_AOD:
                 difference = f"their AOD, by {typical:.4f} in the same regions, for a reason that they do not record"
                 raise _refusal(variant, earlier_path, path, difference)

@@ -7,7 +7,15 @@ import pandas as pd
 
 from retrieval_hooks import Provenance
 
-from ..matchups.comparison import INPUT_COLUMNS, MAX_FRACTION_NOT_CLEAR, RECORD_COLUMNS, Comparison, common_coincidences
+from ..matchups.comparison import (
+    INPUT_COLUMNS,
+    MAX_FRACTION_NOT_CLEAR,
+    QUANTITIES,
+    RECORD_COLUMNS,
+    Comparison,
+    column_of,
+    common_coincidences,
+)
 from ..matchups.matching import COLUMNS
 from ..matchups.records import ANCILLARY, STRAY_LIGHT, files_in_words, parsed, steps_of
 from ..study import Study
@@ -52,6 +60,8 @@ class Ledger:
         self.candidates = 0
         self.without_retrieval = 0
         self.repeated_regions = 0
+        self.readings_near = 0
+        self.readings_paired = 0
 
     def add(self, orbit: int, outcomes: dict[str, Outcome]) -> bool:
         """Take in an overpass's outcome for each variant, and return whether they share a coincidence."""
@@ -69,6 +79,9 @@ class Ledger:
             self.repeated_regions += outcome.repeated_regions
             for key, value in outcome.facts.items():
                 self._facts.setdefault(key, set()).add(value)
+        self.readings_near += max((outcome.readings_near for outcome in outcomes.values()), default=0)
+        paired = (sum(pair["n_readings"] for pair in outcome.pairs) for outcome in outcomes.values())
+        self.readings_paired += max(paired, default=0)
         met = [{pair["site"] for pair in outcome.pairs} for outcome in outcomes.values()]
         candidates = set().union(*met, *(outcome.candidates for outcome in outcomes.values()))
         self.candidates += len(candidates)
@@ -93,7 +106,14 @@ class Ledger:
         pairs["is_clear"] = pairs["fraction_not_clear"] < MAX_FRACTION_NOT_CLEAR
         baselines = {name: baseline if (baseline := self._sources[name].baseline) in names else None for name in names}
         study = self._study
+        errors = {one: pairs[column_of(one)] - pairs[f"reference_{column_of(one)}"] for one in QUANTITIES}
+        quantities = tuple(one for one in QUANTITIES if errors[one].notna().any()) or QUANTITIES
         comparison = Comparison(
-            pairs, baselines, one_sigma=study.one_sigma, two_sigma=study.outer_envelope, resample=study.resample
+            pairs,
+            baselines,
+            quantities,
+            one_sigma=study.one_sigma,
+            two_sigma=study.outer_envelope,
+            resample=study.resample,
         )
         return comparison, lacking, lost

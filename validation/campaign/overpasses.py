@@ -9,6 +9,7 @@ import pandas as pd
 
 from retrieval_hooks import Provenance, read_provenance
 from satpy_misrcal import (
+    NETCDF_EXTENSIONS,
     Address,
     FileIndex,
     InputError,
@@ -100,7 +101,7 @@ def _stored(path: Location, index: FileIndex) -> Stored | None:
     name = parse_name(path)
     if name and name.product.startswith("AS_AEROSOL") and name.orbit is not None:
         return Stored(path, name.orbit, standard_product_record(path), is_standard=True)
-    if path.suffix.lower() != ".nc" or netcdf_left_out([path]):
+    if path.suffix.lower() not in NETCDF_EXTENSIONS or netcdf_left_out([path]):
         return None
     header = index.look_up(_retrieval_header, path)
     return header and Stored(path, header["orbit"], parsed(header["record"]))
@@ -113,7 +114,7 @@ def _absolute(file: Location) -> Location:
 def find_misr_files(files: Iterable[Location], index: FileIndex, *, level1_too: bool = True) -> MisrFiles:
     """Return what files and folders hold. A named file of no known kind is refused."""
     files = list(files)
-    named, in_folders = (list(map(_absolute, paths)) for paths in list_files(files, (".hdf", ".nc")))
+    named, in_folders = (list(map(_absolute, paths)) for paths in list_files(files, (".hdf", *NETCDF_EXTENSIONS)))
     result = MisrFiles()
     level1 = []
     is_named = set(named)

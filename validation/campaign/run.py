@@ -7,9 +7,11 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from satpy_misrcal import InputError, protect_inputs, software_versions
 
-from ..matchups.matching import near_sea_level
+from ..matchups.matching import DEPTHS, near_sea_level
 from ..readers.photometers.readings import read_photometers
 from ..report.findings import Findings
 from ..report.plain_text import PrintableFindings
@@ -74,22 +76,49 @@ def _listed(names: list[str], most: int = 20) -> str:
     return ", ".join(names[:most]) + (", …" if names[most:] else "")
 
 
+def _usable(reference: pd.DataFrame, study: Study) -> tuple[pd.DataFrame, list[str], dict[str, int]]:
+    """The readings that can be matched, the sites that are too high, and how many readings each step drops."""
+    low, too_high = near_sea_level(reference, study.max_elevation)
+    placed = low.dropna(subset=["longitude", "latitude"])
+    readings = placed.dropna(subset=DEPTHS, how="all")
+    if unknown := sorted(readings.loc[readings["elevation"].isna(), "site"].unique()):
+        warnings.warn(
+            f"Sites without an elevation, which are taken to be at sea level: {_listed(unknown)}.", stacklevel=3
+        )
+    dropped = {
+        f"above {study.max_elevation:g} m": len(reference) - len(low),
+        "without a position": len(low) - len(placed),
+        "without an AOD at MISR's wavelengths": len(placed) - len(readings),
+    }
+    return readings, too_high, dropped
+
+
+def _in_words(total: int, dropped: dict[str, int]) -> str:
+    steps = [f"{count} {step}" for step, count in dropped.items() if count > 0]
+    return f"Readings: {total}, less {', '.join(steps) or 'none'}"
+
+
 def _no_coincidences(
-    study: Study, failures: list[str], candidates: int, too_high: list[str], lacking: dict[str, int]
+    study: Study, failures: list[str], ledger: Ledger, lacking: dict[str, int], steps: str
 ) -> InputError:
-    if failures and not candidates:
+    if failures and not ledger.candidates:
         return InputError(failures[0] + (f" {len(failures) - 1} more overpasses failed." if failures[1:] else ""))
     if lacking:
         cause = ", and ".join(f'the variant "{name}" lacks {count}' for name, count in lacking.items())
         cause += " of those that the others have"
-    elif candidates:
-        cause = f"{candidates} sites measured under the swath, but no retrieval lies within {study.radius_km:g} km"
+    elif ledger.readings_near:
+        cause = "the readings near a retrieval have no AOD in a band that it has"
+    elif ledger.candidates:
+        cause = (
+            f"{ledger.candidates} sites measured under the swath, but no retrieval lies within {study.radius_km:g} km"
+        )
     else:
-        cause = f"no reading is within {study.minutes:g} minutes and {study.radius_km:g} km of a retrieval"
-    high = f" {len(too_high)} sites above {study.max_elevation:g} m were left out." if too_high else ""
+        cause = f"no usable reading is within {study.minutes:g} minutes and {study.radius_km:g} km of a retrieval"
     failed = f" {failures[0]}" if failures else ""
     misr, photometers = (_listed(list(map(str, files)), 3) for files in (study.misr, study.photometers))
-    return InputError(f"No coincidences between {misr or 'the retrievals'} and {photometers}: {cause}.{high}{failed}")
+    return InputError(
+        f"No coincidences between {misr or 'the retrievals'} and {photometers}: {cause}. {steps}.{failed}"
+    )
 
 
 def _check_output(study: Study) -> None:
@@ -160,7 +189,7 @@ def validate(
     store = Store(study.output / "overpasses")
     design = design_of(study, tuple(plugins), store.index)
     reference = read_photometers(list(study.photometers), min_level=study.min_level)
-    readings, too_high = near_sea_level(reference, study.max_elevation)
+    readings, too_high, dropped = _usable(reference, study)
     for message in design.warnings:
         warnings.warn(message, stacklevel=2)
 
@@ -178,8 +207,19 @@ def validate(
 
     failures = sorted(design.unreadable + campaign.failures)
     comparison, lacking, lost = ledger.comparison()
+    steps = _in_words(
+        len(reference),
+        dropped
+        | {
+            f"not within {study.minutes:g} minutes of an orbit": len(readings) - tasks.readings_in_time,
+            f"not within {study.radius_km:g} km of a retrieval at that time": tasks.readings_in_time
+            - ledger.readings_near,
+            "without the retrieval's bands": ledger.readings_near - ledger.readings_paired,
+        },
+    )
     if comparison.pairs.empty:
-        raise _no_coincidences(study, failures, ledger.candidates, too_high, lacking)
+        high = f". {len(too_high)} sites above {study.max_elevation:g} m were left out" if too_high else ""
+        raise _no_coincidences(study, failures, ledger, lacking, steps + high)
     facts = ledger.facts
     times = comparison.pairs["time"].drop_duplicates()
     if study.modis and (ledger.lacks_cloud_mask or not all(map(tasks.has_cloud_mask, times))):
@@ -195,6 +235,7 @@ def validate(
         f"Coincidences that some variant lacks: {lost}"
         + (f" ({_listed([f'{name} lacks {count}' for name, count in lacking.items()])})" if lacking else ""),
         f"Overpasses that could not be read: {len(failures)}",
+        steps,
     ]
     repeated = [f"Regions that are in more than one stored file, and count once: {ledger.repeated_regions}."]
     findings = PrintableFindings(

@@ -37,6 +37,7 @@ class Tasks:
         self._study = study
         self._design = design
         self._readings = readings.sort_values("time", kind="stable")
+        self._is_in_time = np.zeros(len(readings), bool)
         self._index = index
         self._masks = _cloud_masks(study.modis)
 
@@ -44,7 +45,14 @@ class Tasks:
         window = pd.Timedelta(minutes=self._study.minutes) + _TIME_ERROR
         times = self._readings["time"]
         first = times.searchsorted((period[0] - window).floor("s"))
-        return self._readings.iloc[first : times.searchsorted((period[1] + window).ceil("s"), "right")]
+        during = slice(first, times.searchsorted((period[1] + window).ceil("s"), "right"))
+        self._is_in_time[during] = True
+        return self._readings.iloc[during]
+
+    @property
+    def readings_in_time(self) -> int:
+        """How many readings were made around the time of any orbit whose task has been made."""
+        return int(self._is_in_time.sum())
 
     def _masks_during(self, period: Period) -> tuple[Path, ...]:
         slack = modis.SLACK + _TIME_ERROR

@@ -67,6 +67,11 @@ def check(
     with warnings.catch_warnings(record=True) as caught:  # They belong in the page.
         warnings.simplefilter("always", UserWarning)
         orbits = open_orbits(files, blocks)
+        for orbit in orbits:
+            if orbit.applied_corrections:
+                raise InputError(
+                    f"Orbit {orbit.number} is in corrected granules. To check the correction, give the originals."
+                )
         reading = [outcome for orbit in orbits for outcome in check_reading(orbit, chosen, progress)]
         misread = {outcome.orbit for outcome in reading if outcome.status == "failed" and outcome.name not in SHARES}
         sound = [orbit for orbit in orbits if orbit.number not in misread]

@@ -15,6 +15,8 @@ MAX_ELEVATION = 200.0
 EARTH_RADIUS_KM = 6371.0
 
 AODS = [f"aod_{band}" for band in BANDS]
+DEPTHS = ["aod_green", "aod_550", "aod_nir", "aod_red", "aod_blue"]
+"""A pair is made by the first of these that both the retrieval and the photometer have."""
 _VALUES = [*AODS, "angstrom_exponent"]
 _OPTIONAL = ("angstrom_exponent", "fraction_not_clear", "aod_550", "aod_uncertainty")
 COLUMNS = [
@@ -49,7 +51,7 @@ def cells_of(result: xr.Dataset) -> pd.DataFrame:
     sizes = {dim: size for array in arrays.values() for dim, size in array.sizes.items()}
     cells = pd.DataFrame({name: array.set_dims(sizes).values.ravel() for name, array in arrays.items()})
     return cells.dropna(subset=["longitude", "latitude", "time"]).dropna(
-        subset=["aod_green", "fraction_not_clear"], how="all"
+        subset=[*DEPTHS, "fraction_not_clear"], how="all"
     )
 
 
@@ -62,9 +64,9 @@ def _means(table: pd.DataFrame) -> dict[str, float]:
     return means
 
 
-def _pair(area: pd.DataFrame, readings: pd.DataFrame) -> dict[str, object]:
+def _pair(area: pd.DataFrame, readings: pd.DataFrame, depth: str) -> dict[str, object]:
     """One coincidence, from the regions around a site and its readings."""
-    retrieved = area.dropna(subset="aod_green")
+    retrieved = area.dropna(subset=depth)
     longitude, latitude = map(float, lonlat_of(positions(readings).mean(axis=0)))
     return {
         "network": readings["network"].iloc[0] if "network" in readings else "",
@@ -81,30 +83,44 @@ def _pair(area: pd.DataFrame, readings: pd.DataFrame) -> dict[str, object]:
     }
 
 
+def _readings_near(
+    cells: pd.DataFrame, tree: KDTree, readings: pd.DataFrame, radius_km: float, window: pd.Timedelta
+) -> list[np.ndarray]:
+    """For each reading, the regions that are near it in space and time."""
+    cell_times = cells["time"].to_numpy()
+    in_space = (np.array(near, int) for near in tree.query_ball_point(positions(readings), chord(radius_km)))
+    times = readings["time"].to_numpy()
+    return [near[np.abs(cell_times[near] - time) <= window] for near, time in zip(in_space, times, strict=True)]
+
+
 def match_cells(cells: pd.DataFrame, reference: pd.DataFrame, radius_km: float, minutes: float) -> pd.DataFrame:
-    """Return the coincidences of rows from ``cells_of`` with readings."""
+    """Return the coincidences of rows from ``cells_of`` with readings.
+
+    ``attrs["readings_near"]`` counts the readings near a retrieval, whether or not they share a band with it.
+    """
     window = pd.Timedelta(minutes=minutes)
-    retrieved = cells["aod_green"].notna().to_numpy()
+    has_depth = {depth: cells[depth].notna().to_numpy() for depth in DEPTHS if cells[depth].notna().any()}
     times = pd.to_datetime(reference["time"], utc=True).dt.tz_localize(None)
-    readings = reference.assign(time=times).dropna(subset=["aod_green", "longitude", "latitude"])
+    readings = reference.assign(time=times).dropna(subset=["longitude", "latitude"])
+    readings = readings.dropna(subset=readings.columns.intersection(DEPTHS), how="all")
     rows = []
-    if retrieved.any():
+    readings_near = 0
+    if has_depth:
+        is_retrieved = np.any(list(has_depth.values()), axis=0)
         readings = readings[readings["time"].between(cells["time"].min() - window, cells["time"].max() + window)]
         tree = KDTree(positions(cells))
-        cell_times = cells["time"].to_numpy()
         for site, of_site in readings.groupby("site", observed=True):
-            places = positions(of_site)
-            used = []
-            around = set()
-            for index, near in enumerate(tree.query_ball_point(places, chord(radius_km))):
-                near = np.array(near, int)
-                near = near[np.abs(cell_times[near] - of_site["time"].to_numpy()[index]) <= window]
-                if retrieved[near].any():
-                    used.append(index)
-                    around.update(near.tolist())
-            if used:
-                rows.append({"site": site} | _pair(cells.iloc[sorted(around)], of_site.iloc[used]))
-    return pd.DataFrame(rows, columns=COLUMNS)
+            regions = _readings_near(cells, tree, of_site, radius_km, window)
+            readings_near += sum(bool(is_retrieved[near].any()) for near in regions)
+            for depth in filter(of_site.columns.__contains__, has_depth):
+                used = [i for i in np.flatnonzero(of_site[depth].notna()) if has_depth[depth][regions[i]].any()]
+                if used:
+                    around = np.unique(np.concatenate([regions[index] for index in used]))
+                    rows.append({"site": site} | _pair(cells.iloc[around], of_site.iloc[used], depth))
+                    break
+    pairs = pd.DataFrame(rows, columns=COLUMNS)
+    pairs.attrs["readings_near"] = readings_near
+    return pairs
 
 
 def match(

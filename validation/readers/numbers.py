@@ -7,13 +7,16 @@ import pandas as pd
 
 from satpy_misrcal import InputError
 
+_GAP = "[\\s'\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}]"
 _MISSING = ["", "-", "N/A", "n/a", "NA", "#N/A", "NaN", "nan", "NULL", "null", "None"]
 
 
 def read_numbers(name: str, cells: pd.DataFrame) -> np.ndarray:
     """Return cells of text as numbers, NaN where missing. ``name`` is the file's, for the error."""
     values = pd.Series(cells.to_numpy().ravel(), dtype=str).str.replace("\N{MINUS SIGN}", "-")
-    values = values.str.replace("[\\s'\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}]", "", regex=True)
+    values = values.str.replace(rf"^(-?){_GAP}+|{_GAP}+$", r"\1", regex=True)
+    is_grouped = values.str.fullmatch(rf"-?\d{{1,3}}(?:{_GAP}\d{{3}})+(?:[.,]\d*)?")  # Elsewhere a gap is a fault.
+    values = values.mask(is_grouped, values[is_grouped].str.replace(_GAP, "", regex=True))
     # Most values are fractions, so the mark that most often comes last is the decimal one.
     commas, points = (values.str.contains(rf"{mark}\d+$").sum() for mark in (",", r"\."))
     decimal, thousands = (",", r"\.") if commas > points else (".", ",")

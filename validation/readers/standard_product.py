@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from retrieval_hooks import Provenance
-from satpy_misrcal import BANDS, WAVELENGTHS, InputError, open_netcdf, product_version
+from satpy_misrcal import BANDS, NETCDF_EXTENSIONS, WAVELENGTHS, InputError, open_netcdf, product_version
 
 from ..locations import Location
 
@@ -35,8 +35,8 @@ def _dark_water(kind: xr.DataArray) -> xr.DataArray:
 def _check_version(path: Location) -> None:
     """Other versions may have the same fields with other meanings."""
     version = product_version(path)
-    if version not in (_VERSION, None) or path.suffix.lower() != ".nc":
-        which = "a version before 23" if path.suffix.lower() != ".nc" else f"version {version}"
+    if version not in (_VERSION, None) or path.suffix.lower() not in NETCDF_EXTENSIONS:
+        which = "a version before 23" if path.suffix.lower() not in NETCDF_EXTENSIONS else f"version {version}"
         raise InputError(f"{path.name} is the Level 2 aerosol product in {which}. {_ADVICE}")
 
 

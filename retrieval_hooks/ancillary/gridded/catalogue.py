@@ -12,11 +12,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from satpy_misrcal import FileIndex, InputError, file_digest, file_stamp, list_files
+from satpy_misrcal import FileIndex, InputError, file_digest, file_stamp, list_files, parse_name
 
 from ...hooks import hookimpl
 from ...locks import NETCDF_LOCK
 from ...needs import PER_PIXEL
+from ...physics.barometric import at_altitude
 from ...provenance.in_datasets import origin_attributes
 from ...provenance.origins import Named, Origin, Source
 from .headers import DAY_SECONDS, Series, ancillary_header, series_of, with_joint_periods
@@ -26,6 +27,7 @@ from .opening import is_gridded
 from .variables import RECIPE_OF, RECIPES, Recipe
 
 _ADVICE = "Give ERA5, MERRA-2, CCMP or mapped chlorophyll, as netCDF."
+_OTHER_FORMATS = (".hdf", ".hdf4", ".he4", ".he5", ".h5", ".gz", ".bz2", ".tar", ".tif", ".tiff")
 HEADERS = FileIndex()
 """What this process has learnt of ancillary files."""
 
@@ -52,6 +54,24 @@ def _in_words(series: Series) -> str:
     return f"{series.path} is for {_date(first)} to {_date(last)}" + (", with gaps" if has_gaps else "")
 
 
+def _described(series: Series) -> str:
+    first, last = (pd.Timestamp(extreme(series.spans), unit="s") for extreme in (np.min, np.max))
+    count = sum(run[-1] for run in series.runs)
+    days = f", each for {max(series.lengths)} days from then" if series.lengths else ""
+    area = series.area
+    recipe = RECIPE_OF[series.variable]
+    return (
+        f'Used{" as a last resort" * recipe.is_last_resort}: {recipe.quantity} from "{series.variable}"; '
+        f"fields: {count}, at {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} UTC{days}; latitude {area.south:g} to {area.north:g}, "
+        f"longitude {area.west:g} to {area.west + area.width:g}"
+    )
+
+
+def _usual_names(quantity: str) -> str:
+    recipes = [recipe for recipe in RECIPES if recipe.quantity == quantity and not recipe.is_last_resort]
+    return " or ".join(" and ".join(recipe.variables) for recipe in recipes[:2])
+
+
 def _is_among_nearest(
     series: Series, times: set[int], rivals: list[tuple[Series, set[int]]], start: float, end: float
 ) -> bool:
@@ -74,7 +94,8 @@ class Catalogue:
         self._by_day: dict[int, list[tuple[int, Series]]] = {}
         self._example_of: dict[str, str] = {}
         self._open: OpenFiles | None = None
-        by_file = {path: series_of(path, index.look_up(ancillary_header, path)) for path in files}
+        headers = {path: index.look_up(ancillary_header, path) for path in files}
+        by_file = {path: series_of(path, header) for path, header in headers.items()}
         everything = with_joint_periods([series for of_file in by_file.values() for series in of_file])
         for order, series in enumerate(everything):
             self._example_of[RECIPE_OF[series.variable].quantity] = _in_words(series)
@@ -85,6 +106,15 @@ class Catalogue:
             message = f"{idle[0]} has none of {', '.join(RECIPE_OF)}{more}."
             if not everything:
                 raise InputError(f"{message} {_ADVICE}")
+            warnings.warn(message, stacklevel=2)
+        doubtful = {
+            quantity: f'{path} has "{name}", which is not read, and no file has a known name for {quantity}. '
+            f"If that is what it holds, rename it to {_usual_names(quantity)}."
+            for path, header in headers.items()
+            for name, quantity in header["others"].items()
+            if quantity and quantity not in self._example_of
+        }
+        for message in doubtful.values():
             warnings.warn(message, stacklevel=2)
         held = {series.variable: series.path for series in everything}
         for variable, path in held.items():
@@ -149,6 +179,7 @@ class Catalogue:
         seconds = (time - np.datetime64(0, "s")) / np.timedelta64(1, "s")
         is_placed = np.isfinite(longitude + latitude)
         places = Places(longitude, latitude, np.nan_to_num(seconds, nan=np.nanmean(seconds))).where(is_placed)
+        altitude = observations.get("surface_altitude", xr.DataArray(0.0)).variable.set_dims(image.sizes).values.ravel()
         times = np.unique(places.time)
         serving = [series for _, series in self._serving(times[0], times[-1])]
         fields = xr.Dataset()
@@ -157,7 +188,7 @@ class Catalogue:
                 series = [candidate for candidate in serving if RECIPE_OF[candidate.variable].quantity == quantity]
                 self._refuse_unserved(quantity, series, times)
                 values = np.full(image.size, np.nan)
-                values[is_placed], attrs = _quantity(files, quantity, series, places)
+                values[is_placed], attrs = _quantity(files, quantity, series, places, altitude[is_placed])
                 fields[quantity] = (image.dims, values.reshape(image.shape), attrs)
         return fields
 
@@ -190,14 +221,15 @@ def _attempts(
 
 
 def _quantity(
-    files: OpenFiles, quantity: str, series: list[Series], places: Places
+    files: OpenFiles, quantity: str, series: list[Series], places: Places, altitude: np.ndarray
 ) -> tuple[np.ndarray, dict[str, str]]:
     """A quantity's values, and the attributes that say where they are from."""
     values = np.full(len(places.time), np.nan)
     is_covered = False
     paths: dict[Recipe, list[Path]] = {}
     for recipe, waiting, sampled in _attempts(files, series, places, values):
-        values[waiting] = sampled.values
+        # The pressure at the surface is taken down to sea level, where the others are.
+        values[waiting] = at_altitude(sampled.values, -np.nan_to_num(altitude[waiting]) * recipe.is_last_resort)
         is_covered |= bool(sampled.is_covered.any())
         if not np.isnan(sampled.values).all():
             paths.setdefault(recipe, []).extend(sampled.paths)
@@ -242,6 +274,21 @@ class AncillaryFiles:
         self.files = [Path(file).absolute() for file in (*named, *filter(is_gridded, in_folders))]
         if not self.files:
             raise InputError(f"No netCDF file is in {files}. {_ADVICE}")
+        others = [file for file in in_folders if file.suffix.lower() in _OTHER_FORMATS and not is_gridded(file)]
+        if others := [file for file in others if not (parse_name(file) or file.name.startswith("MOD"))]:
+            message = f"Files that are not netCDF, and are passed over: {len(others)}, such as {others[0]}."
+            warnings.warn(f"{message} {_ADVICE}", stacklevel=2)
+
+    def describe(self) -> str:
+        """Return in words how each file is read: which variables are used, for when and where, and which are not."""
+        lines: list[str] = []
+        for path in self.files:
+            header = HEADERS.look_up(ancillary_header, path)
+            if not header["series"]:
+                raise InputError(f"{path} has none of {', '.join(RECIPE_OF)}. {_ADVICE}")
+            lines += map(_described, series_of(path, header))
+            lines += [f"Passed over: {', '.join(header['others'])}"] if header["others"] else []
+        return "\n".join(lines)
 
     @hookimpl
     def misrcal_ancillary(self, observations: xr.Dataset) -> xr.Dataset:

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from satpy_misrcal import InputError
+from satpy_misrcal import InputError, file_stamp
 
 from .opening import Opened, open_variables
-from .periods import DAY, by_spacing, is_monthly_mean, middles, period_without_times, periods
+from .periods import DAY, by_spacing, instant_without_times, is_monthly_mean, middles, period_without_times, periods
 from .variables import RECIPE_OF, unit_factor
 
 DAY_SECONDS = 86400
@@ -54,6 +54,7 @@ class Series(NamedTuple):
     area: Area
     runs: list[list[int]]  # Each is the first field's position, its time, the step in time, and the count.
     lengths: list[int]  # Of ocean colour: each field's days, of which its time is the start.
+    stamp: str  # Of the file, when all this was read from it.
 
     def fields(self, start: float, end: float) -> dict[int, int]:
         """Return the position in the file of the field at each time within a period."""
@@ -118,26 +119,34 @@ def _timing(opened: Opened, variable: str) -> tuple[list[list[int]], list[int]]:
         spans = [period_without_times(opened)]
     elif "date" in opened.array.coords:  # As the Climate Data Store numbers its months.
         raise monthly
+    elif instant := instant_without_times(opened):
+        return _runs(pd.DatetimeIndex([instant])), []
     else:
         noons = pd.date_range(*period_without_times(opened)) + DAY / 2
         return [[0, int(noon.timestamp()), 1, 1] for noon in noons], []
     return _runs(pd.DatetimeIndex([first for first, _ in spans])), [(last - first).days + 1 for first, last in spans]
 
 
-def ancillary_header(path: Path) -> list[list[Any]]:
-    """Return the fields of a ``Series``, but for the path, for each variable of a file that we read."""
-    with open_variables(path) as variables:
+def ancillary_header(path: Path) -> dict[str, Any]:
+    """Return the ``series`` of a file, each without the path, and its ``others`` with the quantity each may hold."""
+    others: dict[str, str] = {}
+    with open_variables(path, others) as variables:
         for (_, variable), opened in variables.items():
             unit_factor(opened.where, variable, opened.unit)
-        return [
+        series = [
             [member, variable, list(_area(opened)), *_timing(opened, variable)]
             for (member, variable), opened in variables.items()
         ]
+    return {"series": series, "others": others}
 
 
-def series_of(path: Path, header: list[list[Any]]) -> list[Series]:
+def series_of(path: Path, header: dict[str, Any]) -> list[Series]:
     """Return a file's series from its header."""
-    return [Series(path, member, variable, Area(*area), *timing) for member, variable, area, *timing in header]
+    stamp = file_stamp(path)
+    return [
+        Series(path, member, variable, Area(*area), runs, lengths, stamp)
+        for member, variable, area, runs, lengths in header["series"]
+    ]
 
 
 def with_joint_periods(everything: list[Series]) -> list[Series]:

@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import map_coordinates
 
+from satpy_misrcal import InputError, file_stamp
+
 from .headers import Series
 from .opening import Opened, open_variables
 from .variables import Recipe, in_our_unit
@@ -44,6 +46,8 @@ class OpenFiles(ExitStack):
 
     def variable(self, series: Series) -> Opened:
         """Return a series' variable."""
+        if file_stamp(series.path) != series.stamp:
+            raise InputError(f"{series.path} has changed since it was opened. Start again.")
         if series.path not in self._files:
             self._files[series.path] = self.enter_context(open_variables(series.path))
         return self._files[series.path][series.member, series.variable]

@@ -1,5 +1,6 @@
 """Gridded files as they are delivered, opened as arrays with the dimensions latitude and longitude."""
 
+import re
 import shutil
 import tempfile
 import zipfile
@@ -13,17 +14,19 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from satpy_misrcal import InputError, file_stamp, open_netcdf
+from satpy_misrcal import NETCDF_EXTENSIONS, InputError, file_stamp, open_netcdf
 
-from .variables import known_variable
+from .variables import RECIPE_OF, known_variable, quantity_alike
 
-_SUFFIXES = (".nc", ".nc4")
 MAX_UNZIPPED_BYTES = 16 * 2**30
 _MAX_EXPANSION = 300
 _FREE_BYTES = 64 * 2**20
 _MAX_MEMBERS = 1000
 _AXES = {"lat": "latitude", "lon": "longitude", "latitude": "latitude", "longitude": "longitude"}
-_LEVELS = {"level", "lev", "plev", "pressure_level", "isobaricInhPa", "model_level"}
+_PRESSURE_LEVELS = re.compile(r"plev|pressure|isobaric|^(hpa|pa|mb|mbar|millibars?)$", re.IGNORECASE)
+_OTHER_LEVELS = re.compile(r"lev(el)?s?$|hybrid|sigma|height|^alt(itude)?$|^z$", re.IGNORECASE)
+_LEVEL_ATTRIBUTES = ("level_desc", "GRIB_typeOfLevel")
+_WIND_HEIGHT = 10  # Metres.
 _FAR_OUT = 900  # A range may be stale after a change of units. Fill values such as −999 lie further out still.
 _MARKS = (b"CDF", b"\x89HDF", b"PK\x03\x04", b"GRIB")
 _GRID = ("latitude", "longitude")
@@ -44,6 +47,8 @@ class Opened(NamedTuple):
         }
         if "valid_time" in self.file and self.file["valid_time"].dtype.kind == "M":
             return self.file["valid_time"]
+        if not dated and "time" in self.file and self.file["time"].dtype.kind == "M" and not self.file["time"].dims:
+            return self.file["time"]
         time = dated.get("time", next(iter(dated.values()), None))
         if time is not None and "step" in self.array.coords and self.array["step"].dtype.kind == "m":
             return time + self.array["step"]
@@ -87,7 +92,7 @@ def _unzipped(path: Path, stamp: str) -> tempfile.TemporaryDirectory:
     folder = tempfile.TemporaryDirectory(prefix="misrcal-")
     try:
         with zipfile.ZipFile(path) as archive:
-            members = [member for member in archive.infolist() if member.filename.lower().endswith(_SUFFIXES)]
+            members = [member for member in archive.infolist() if member.filename.lower().endswith(NETCDF_EXTENSIONS)]
             members = [member for member in members if not Path(member.filename).name.startswith(".")]
             limit = min(_FREE_BYTES + _MAX_EXPANSION * path.stat().st_size, MAX_UNZIPPED_BYTES)
             if sum(member.file_size for member in members) > limit or len(members) > _MAX_MEMBERS:
@@ -102,6 +107,25 @@ def _unzipped(path: Path, stamp: str) -> tempfile.TemporaryDirectory:
     return folder
 
 
+def _is_aloft(array: xr.DataArray, is_wind: bool) -> bool:
+    """Whether a dimension, a scalar coordinate or an attribute puts a field elsewhere than at the surface.
+
+    xarray gives a scalar coordinate to all of a file's variables, so that counts only for the wind.
+    """
+    if is_wind and re.search(
+        r"(?i)pressure|isobaric|sigma", " ".join(str(array.attrs.get(k)) for k in _LEVEL_ATTRIBUTES)
+    ):
+        return True
+    for name in {*array.dims, *(array.coords if is_wind else ())}:
+        level = array[name]
+        if _PRESSURE_LEVELS.search(str(name)) or _PRESSURE_LEVELS.search(str(level.attrs.get("units"))):
+            return True
+        is_level = _OTHER_LEVELS.search(str(name)) or (is_wind and level.attrs.get("axis") == "Z")
+        if is_level and (level.size > 1 or level.item() not in (0, _WIND_HEIGHT)):
+            return True
+    return False
+
+
 def _checked(where: str, file: xr.Dataset, name: str) -> Opened:
     opened = Opened(where, file[name], file)
     array = opened.array
@@ -111,10 +135,10 @@ def _checked(where: str, file: xr.Dataset, name: str) -> Opened:
             f'{where} has "{name}" over {dict(array.sizes)}, which is not a latitude-longitude grid. '
             "Download the mapped product, for a region."
         )
-    if levels := _LEVELS.intersection(map(str, array.dims)):
-        level = levels.pop()
-        if array.sizes[level] > 1 or array[level].item() > 10:
-            raise InputError(f'{where} has "{name}" on levels above the surface. Download the single-level product.')
+    if _is_aloft(array, RECIPE_OF[str(known_variable(name))].quantity == "wind_speed"):
+        raise InputError(
+            f'{where} has "{name}" on levels above the surface. Download the single-level product (wind at 10 m).'
+        )
     for dim, size in array.sizes.items():
         if size > 1 and dim not in (*_GRID, "expver", *(() if times is None else times.dims)):
             raise InputError(f'{where} has {size} fields of "{name}" along "{dim}", which is not a date. Select one.')
@@ -122,8 +146,11 @@ def _checked(where: str, file: xr.Dataset, name: str) -> Opened:
 
 
 @contextmanager
-def open_variables(path: Path) -> Iterator[dict[tuple[int, str], Opened]]:
-    """Open a netCDF file, or a zip of some, and give the variables that we read by (file in the zip, our name)."""
+def open_variables(path: Path, others: dict[str, str] | None = None) -> Iterator[dict[tuple[int, str], Opened]]:
+    """Open a netCDF file, or a zip of some, and give the variables that we read by (file in the zip, our name).
+
+    ``others`` is given the names of the rest, each with the quantity that it may hold.
+    """
     members = [path]
     with ExitStack() as stack:
         try:
@@ -142,5 +169,9 @@ def open_variables(path: Path) -> Iterator[dict[tuple[int, str], Opened]]:
             where = f"{path}/{member.name}" if is_zip else str(path)
             for name in file.data_vars:
                 if variable := known_variable(name):
+                    if (number, variable) in variables:
+                        raise InputError(f'{where} has two variables that are both "{variable}". Remove one.')
                     variables[number, variable] = _checked(where, file, str(name))
+                elif others is not None and file[name].ndim > 1:
+                    others[str(name)] = quantity_alike(name, file[name].attrs)
         yield variables

@@ -19,6 +19,9 @@ _DESCRIBING = ("id", "title", "product_name", "product_type", "temporal_range", 
 _MONTHLY = re.compile(r"P1M|monthly|tavg[MU]|inst[MU]|(?<![a-z0-9])(month|MO|1M)(?![a-z0-9])", re.IGNORECASE)
 _EIGHT_DAYS = re.compile(r"(?<![a-z0-9])P?8[-_ ]?D(ays?)?(?![a-z0-9])", re.IGNORECASE)
 _GRIB_MONTHLY_MEANS = ("avgua", "avgid", "avgad")
+_NAMED_HOUR = r"(?<!\d)((?:19|20)\d\d-?\d\d-?\d\d)[T_.-]?([0-2]\d)(?::?([0-5]\d)(?::?\d\d)?)?(?![\dx]|\.\d)"
+_DAILY_MEAN = re.compile(r"time: ?mean|daily[-_ ]?(mean|average|avg|stat)|mean daily|0000-00-01 00", re.IGNORECASE)
+_NEARLY_A_DAY = pd.Timedelta(hours=20)
 _LONGEST_MONTH = 31 * DAY
 _LONGEST_YEAR = 366 * DAY
 
@@ -62,6 +65,25 @@ def period_without_times(opened: Opened) -> Period:
         if first <= last:
             return first, last
     raise InputError(f"{opened.where} does not say which day it is for. Keep the name that it was downloaded with.")
+
+
+def instant_without_times(opened: Opened) -> pd.Timestamp | None:
+    """Return when a field without a time axis holds, if its attributes or its name give a time within a day."""
+    attrs = opened.file.attrs
+    times = [str(attrs.get(f"time_coverage_{end}", attrs.get("time_coverage_start", ""))) for end in ("start", "end")]
+    if (stated := pd.to_datetime(times, format="mixed", errors="coerce", utc=True).tz_localize(None)).notna().all():
+        is_timed = ":" in times[0] or bool(re.search(r"T\d", times[0]))
+        is_short = pd.Timedelta(0) <= stated[1] - stated[0] < _NEARLY_A_DAY
+        return stated[0] + (stated[1] - stated[0]) / 2 if is_timed and is_short else None
+    name = PurePath(opened.where).name
+    if len(named := re.findall(_NAMED_HOUR, name)) == 1:
+        day, hour, minute = named[0]
+        time = pd.to_datetime(re.sub(r"\D", "", day) + hour + (minute or "00"), format="%Y%m%d%H%M", errors="coerce")
+    elif named_day := re.match(r"N(\d{9})_", name):  # The Ocean Biology Processing Group's earlier names.
+        time = pd.to_datetime(named_day[1], format="%Y%j%H", errors="coerce")
+    else:
+        return None
+    return None if pd.isna(time) else time
 
 
 def _bounds(opened: Opened) -> list[tuple[pd.Timestamp, pd.Timestamp]] | None:
@@ -115,8 +137,20 @@ def periods(opened: Opened, stamps: pd.DatetimeIndex) -> list[Period]:
 
 def middles(opened: Opened, stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """Return when fields of the weather hold. A mean holds in the middle of its period."""
-    bounds = _bounds(opened)
-    return pd.DatetimeIndex([start + (end - start) / 2 for start, end in bounds]) if bounds else stamps
+    if bounds := _bounds(opened):
+        return pd.DatetimeIndex([start + (end - start) / 2 for start, end in bounds])
+    assert opened.times is not None
+    attrs = opened.file.attrs | opened.array.attrs | opened.times.attrs
+    described = " ".join(str(attrs.get(key, "")) for key in ("cell_methods", "avg_period", "long_name"))
+    is_mean = "time_shift" in attrs or _DAILY_MEAN.search(f"{described} {_description(opened)}")
+    if not (is_mean and stamps.is_normalized):
+        return stamps
+    # ERA5's daily statistics are of the days of a time zone, which is ``time_shift`` ahead of UTC.
+    shift = attrs.get("time_shift", 0)
+    ahead = pd.to_timedelta(shift if isinstance(shift, str) else f"{shift} hours", errors="coerce")
+    if pd.isna(ahead) or abs(ahead) > DAY:
+        raise InputError(f'{opened.where} has the time_shift "{shift}", which is no time zone. Download it again.')
+    return stamps + DAY / 2 - ahead
 
 
 def is_monthly_mean(opened: Opened, stamps: pd.DatetimeIndex) -> bool:

@@ -19,7 +19,7 @@ class Recipe(NamedTuple):
     """A quantity is one variable, or the length of the vector of two."""
 
     quantity: str
-    variables: tuple[str, ...]  # Their case does not matter.
+    variables: tuple[str, ...]  # Their case and punctuation do not matter.
     usual_unit: str  # Taken where a file names none.
     limits: tuple[float, float]  # In our unit. They lie beyond the records.
     is_last_resort: bool = False
@@ -40,19 +40,32 @@ RECIPES = (
     Recipe("wind_speed", ("VAR_10U", "VAR_10V"), *_WIND),  # ERA5 from NCAR
     Recipe("wind_speed", ("U10M", "V10M"), *_WIND),  # MERRA-2
     Recipe("ozone", ("tco3",), "kg m-2", _OZONE),
+    Recipe("ozone", ("gtco3",), "kg m-2", _OZONE),  # CAMS
     Recipe("ozone", ("TO3",), "DU", _OZONE),
     Recipe("pressure", ("msl",), *_SEA_LEVEL),
     Recipe("pressure", ("SLP",), *_SEA_LEVEL),
+    Recipe("pressure", ("mslp",), *_SEA_LEVEL),  # NCEP-DOE
+    Recipe("pressure", ("prmsl",), *_SEA_LEVEL),  # GFS
     Recipe("pressure", ("sp",), *_SURFACE),
     Recipe("pressure", ("PS",), *_SURFACE),
     Recipe("water_vapour", ("tcwv",), *_VAPOUR),
     Recipe("water_vapour", ("TQV",), *_VAPOUR),
+    Recipe("water_vapour", ("pr_wtr",), *_VAPOUR),  # NCEP
+    Recipe("water_vapour", ("pwat",), *_VAPOUR),  # GFS
     Recipe("chlorophyll", ("CHL1_mean",), *_CHLOROPHYLL),  # GlobColour
     Recipe("chlorophyll", ("CHL",), *_CHLOROPHYLL),  # Copernicus Marine
     Recipe("chlorophyll", ("chlor_a",), *_CHLOROPHYLL),  # NASA and OC-CCI
 )
 """Within a file, the first for a quantity is preferred."""
 RECIPE_OF = {variable: recipe for recipe in RECIPES for variable in recipe.variables}
+# What a variable that may hold a quantity is called or described as.
+_ALIKE = {
+    "wind_speed": r"wind|^(var)?(10[uv]|[uv]10|[uv]as$|[uv]$|wspd)",
+    "ozone": r"ozone|o3",
+    "pressure": r"pressure|slp|msl|^psl$|^pres",
+    "water_vapour": r"vapou?r|precipitable|^(tcw|pwv|iwv|prw)",
+    "chlorophyll": r"chl",
+}
 
 # Patterns of units, as _spelling gives them, and what each is worth in ours.
 _FACTORS = {
@@ -80,9 +93,19 @@ _FACTORS = {
 }
 
 
+def _plain(name: object) -> str:
+    return re.sub(r"[^a-z0-9]", "", re.sub(r"\s*[(\[].*[)\]]$", "", str(name).lower()))
+
+
 def known_variable(name: object) -> str | None:
     """Return our spelling of a variable's name, if it is one that is read."""
-    return next((known for known in RECIPE_OF if known.lower() == str(name).lower()), None)
+    return next((known for known in RECIPE_OF if _plain(known) == _plain(name)), None)
+
+
+def quantity_alike(name: object, attrs: dict) -> str:
+    """Return the quantity that a variable which is not read may hold, or nothing."""
+    texts = [_plain(text) for text in (name, attrs.get("standard_name", ""), attrs.get("long_name", ""))]
+    return next((quantity for quantity, alike in _ALIKE.items() if any(re.search(alike, text) for text in texts)), "")
 
 
 def _spelling(unit: str) -> str:

@@ -13,6 +13,14 @@ modifiers:
   psf_deconvolved:
     modifier: !!python/name:satpy_misrcal.frontends.modifiers.PsfDeconvolved
 
+  # As in Satpy, but the result gets the standard name that it then deserves.
+  sunz_corrected:
+    modifier: !!python/name:satpy_misrcal.frontends.modifiers.SunZenithCorrected
+    optional_prerequisites: [solar_zenith_angle]
+  effective_solar_pathlength_corrected:
+    modifier: !!python/name:satpy_misrcal.frontends.modifiers.PathLengthCorrected
+    optional_prerequisites: [solar_zenith_angle]
+
   # As in Satpy, but the angles are required, since they cannot be had from a satellite's position.
   rayleigh_corrected: &rayleigh
     modifier: !!python/name:satpy.modifiers.PSPRayleighReflectance

@@ -17,7 +17,7 @@ reader:
     resolution:
       transitive: true
     calibration:
-      enum: [reflectance, brightness_temperature, radiance, radiance_wavenumber, counts]
+      enum: [reflectance, brightness_temperature, radiance, radiance_wavenumber, counts, unnormalized_reflectance]
       transitive: true
     modifiers:
       default: []

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from satpy_misrcal import Address, InputError, open_netcdf, read_hdf4_arrays
+from satpy_misrcal import NETCDF_EXTENSIONS, Address, InputError, open_netcdf, read_hdf4_arrays
 
 # Ours: the file's name for it without case, spaces and signs, and its units.
 _VARIABLES = {
@@ -44,7 +44,7 @@ def _ours(name: object) -> str | None:
 
 
 def _arrays(path: Path | Address) -> dict[str, np.ndarray]:
-    if path.suffix.lower() not in (".nc", ".nc4"):
+    if path.suffix.lower() not in NETCDF_EXTENSIONS:
         return {
             str(_ours(name)): values for name, values in read_hdf4_arrays(path, lambda name: bool(_ours(name))).items()
         }

@@ -11,7 +11,15 @@ import pandas as pd
 import xarray as xr
 
 from retrieval_hooks import Provenance, read_provenance
-from satpy_misrcal import InputError, list_files, open_netcdf, protect_inputs, save_netcdf, whole_output
+from satpy_misrcal import (
+    NETCDF_EXTENSIONS,
+    InputError,
+    list_files,
+    open_netcdf,
+    protect_inputs,
+    save_netcdf,
+    whole_output,
+)
 
 from ...matchups.records import conflicts, differences
 from ..scenes import Progress
@@ -48,7 +56,7 @@ def _add_record(records: list[tuple[Path, Provenance]], path: Path, record: Prov
 def _by_day(
     files: Any, variables: Sequence[str], facts: dict[str, list[str]], side: str
 ) -> dict[pd.Timestamp, list[Path]]:
-    named, in_folders = list_files(files, (".nc",))
+    named, in_folders = list_files(files, NETCDF_EXTENSIONS)
     days: dict[pd.Timestamp, list[Path]] = {}
     records: list[tuple[Path, Provenance]] = []
     for path in named + in_folders:

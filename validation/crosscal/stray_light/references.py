@@ -9,7 +9,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from satpy_misrcal import BANDS, CAMERAS, SOLAR_IRRADIANCES, InputError, Orbit, list_files, open_netcdf
+from satpy_misrcal import (
+    BANDS,
+    CAMERAS,
+    NETCDF_EXTENSIONS,
+    SOLAR_IRRADIANCES,
+    InputError,
+    Orbit,
+    list_files,
+    open_netcdf,
+)
 
 from ...readers import modis
 
@@ -116,18 +125,20 @@ class References:
     """The files to compare with, and why each has been of no use so far."""
 
     def __init__(self, files: Any) -> None:
-        named, in_folders = list_files(files, (".nc", ".hdf"), local_only=True)
+        named, in_folders = list_files(files, (".hdf", *NETCDF_EXTENSIONS), local_only=True)
         for path in named:
-            if path.suffix.lower() != ".nc" and modis.product_of(path) not in ("MOD021KM", "MOD03"):
+            if path.suffix.lower() not in NETCDF_EXTENSIONS and modis.product_of(path) not in ("MOD021KM", "MOD03"):
                 raise InputError(
                     f"{path.name} is not a reference. Give Terra's MOD021KM under its own name, or a netCDF file."
                 )
         self._files = named + in_folders
         self.unused = {
-            path: "time" for path in self._files if path.suffix.lower() == ".nc" or modis.product_of(path) == "MOD021KM"
+            path: "time"
+            for path in self._files
+            if path.suffix.lower() in NETCDF_EXTENSIONS or modis.product_of(path) == "MOD021KM"
         }
         self._granules = modis.Granules(self._files, "MOD021KM")
-        self._netcdf = [path for path in self.unused if path.suffix.lower() == ".nc"]
+        self._netcdf = [path for path in self.unused if path.suffix.lower() in NETCDF_EXTENSIONS]
         if not self.unused:
             raise InputError(f"{files} holds no MOD021KM or netCDF file to serve as a reference.")
 

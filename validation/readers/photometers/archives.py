@@ -47,10 +47,13 @@ class _Budget:
         self.check(size)
         self._left -= size
 
-    def count_member(self) -> None:
-        self._members += 1
-        if self._members > MAX_MEMBERS:
+    def check_members(self, count: int) -> None:
+        if self._members + count > MAX_MEMBERS:
             raise InputError(f"{self._path} holds more than the limit of {MAX_MEMBERS} files.")
+
+    def count_member(self) -> None:
+        self.check_members(1)
+        self._members += 1
 
 
 @contextmanager
@@ -84,15 +87,16 @@ def _inside(name: str, stream: io.BufferedReader, budget: _Budget) -> Iterator[t
     def from_zip() -> Iterator[tuple[str, Any]]:
         with zipfile.ZipFile(stream if stream.seekable() else io.BytesIO(stream.read(MAX_NESTED_ZIP_BYTES))) as archive:
             budget.check(sum(member.file_size for member in archive.infolist()))
+            budget.check_members(len(archive.infolist()))
             for member in archive.infolist():
-                if not member.filename.endswith("/"):
+                if member.file_size:
                     yield f"{name}/{member.filename}", archive.open(member)
 
     def from_tar() -> Iterator[tuple[str, Any]]:
         with tarfile.open(fileobj=stream, mode="r|*") as archive:
             for member in archive:
                 budget.check(member.size)
-                if member.isfile():
+                if member.isfile() and member.size:
                     yield f"{name}/{member.name}", archive.extractfile(member)
                 else:
                     budget.count_member()

@@ -2,29 +2,15 @@
 
 import csv
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PurePath
 
 from satpy_misrcal import InputError
 
+from .columns import DEPTH, Columns, is_known, plain
 from .stamps import is_stamp
 
 _SEPARATORS = ",;\t|"
-_COLUMNS = {
-    "date": r"date(?:ddmm\w*)?",
-    "time": r"time(?:hhmm\w*)?",
-    "day_of_year": r"dayofyear|julianday",
-    "day_fraction": r"dayofyearfraction",
-    "site": r"(?:aeronet)?sitename|cruise(?:name)?",
-    "short_site": r"aeronetsite|site(?:id)?",
-    "point": r"coordinates|geometry",
-    "instrument": r"aeronetnumber",
-    "latitude": r"(?:site)?latitude(?:degrees)?",
-    "longitude": r"(?:site)?longitude(?:degrees)?",
-    "elevation": r"(?:site)?elevationm?",
-    "level": r"(?:dataquality)?level",
-}
-_DEPTH = r"ao[dt]([1-9]\d{2,3})(?:nm)?"
 _SPACED = re.compile(r'AO[DT]_\d+(nm)?"? +"?AO[DT]_\d')
 _ADVICE = 'Download the "Aerosol Optical Depth" product with "All Points", at Level 1.5 or 2.0.'
 
@@ -33,15 +19,25 @@ class OtherProductError(InputError):
     """A file that is sound, but holds no AOD readings. Inside a folder or an archive it is passed over."""
 
 
+class NoTableError(OtherProductError):
+    """A file in which no header is recognised. If it ``has_numbers``, it may have been meant as readings."""
+
+    def __init__(self, message: str, has_numbers: bool = False) -> None:
+        super().__init__(message)
+        self.has_numbers = has_numbers
+
+
+class NoReadingsError(OtherProductError):
+    """The web service's answer for a period without readings. It is passed over even where it is named."""
+
+
 @dataclass(frozen=True)
 class Layout:
     """Where each value is. ``constants`` holds those that only the title lines give."""
 
     separator: str
     width: int
-    columns: dict[str, int]
-    depths: dict[int, int]
-    exact_wavelengths: dict[int, int]
+    columns: Columns
     constants: dict[str, str]
     is_ship: bool
     is_series: bool
@@ -61,14 +57,14 @@ def split(line: str, separator: str) -> list[str]:
 
 def _names(line: str) -> tuple[str, list[str]]:
     separator = max(_SEPARATORS, key=line.count)
-    return separator, [re.sub(r"[^a-z0-9]", "", cell.lower()) for cell in split(line, separator)]
+    return separator, split(line, separator)
 
 
 def is_header(line: str) -> bool:
     """Return whether a line names the columns of an AERONET or MAN table."""
-    names = _names(line)[1]
+    names = list(map(plain, _names(line)[1]))
     return bool(_SPACED.search(line)) or (
-        len(names) > 2 and any(re.fullmatch(rf"{_COLUMNS['date']}|month|{_DEPTH}", name) for name in names)
+        len(names) > 2 and any(is_known("date", name) or re.fullmatch(f"month|{DEPTH}", name) for name in names)
     )
 
 
@@ -80,18 +76,20 @@ def daily_means(name: str) -> OtherProductError:
     )
 
 
-def _refuse_other_products(name: str, names: list[str], title: str, has_depths: bool) -> None:
+def _refuse_other_products(name: str, names: list[str], title: str, has_depths: bool, has_times: bool) -> None:
     columns = " ".join(names)
     stem = PurePath(name).name.lower()
     named_means = r"daily|monthly" if "numberofobservations" in names else r"_(daily|monthly)\.\w*lev\d"
     means = re.search(r"(daily|monthly) averages", title) or re.search(named_means, stem)
+    if any(column.startswith("referenceaod") for column in names):
+        raise NoTableError(f"{name} holds matchups, not a photometer's readings. Give it to `misrcal tables`.")
     for is_other, what in (
         (not has_depths and "finemode" in columns, "SDA retrievals, not spectral AOD"),
         (not has_depths and re.search(r"aod\d+nmtotal", columns), "total optical depth, not aerosol optical depth"),
         (not has_depths and "inflectionradius" in columns, "an inversion's size distribution, not spectral AOD"),
         (not has_depths and re.search("almucantar|inversion", title), "an inversion product, not spectral AOD"),
         (
-            means or "month" in names or re.search(r"\bnao[dt]\d", columns),
+            means or ("month" in names and not has_times) or re.search(r"\bnao[dt]\d", columns),
             "daily or monthly means, not single readings",
         ),
         (not has_depths, "no spectral AOD columns such as AOD_870nm"),
@@ -103,10 +101,10 @@ def _refuse_other_products(name: str, names: list[str], title: str, has_depths: 
 def _constants(name: str, titles: list[str], separator: str, is_ship: bool) -> dict[str, str]:
     text = "\n".join(titles)
     constants = {}
-    if level := re.search(r"level\s*([12])[.,]([05])", text, re.IGNORECASE) or re.search(
+    if level := re.search(r"level\s*([12])(?:[.,]([05])|(?= data))", text, re.IGNORECASE) or re.search(
         r"lev([12])([05])", PurePath(name).name
     ):
-        constants["level"] = f"lev{level[1]}{level[2]}"
+        constants["level"] = f"lev{level[1]}{level[2] or 0}"
     for key, label in (("longitude", "long"), ("latitude", "lat"), ("elevation", "elev")):
         if constant := re.search(rf"\b{label}\s*=\s*(-?\d+(?:[.,]\d+)?)", text, re.IGNORECASE):
             constants[key] = constant[1].replace(",", ".")
@@ -141,25 +139,18 @@ def read_layout(name: str, header: str, titles: list[str], first_reading: str) -
     """Return the layout of the table under a header, or say which other product it is."""
     if _SPACED.search(header):
         raise InputError(f"{name} has spaces between its columns. Save it with commas, as R's write.csv does.")
-    separator, names = _names(header)
+    separator, cells = _names(header)
     example = split(first_reading, separator)
-    if len(example) == len(names) + 1 and example[0].isdigit() and example[-1]:
-        names = ["", *names]  # R's write.table does not name the column of row names.
+    if len(example) == len(cells) + 1 and example[0].isdigit() and example[-1]:
+        cells = ["", *cells]  # R's write.table does not name the column of row names.
+    names = list(map(plain, cells))
     titles = [line for line in titles if re.search(r"\w", line)]
-
-    def channels(pattern: str) -> dict[int, int]:
-        return {
-            int(wavelength[1]): i for i, column in enumerate(names) if (wavelength := re.fullmatch(pattern, column))
-        }
-
-    depths = channels(_DEPTH)
-    _refuse_other_products(name, names, " ".join(titles).lower(), bool(depths))
-    columns = {
-        key: i for key, pattern in _COLUMNS.items() for i, column in enumerate(names) if re.fullmatch(pattern, column)
-    }
-    columns = _with_stamp(name, columns, names, example)
     title = " ".join(titles).lower()
-    is_ship = bool({"microtopsnumber", "cruise", "airmass"} & set(names)) or "maritime aerosol" in title
+    known = Columns.of(cells)
+    has_times = "time" in known.scalars or any(map(is_stamp, example))
+    _refuse_other_products(name, names, title, bool(known.depths), has_times)
+    columns = _with_stamp(name, dict(known.scalars), names, example)
+    is_ship = known.are_of_a_ship or "maritime aerosol" in title
     constants = _constants(name, titles, separator, is_ship)
     names_site = bool({"site", "short_site"} & columns.keys()) or "site" in constants
     constants.setdefault("site", re.sub(r"_(all_points|series)$", "", PurePath(name).stem))
@@ -168,6 +159,12 @@ def read_layout(name: str, header: str, titles: list[str], first_reading: str) -
             raise InputError(f"{name} gives no {key}. Keep the columns and title lines that it was downloaded with.")
     if "latitude" in columns:
         columns.pop("point", None)
+    if len(known.depths) == 1 and "angstrom" not in columns:
+        raise OtherProductError(
+            f"{name} has AOD at {min(known.depths)} nm alone, and one wavelength is not enough to reach MISR's. "
+            "Keep the other AOD columns, or 440-870_Angstrom_Exponent."
+        )
+    merged_away = known.scalars.keys() - columns.keys()
     stem = PurePath(name).name.lower()
     is_named_series = bool(re.search(r"(?<!time)(?<!time.)series", stem)) or any(
         re.match(r"\W*series\b", title, re.I) for title in titles
@@ -177,9 +174,7 @@ def read_layout(name: str, header: str, titles: list[str], first_reading: str) -
     return Layout(
         separator=separator,
         width=max(i for i, column in enumerate(names) if column) + 1,
-        columns=columns,
-        depths=depths,
-        exact_wavelengths=channels(r"exactwavelengthsofaodum(\d{3,4})nm"),
+        columns=replace(known, scalars=columns, repeats=[pair for pair in known.repeats if pair[0] not in merged_away]),
         constants=constants,
         is_ship=is_ship,
         is_series=is_ship and (has_counts or "_series" in stem),
@@ -190,6 +185,7 @@ def read_layout(name: str, header: str, titles: list[str], first_reading: str) -
     )
 
 
-def not_a_photometer_file(name: str) -> OtherProductError:
+def not_a_photometer_file(name: str, has_numbers: bool = False) -> OtherProductError:
     """Return the error for a file without a header."""
-    return OtherProductError(f"{name} is not an AERONET or MAN text file: it has no Date(dd:mm:yyyy) column. {_ADVICE}")
+    message = f"{name} is not an AERONET or MAN text file: it has no column such as Date(dd:mm:yyyy) or AOD_870nm."
+    return NoTableError(f"{message} {_ADVICE}", has_numbers)

@@ -9,11 +9,22 @@ import numpy as np
 
 from satpy_misrcal import InputError, decode_text, text_blocks
 
-from .layout import Layout, OtherProductError, is_header, not_a_photometer_file, read_layout, split
+from .layout import (
+    Layout,
+    NoReadingsError,
+    NoTableError,
+    OtherProductError,
+    is_header,
+    not_a_photometer_file,
+    read_layout,
+    split,
+)
 
 MAX_LINE_BYTES = 2**16
 _MAX_TITLE_LINES = 1000
-_HEADER_MARKS = (b"(", b"0nm", b"AOT_")
+_HEADER_MARKS = (b"(", b"aod", b"aot", b"opt")
+_LOWER_CASE = 0x20
+_OF_THE_WEB_SERVICE = re.compile(rb"(?i)aeronet (data download|version)")
 _TAG = re.compile(rb"</?(?:br|html|head|body|p|pre|title|meta|!doctype)\b[^<>\n]{0,200}>", re.IGNORECASE)
 _NUMBER_CELL = re.compile(rb"""[,;\t|][ "']*-?\d""")
 # Version 2's titles have numbers, and so has a spreadsheet's row of totals.
@@ -41,7 +52,7 @@ def _whole_lines(name: str, stream: IO[bytes]) -> Iterator[tuple[bytes, bool]]:
         lines, rest = (b"".join((rest, memoryview(block)[:end])), block[end:]) if end else (b"", rest + block)
         if len(rest) > MAX_LINE_BYTES or _has_long_line(lines):
             is_table = number > 0 or any(header for _, header, _ in _parts(block[:MAX_LINE_BYTES] + b"\n"))
-            error = InputError if is_table else OtherProductError
+            error = InputError if is_table else NoTableError
             raise error(f"{name} has a line longer than the limit of {MAX_LINE_BYTES} bytes.")
         yield lines, False
     if rest.strip(b"\x1a\0 "):
@@ -61,22 +72,23 @@ def _trailing_titles(text: bytes) -> tuple[bytes, list[bytes]]:
     return text[:end], titles[::-1]
 
 
-def _places_of(mark: bytes, text: bytes) -> np.ndarray:
+def _places_of(mark: bytes, letters: np.ndarray, case: int = 0) -> np.ndarray:
     """Where a mark ends. Among so many digits this is several times as fast as ``find``, and it frees the GIL."""
-    letters = np.frombuffer(text, np.uint8)
-    ends = np.flatnonzero(letters == mark[-1])
+    case = case if mark.isalpha() else 0
+    ends = np.flatnonzero((letters | case if case else letters) == mark[-1])
     ends = ends[ends >= len(mark) - 1]
     for back, letter in enumerate(reversed(mark)):
-        ends = ends[letters[ends - back] == letter]
+        ends = ends[letters[ends - back] | case == letter]
     return ends
 
 
 def _marked_lines(text: bytes) -> list[int]:
     """Where the lines start that have a mark of a header, which readings seldom do."""
-    places = np.concatenate([_places_of(mark, text) for mark in _HEADER_MARKS])
+    letters = np.frombuffer(text, np.uint8)
+    places = np.concatenate([_places_of(mark, letters, _LOWER_CASE) for mark in _HEADER_MARKS])
     if not places.size:
         return []
-    starts = np.r_[0, _places_of(b"\n", text) + 1]
+    starts = np.r_[0, _places_of(b"\n", letters) + 1]
     return np.unique(starts[np.searchsorted(starts, places, side="right") - 1]).tolist()
 
 
@@ -86,7 +98,8 @@ def _parts(text: bytes) -> Iterator[tuple[bytes, str | None, str]]:
     for start in _marked_lines(text):
         end = text.find(b"\n", start) + 1
         line = text[start : end - 1]
-        if re.search(rb"(?i)date|month|ao[dt]", line) and is_header(header := decode_text(line)):
+        is_like_one = re.search(rb"(?i)date|month|ao[dt](?![a-z]{3})|optical", line)
+        if is_like_one and is_header(header := decode_text(line)):
             following = text[end : end + 2 * MAX_LINE_BYTES].split(b"\n")
             yield text[done:start], header, decode_text(next(filter(is_reading, following), b""))
             done = end
@@ -126,10 +139,12 @@ def sections(name: str, stream: IO[bytes]) -> Iterator[tuple[Layout, bytes]]:
     # Readings are held until it is known whether they are the last.
     held = b""
     any_table = False
+    any_numbers = False
     unended = False
     for text, unended in _whole_lines(name, stream):  # noqa: B007  The last value is used after the loop.
         for part, header, first_reading in _parts(_TAG.sub(b"", text) if b"<" in text else text):
             readings, after = _trailing_titles(part)
+            any_numbers |= bool(readings)
             if readings and layout:
                 if held and len(readings) > 2 * MAX_LINE_BYTES:
                     yield layout, held
@@ -152,5 +167,11 @@ def sections(name: str, stream: IO[bytes]) -> Iterator[tuple[Layout, bytes]]:
             break  # Titles are never this long, and another product need not be read to its end.
     if layout and held:
         yield layout, _without_cut_line(name, layout, held, titles, unended)
+    if (
+        not (any_table or refusal or any_numbers)
+        and len(titles) < 10
+        and any(map(_OF_THE_WEB_SERVICE.search, titles[:3]))
+    ):
+        raise NoReadingsError(f"{name} holds no readings. Download a period in which the site measured.")
     if not any_table:
-        raise refusal or not_a_photometer_file(name)
+        raise refusal or not_a_photometer_file(name, any_numbers)

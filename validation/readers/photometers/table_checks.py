@@ -1,6 +1,6 @@
 """What only a whole table shows: that it holds daily means, or several ships under one name."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,13 +9,12 @@ from satpy_misrcal import InputError, unit_vectors
 
 from ...matchups.matching import EARTH_RADIUS_KM
 from .layout import Layout, daily_means
-
-Part = dict[str, Any]
-"""Some readings, as columns."""
+from .parts import Part
 
 # Provisional: faster than any ship, and further than a position's error.
 _MAX_SPEED_KM_H = 80.0
 _SLACK_KM = 30.0
+_LEAST_MOVE_KM = 0.1
 
 
 def _jumps(track: pd.DataFrame, at_once: bool = False) -> bool:
@@ -25,6 +24,18 @@ def _jumps(track: pd.DataFrame, at_once: bool = False) -> bool:
     hours = np.diff(track["time"].to_numpy()) / np.timedelta64(1, "h")
     is_jump = EARTH_RADIUS_KM * np.linalg.norm(steps, axis=1) > _SLACK_KM + _MAX_SPEED_KM_H * hours
     return bool((is_jump & (hours == 0) if at_once else is_jump).any())
+
+
+def _is_under_way(table: pd.DataFrame) -> bool:
+    """Whether the rows go on from place to nearby place, as a ship does. Fixed sites lie apart, or take turns."""
+    track = table.dropna(subset=["longitude", "latitude"])
+    steps = np.diff(unit_vectors(track["longitude"].to_numpy(), track["latitude"].to_numpy()), axis=0)
+    kilometres = EARTH_RADIUS_KM * np.linalg.norm(steps, axis=1)
+    hours = np.abs(np.diff(track["time"].to_numpy()) / np.timedelta64(1, "h"))
+    moves = np.count_nonzero(kilometres > _LEAST_MOVE_KM)
+    is_sailed = (kilometres > _LEAST_MOVE_KM) & (kilometres < _MAX_SPEED_KM_H * hours) & (hours < 24)
+    returns = moves + 1 - len(track[["longitude", "latitude"]].drop_duplicates())
+    return bool(moves > 0 and is_sailed.sum() >= min(2, len(steps)) and returns < moves / 3)
 
 
 def _ship_names(name: str, layout: Layout, table: pd.DataFrame) -> np.ndarray:
@@ -62,6 +73,11 @@ def checked_table(name: str, layout: Layout, parts: list[Part]) -> list[Part]:
         return parts
     keys = ("site", "time", "longitude", "latitude")
     table = pd.DataFrame({key: np.concatenate([part[key] for part in parts]) for key in keys})
+    if not (layout.is_ship or layout.names_site) and _is_under_way(table):
+        layout = replace(layout, is_ship=True)
+        for part in parts:
+            part["is_ship"][:] = True
+            part["elevation"] = np.nan_to_num(part["elevation"])
     if layout.is_ship or not layout.names_site:
         table["instrument"] = np.concatenate(instruments)
         table["site"] = sites = _ship_names(name, layout, table) if layout.is_ship else _site_names(table)
