@@ -352,3 +352,56 @@ def test_ancillary_sources_reach_the_output_and_another_day_is_refused(overpass,
     run(*command, right)
     attrs = xr.load_dataset(tmp_path / "aod.nc").attrs
     assert (attrs["wind_speed_source"], attrs["ozone_source"]) == ("29.nc", "default of 300, provisional")
+
+
+def steady(speed):
+    return xr.full_like(WEATHER[["u10"]].isel(time=0, drop=True), speed).rename(u10="si10")
+
+
+@pytest.mark.parametrize(
+    "name", ["w.20050828T{:02d}0000.nc", "N2005240{:02d}_MERRA2_1h.nc", "w_20050828_{:02d}.nc", "w2005-08-28T{:02d}.nc"]
+)
+def test_the_hour_may_be_in_the_name_alone(tmp_path, name):
+    for hour in (20, 22):
+        steady(hour - 16).to_netcdf(tmp_path / name.format(hour))
+    places = PLACES.assign_coords(time=pd.Timestamp("2005-08-28 21:30"))
+    np.testing.assert_allclose(found_in(tmp_path, places)["wind_speed"], 5.5)
+
+
+@pytest.mark.filterwarnings("ignore:The nearest")
+@pytest.mark.parametrize(("shift", "expected"), [("0 days 00:00:00", 4 + 10 * 6 / 24), ("-1 days +18:00:00", 4)])
+def test_daily_means_hold_in_the_middle_of_their_days(tmp_path, shift, expected):
+    days = xr.DataArray(pd.date_range("2005-08-27", periods=3), dims="valid_time", attrs={"time_shift": shift})
+    means = xr.concat([steady(speed) for speed in (4, 4, 14)], "valid_time").assign_coords(valid_time=days)
+    places = PLACES.assign_coords(time=pd.Timestamp("2005-08-28 18:00"))
+    np.testing.assert_allclose(found_in(saved(tmp_path, [means]), places)["wind_speed"], expected)
+
+
+@pytest.mark.parametrize("level", [{"level": 850}, {"level": ((), 10, {"units": "hPa"})}, {"heightAboveGround": 100}])
+def test_a_scalar_level_above_the_surface_is_refused(tmp_path, level):
+    with pytest.raises(InputError, match="above the surface"):
+        found_in(saved(tmp_path, [WEATHER.assign_coords(level)]))
+    assert "wind_speed" in found_in(saved(tmp_path, [WEATHER.assign_coords(height=10)]))
+
+
+def test_what_may_matter_and_is_not_read_is_named(tmp_path):
+    saved(tmp_path, [WEATHER.rename(tco3="ColumnAmountO3", msl="MSL (Pa)")])
+    (tmp_path / "omi.he5").write_bytes(b"\x0e\x03\x13\x01")
+    with (
+        pytest.warns(UserWarning, match="omi.he5"),
+        pytest.warns(UserWarning, match='"ColumnAmountO3", which is not read'),
+    ):
+        assert set(found_in(tmp_path)) == {"wind_speed", "pressure", "water_vapour"}
+
+
+def test_a_surface_pressure_is_not_lowered_twice(tmp_path):
+    saved(tmp_path, [xr.full_like(WEATHER[["msl"]], 92450).rename(msl="sp")])
+    lake = PLACES.assign(surface_altitude=xr.full_like(PLACES["latitude"], 770))
+    np.testing.assert_allclose(found_in(tmp_path, lake)["pressure"], 1013.25, atol=0.1)
+
+
+def test_a_file_that_is_replaced_is_refused(tmp_path):
+    catalogue = Catalogue([saved(tmp_path, [WEATHER]) / "0.nc"], FileIndex())
+    saved(tmp_path, [WEATHER.isel(time=slice(1, None))])
+    with pytest.raises(InputError, match="has changed"):
+        catalogue.misrcal_ancillary(PLACES)

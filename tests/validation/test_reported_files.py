@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 from retrieval_hooks import AncillaryFiles, load_observations
 from satpy_misrcal import InputError
@@ -47,6 +48,75 @@ def test_photometer_files(shared, name, expected):
     readings = read_photometers(shared / "reported" / name)
     assert readings["aod_green"].round(3).groupby(readings["site"]).agg(list).to_dict() == expected
     assert str(readings["time"][0]) == ("2005-10-04 04:05:10" if "aeronet" in name else "2005-10-04 04:10:00")
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [("merra2_obpg", {"wind_speed": 10.01, "pressure": 1001.99, "ozone": 342}), ("cams_eac4.nc", {"ozone": 380})],
+)
+def test_more_ancillary_files(shared, block, name, expected):
+    fields = AncillaryFiles(shared / "reported_more" / name).misrcal_ancillary(block)
+    assert {key: float(fields[key].median()) for key in expected} == pytest.approx(expected, abs=0.05)
+
+
+def test_a_wind_at_one_pressure_level(shared, block):
+    with pytest.raises(InputError, match="levels above the surface"):
+        AncillaryFiles(shared / "reported_more/ncep_one_level.nc").misrcal_ancillary(block)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    ("name", "network", "elevation", "expected"),
+    [
+        ("man_few_columns.csv", "MAN", 0, {"man_few_columns": [0.05] * 6}),
+        ("man_from_netcdf.csv", "MAN", 0, {"man_from_netcdf": [0.05] * 6}),
+        ("peak_altitude.csv", "AERONET", 2400, {"Sim_Peak": [0.012] * 3}),
+        ("with_month", "AERONET", 5, {"Sim_Reef": [0.05] * 3, "Sim_Rock": [0.085] * 3}),
+        ("one_wavelength.csv", "AERONET", 5, {"Sim_Reef": [0.05] * 3}),
+        ("web_answers/*", "AERONET", 5, {"Sim_Rock": [0.085] * 3}),
+        ("*.LWN_lev20", "AERONET", 20, {"Sim_Tower": [0.06] * 3}),
+    ],
+)
+def test_more_photometer_files(shared, name, network, elevation, expected):
+    readings = read_photometers(list(shared.glob(f"reported_more/{name}")))
+    assert readings["aod_green"].round(3).groupby(readings["site"]).agg(list).to_dict() == expected
+    assert set(zip(readings["network"], readings["elevation"], strict=True)) == {(network, elevation)}
+
+
+def test_an_answer_without_readings(shared):
+    with pytest.raises(InputError, match="holds no readings"):
+        read_photometers(shared / "reported_more/web_answers/Sim_Idle.txt")
+
+
+def test_a_subsetted_level_2_file(shared, tmp_path, run):
+    more = shared / "reported_more"
+    run("validate", "--misr", more / "level2", "--photometers", more / "with_month/Sim_Rock.lev20", "-o", tmp_path)
+    (pair,) = pd.read_csv(tmp_path / "matchups.csv").query("variant == 'SA'").itertuples()
+    assert (pair.aod_550, pair.aod_green - pair.reference_aod_green) == pytest.approx((0.09, 0.0043), abs=5e-5)
+
+
+def test_the_real_cruise_as_netcdf_and_cut_down(shared, tmp_path):
+    path = shared / "real/microtops_arc_msm114_2.nc"
+    table = xr.load_dataset(path).to_dataframe()
+    table.filter(regex=r"^(lat|lon|aot_\d+)$").to_csv(tmp_path / "cut.csv")
+    for readings in map(read_photometers, (path, tmp_path / "cut.csv")):
+        assert (len(readings), readings["site"].nunique(), set(readings["network"])) == (378, 1, {"MAN"})
+        assert str(readings["time"][0]) == "2023-01-25 11:15:45"
+        assert readings["aod_green"][0] == pytest.approx(0.222253, abs=1e-6)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_the_real_merra_2_file(shared):
+    path = shared / "real/N201814112_MERRA2_1h.nc"
+    node = xr.load_dataset(path).sel(lat=-38, lon=82.5)
+    place = {"longitude": (("y", "x"), [[82.5]]), "latitude": (("y", "x"), [[-38.0]])}
+    fields = AncillaryFiles(path).misrcal_ancillary(
+        xr.Dataset(coords=place | {"time": pd.Timestamp("2018-05-21 12:30")})
+    )
+    expected = [np.hypot(node["U10M"], node["V10M"]), node["SLP"] / 100, node["TO3"], node["TQV"] / 10]
+    values = [fields[name].item() for name in ("wind_speed", "pressure", "ozone", "water_vapour")]
+    assert values == pytest.approx(list(map(float, expected)), rel=1e-5)
 
 
 def test_daily_means(shared):

@@ -16,7 +16,14 @@ from satpy_misrcal import Grid
 
 from .structure import structure_metadata
 
-_TYPES = {"uint8": SDC.UINT8, "uint16": SDC.UINT16, "int32": SDC.INT32, "float32": SDC.FLOAT32, "float64": SDC.FLOAT64}
+_TYPES = {
+    "uint8": SDC.UINT8,
+    "int16": SDC.INT16,
+    "uint16": SDC.UINT16,
+    "int32": SDC.INT32,
+    "float32": SDC.FLOAT32,
+    "float64": SDC.FLOAT64,
+}
 _CHUNKED = 1
 _CHUNKED_AND_COMPRESSED = 3
 _DATA_GROUP = 720

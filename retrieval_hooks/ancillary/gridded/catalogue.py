@@ -62,8 +62,8 @@ def _described(series: Series) -> str:
     recipe = RECIPE_OF[series.variable]
     return (
         f'Used{" as a last resort" * recipe.is_last_resort}: {recipe.quantity} from "{series.variable}"; '
-        f"fields: {count}, at {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} UTC{days}; latitude {area.south:g} to {area.north:g}, "
-        f"longitude {area.west:g} to {area.west + area.width:g}"
+        f"fields: {count}, at {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} UTC{days}; "
+        f"latitude {area.south:g} to {area.north:g}, longitude {area.west:g} to {area.west + area.width:g}"
     )
 
 

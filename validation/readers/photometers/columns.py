@@ -26,7 +26,8 @@ _KNOWN = {
 _WAVELENGTH = r"([3-9]\d\d|1\d\d\d|2[0-2]\d\d)(?:nm)?"
 DEPTH = rf"(?:ao[dt]|aerosoloptical(?:depth|thickness))(?:at)?{_WAVELENGTH}"
 _EXACT_WAVELENGTH = rf"exactwavelengths?(?:ofaod)?um{_WAVELENGTH}"
-_LIKE_A_DEPTH = r"^(?:ao[dt]|aerosolopt|tau)(?!.*(?:std|total|ext|abs|input|int$|var|unc|err|sd$|empty|rayleigh|o3|no2|co2|ch4|water)).*\d"
+_BESIDE_A_DEPTH = "std|sd$|var|unc|err|int$|empty|total|ext|abs|input|rayleigh|o3|no2|co2|ch4|water"
+_LIKE_A_DEPTH = rf"^(?:ao[dt]|aerosolopt|tau)(?!.*(?:{_BESIDE_A_DEPTH})).*\d"
 _SHIPS = {"microtopsnumber", "cruise", "airmass"}
 
 

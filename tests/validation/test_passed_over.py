@@ -1,0 +1,137 @@
+"""What a photometer file holds and we do not use is named, and so is each step that drops a reading."""
+
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from retrieval_hooks import save_retrieval
+from satpy_misrcal import InputError
+from tests.support.photometers import download
+from validation import match, read_photometers
+from validation.readers.numbers import read_numbers
+
+pytestmark = pytest.mark.usefixtures("without_figures")
+
+
+def saved(folder, text, name="Isle.lev20"):
+    (folder / name).write_text(text)
+    return folder / name
+
+
+def with_column(name, values):
+    lines = download().splitlines()
+    return "\n".join(
+        [*lines[:6], *(f"{line},{cell}" for line, cell in zip(lines[6:], [name, *values], strict=True)), ""]
+    )
+
+
+@pytest.mark.parametrize("name", ["altitude", "ALT (m)", "Elev", "station_height[m]"])
+def test_a_height_is_known_by_any_of_its_names(tmp_path, name):
+    readings = read_photometers(saved(tmp_path, download(elevation=900).replace("Site_Elevation(m)", name)))
+    assert set(readings["elevation"]) == {900}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "kind"), [("Site_Elevation(m)", "Altitude(km)", "elevation"), ("AOD_500nm", "tau_0.5um", "AOD")]
+)
+def test_a_column_that_may_matter_is_named(tmp_path, old, new, kind):
+    with pytest.warns(UserWarning, match=f"is not used. If it holds the {kind}"):
+        read_photometers(saved(tmp_path, download().replace(old, new)))
+
+
+def test_a_table_in_a_folder_is_not_dropped_in_silence(tmp_path):
+    saved(tmp_path, download())
+    saved(tmp_path, "Some notes.\n", "README.txt")
+    saved(tmp_path, "when,t1,t2,t3\n2006,0.1,0.2,0.3\n", "Reef.csv")
+    with pytest.warns(UserWarning, match=r"passed over: 1 .*Reef.csv"):
+        assert len(read_photometers(tmp_path)) == 3
+
+
+def test_two_readings_of_one_time_both_count(tmp_path):
+    other = download().splitlines()[-1].replace("0.200000", "0.300000")
+    with pytest.warns(UserWarning, match="a different AOD: 1, such as Isle at 2006-02-15T13:12:30"):
+        readings = read_photometers(saved(tmp_path, f"{download()}{other}\n{other}\n"))
+    assert readings["time"].value_counts().tolist() == [2, 1, 1]
+
+
+def test_a_copy_without_a_place_does_not_replace_the_reading(tmp_path):
+    paths = saved(tmp_path, download().replace("-20.500000", "-999."), "a.lev20"), saved(tmp_path, download())
+    assert read_photometers(paths)["latitude"].tolist() == [-20.5] * 3
+    with pytest.warns(UserWarning, match="cannot be matched: 3, of Isle"):
+        read_photometers(paths[0])
+
+
+def test_a_repeated_column_must_agree(tmp_path):
+    assert len(read_photometers(saved(tmp_path, with_column("AOD_500nm", [0.2] * 3)))) == 3
+    for name, values in (("AOT_500", [0.2, 0.2, 0.4]), ("latitude", [1, 1, 1]), ("Site_Name", "abc")):
+        with pytest.raises(InputError, match=f'more than one column.*"{name}"'):
+            read_photometers(saved(tmp_path, with_column(name, values)))
+
+
+def test_a_gap_in_a_number_is_a_fault_unless_it_groups_thousands():
+    cells = pd.DataFrame([["1 234.5", " -0.25 ", "'0.5", "12'000"]])
+    assert read_numbers("a.csv", cells).tolist() == [[1234.5, -0.25, 0.5, 12000]]
+    for text in ("0.1 9", "0.1 900", "1 2"):
+        with pytest.raises(InputError, match="where a number belongs"):
+            read_numbers("a.csv", pd.DataFrame([[text]]))
+
+
+def test_one_wavelength_needs_its_exponent(tmp_path):
+    with pytest.raises(InputError, match="one wavelength is not enough"):
+        read_photometers(saved(tmp_path, "Date,Time,lat,lon,AOD_500nm\n14:02:2006,13:00:00,1,2,0.2\n"))
+
+
+def test_nearby_sites_that_take_turns_are_no_ship(tmp_path):
+    rows = [f"14:02:2006,13:{10 * i}:00,{10 + 0.05 * (i % 2)},20,0.2,0.1" for i in range(1, 6)]
+    readings = read_photometers(saved(tmp_path, "\n".join(["Date,Time,lat,lon,AOD_500nm,AOD_870nm", *rows, ""])))
+    assert (readings["site"].nunique(), set(readings["network"])) == (2, {"AERONET"})
+
+
+def test_a_zip_of_too_many_files_is_refused_before_any_is_read(tmp_path, monkeypatch):
+    monkeypatch.setattr("validation.readers.photometers.archives.MAX_MEMBERS", 3)
+    with zipfile.ZipFile(tmp_path / "many.zip", "w") as archive:
+        for number in range(4):
+            archive.writestr(f"{number}.lev20", download().replace("13:10:30", "no time"))
+    with pytest.raises(InputError, match="more than the limit of 3 files"):
+        read_photometers(tmp_path / "many.zip")
+
+
+def test_info_shows_how_a_file_is_read(tmp_path, run):
+    printed = run("info", saved(tmp_path, with_column("month", [2, 2, 2])))
+    assert 'elevation from "Site_Elevation(m)"' in printed and "Passed over: AOD_Empty, month" in printed
+
+
+@pytest.fixture
+def nir_alone(retrieval, tmp_path):
+    result = retrieval[["aod", "fraction_not_clear"]].where(lambda result: result["band"] == "nir")
+    save_retrieval(result.assign(fraction_not_clear=retrieval["fraction_not_clear"]), tmp_path / "nir.nc")
+    return result[["aod"]]
+
+
+def test_a_retrieval_of_the_nir_alone_is_validated_there(nir_alone, retrieval, overpass, tmp_path, run):
+    readings = read_photometers(overpass)
+    columns = ["site", "aod_nir", "reference_aod_nir"]
+    pd.testing.assert_frame_equal(match(nir_alone, readings)[columns], match(retrieval, readings)[columns])
+    run("validate", "--misr", tmp_path / "nir.nc", "--photometers", overpass, "-o", tmp_path / "report")
+    assert set(pd.read_csv(tmp_path / "report/statistics.csv")["quantity"]) == {"nir"}
+
+
+def test_no_coincidences_counts_what_each_step_dropped(nir_alone, overpass, tmp_path, refused):
+    table = pd.read_csv(overpass / "sites.lev20", skiprows=5).drop(columns=["AOD_1020nm", "AOD_870nm"])
+    table = table[table["AERONET_Site"].isin(match(nir_alone, read_photometers(overpass))["site"][:5])]
+    site = pd.factorize(table["AERONET_Site"])[0]
+    table.loc[site == 0, "Site_Elevation(m)"] = 900
+    table.loc[site == 1, "Site_Latitude(Degrees)"] = np.nan
+    table.loc[site == 2, "Date(dd:mm:yyyy)"] = "20:01:2001"
+    table.loc[site == 3, "Site_Latitude(Degrees)"] = 50
+    table.to_csv(tmp_path / "sites.csv", index=False)
+    line = refused(
+        "validate", "--misr", tmp_path / "nir.nc", "--photometers", tmp_path / "sites.csv", "-o", tmp_path / "r"
+    )
+    assert "have no AOD in a band that it has" in line
+    assert (
+        "Readings: 25, less 5 above 200 m, 5 without a position, 5 not within 60 minutes of an orbit, "
+        "5 not within 25 km of a retrieval at that time, 5 without the retrieval's bands"
+    ) in line
