@@ -17,6 +17,7 @@ NAMES = (
     "accuracy",
     "footprints",
     "uncertainties",
+    "thin_cloud",
     "other_instrument",
     "calibration",
     "photometers",

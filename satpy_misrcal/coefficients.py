@@ -5,7 +5,7 @@ import hashlib
 import os
 import tomllib
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -83,7 +83,7 @@ class Coefficients:
     _overrides: dict[str, Any]
     _file: _File
     _channels: dict[str, Channel]
-    _defaults: dict[str, Any]
+    _defaults: dict[str, Any] = field(default_factory=lambda: read_toml(_DEFAULTS), repr=False)
 
     @classmethod
     def _build(cls, overrides: dict[str, Any], origin: str, defaults: dict[str, Any] | None = None) -> Self:

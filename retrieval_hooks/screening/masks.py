@@ -153,25 +153,24 @@ def classify(
     brightness = np.where(judged, nir * mu / (mu0 + mu), np.nan)
     order = _fore_to_aft(observations)
     cloud = by_block(rows, is_cloud, brightness[order])[np.argsort(order)]
-    is_ours = judged
+    is_clear = judged & ~by_block(rows, _grown, cloud | (surface.land & ~surface.unknown))
+    thin = judged & _thin_cloud(rows, brightness, is_clear)
     if "cloud_mask" in observations:
         rccm = observations["cloud_mask"].transpose(*dims).values
         known = np.isin(rccm, _RCCM_CLOUD + _RCCM_CLEAR) & seen
         cloud = np.where(known, np.isin(rccm, _RCCM_CLOUD), cloud)
         judged = judged | known
-        is_ours = is_ours & ~known
+        thin &= ~known
     for name in ("water", "glint", "land"):
         if cloud_test and (answer := cloud_test(name)) is not None:
             is_surface = seen & (surface.land if name == "land" else ~surface.land & (glint == (name == "glint")))
             cloud = np.where(is_surface, answer.set_dims(dict(zip(dims, seen.shape, strict=True))).values, cloud)
             judged = judged | is_surface
-            is_ours = is_ours & ~is_surface
+            thin &= ~is_surface
     usable = seen & ~shore & ~too_high & ~displaced & ~(glint & ("glint" in applied))
-    near_cloud = by_block(rows, _grown, cloud)
-    thin = is_ours & _thin_cloud(rows, brightness, is_ours & usable & ~near_cloud)
-    cloud = cloud | thin
     if "cloud" in applied:
-        usable &= ~(near_cloud | thin)
+        usable &= ~(by_block(rows, _grown, cloud) | thin)
+    cloud = cloud | thin
     masks = {"seen": seen, "glint": glint, "judged": judged, "cloud": cloud, "usable": usable}
     variables: dict[str, Any] = {name: (dims, mask) for name, mask in masks.items()}
     variables |= {"shore": (dims[1:], shore), "land": (dims[1:], surface.land), "shallow": (dims[1:], surface.shallow)}

@@ -8,7 +8,8 @@ from ..observations.regions import MIN_CAMERAS
 MAX_WATER_HEIGHT = 1000.0
 """In metres. In ellipsoid files, the steepest cameras then see the water 2.8 km from its place."""
 _PIXEL_METRES = 1100
-_TEXTURE = 0.04
+_TEXTURE = 0.035
+_NEIGHBOURS = 5
 _DARKEST = 0.002
 
 
@@ -26,14 +27,16 @@ def is_thin_cloud(brightness: np.ndarray) -> np.ndarray:
     """Return the regions in which the cameras see different patterns, from the NIR over (camera, y, x) at 4.4 km.
 
     Haze is low and smooth, so every camera sees the same pattern. Cirrus at 10 km moves by 5 km and more from one
-    camera to the next. A pattern is the logarithm of the brightness, less its mean over 3 × 3 regions.
+    camera to the next. A pattern is the logarithm of the brightness, less its mean over 3 × 3 regions. Most of the
+    regions around must agree, as the edge of one small cloud also moves.
     """
     logarithm = np.log(np.maximum(brightness, _DARKEST))
     pattern = logarithm - neighbourhood_mean(logarithm, 3)
     cameras = np.isfinite(pattern).sum(axis=0)
     cameras = np.where(cameras >= MIN_CAMERAS, cameras, np.nan)
     variance = np.nansum((pattern - np.nansum(pattern, axis=0) / cameras) ** 2, axis=0) / (cameras - 1)
-    return neighbourhood_mean(variance, 3) > _TEXTURE**2
+    differs = np.where(np.isnan(variance), np.nan, variance > _TEXTURE**2)
+    return neighbourhood_mean(differs, _NEIGHBOURS) > 0.5 + 1e-9
 
 
 def displaced_shore(land: np.ndarray, height: np.ndarray, view_zenith: np.ndarray) -> np.ndarray:

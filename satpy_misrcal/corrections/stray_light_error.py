@@ -1,7 +1,5 @@
 """The 1σ error that the stray-light correction leaves: from its coefficients, and from light that it cannot see."""
 
-from typing import Any
-
 import numpy as np
 
 from .along_track import VeilingLight
@@ -13,7 +11,7 @@ _BEYOND_THE_FILE = 0.3
 _IN_A_GAP = 0.6
 
 
-def stray_light_error(ghost: Ghost, reflectance: np.ndarray, is_gap: np.ndarray, was_seen: Any = 0) -> np.ndarray:
+def stray_light_error(ghost: Ghost, reflectance: np.ndarray, is_gap: np.ndarray) -> np.ndarray:
     """Return the error in equivalent reflectance, over (bin, line).
 
         σ² = Σ (δC·(ρ − m))² + (Σ |C|·u)²
@@ -27,8 +25,6 @@ def stray_light_error(ghost: Ghost, reflectance: np.ndarray, is_gap: np.ndarray,
         ρ over (bin, line). NaN is unseen.
     is_gap
         The share of each bin that is missing or saturated within the file.
-    was_seen
-        The share of each bin that the correction had, although ρ now lacks it.
     """
     errors = ghost.uncertainty or AmplitudeErrors()
     amplitudes = ghost.amplitudes()
@@ -36,7 +32,7 @@ def stray_light_error(ghost: Ghost, reflectance: np.ndarray, is_gap: np.ndarray,
     veiled = ghost.model_copy(update={"veiling_light": VeilingLight(amplitude=0.5, window=ghost.veiling_light.window)})
     sigmas = np.array([errors.primary_mirror, errors.secondary_mirror, errors.blur, errors.veiling_light], np.float32)
     variance = np.nansum((sigmas[:, None, None] * (reflectance - veiled.means(reflectance))) ** 2, axis=0)
-    unseen = np.maximum(_BEYOND_THE_FILE * np.isnan(reflectance) * (1 - was_seen), _IN_A_GAP * is_gap)
+    unseen = np.maximum(_BEYOND_THE_FILE * np.isnan(reflectance), _IN_A_GAP * is_gap)
     if unseen.any():
         variance += np.einsum("tb,tbl->bl", np.abs(amplitudes), ghost.means(unseen)) ** 2
     return np.sqrt(variance)

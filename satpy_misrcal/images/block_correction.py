@@ -87,19 +87,9 @@ def stray_light(
 
 
 def error_of_stray_light(
-    ghost: Ghost,
-    band: int,
-    gain: float,
-    factor: int,
-    were_seen: Sequence[bool],
-    shifts: Sequence[int],
-    lines: DetectorLines,
-    *cells: Cells,
+    ghost: Ghost, band: int, gain: float, factor: int, shifts: Sequence[int], lines: DetectorLines, *cells: Cells
 ) -> np.ndarray:
-    """Return the 1σ that the correction leaves in the middle block, with ``factor`` pixels to a side of each cell.
-
-    ``were_seen`` marks those of the three blocks that the correction had, and that the file has lost since.
-    """
+    """Return the 1σ that the correction leaves in the middle block, with ``factor`` pixels to a side of each cell."""
 
     def along_lines(images: list[np.ndarray]) -> np.ndarray:
         return gather(with_margin(images, shifts, lines.margin), lines.row, lines.column)
@@ -109,9 +99,7 @@ def error_of_stray_light(
         along_lines([block.gaps[band].astype(np.float32) for block in cells]) if has_gaps else np.zeros(1, np.float32)
     )
     reflectance = along_lines([block.in_band[band] for block in cells]) / np.float32(gain)
-    marks = [np.full((ROWS, COLUMNS), was_seen, np.float32) for was_seen in were_seen if any(were_seen)]
-    was_seen = np.nan_to_num(along_lines(marks)) if marks else 0
-    error = stray_light_error(ghost, reflectance, np.nan_to_num(is_gap), was_seen)
+    error = stray_light_error(ghost, reflectance, np.nan_to_num(is_gap))
     inner = np.s_[1:-1, 1:-1]
     in_cells = gather(error, lines.bin[inner].clip(0, len(error) - 1.001), lines.line[inner].clip(min=0))
     in_cells[np.isnan(cells[1].in_band[band])] = np.nan

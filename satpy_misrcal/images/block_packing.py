@@ -41,13 +41,15 @@ def pack_block(corrected: Bands, samples: Bands, scales: Sequence[float], matrix
 
     ``scales`` is the reflectance of one count in each band. With the out-of-band ``matrix``, that light is put back.
     """
-    samples = {band: packed.copy() for band, packed in samples.items()}
+    packed = {band: original.copy() for band, original in samples.items()}
     clipped = dict.fromkeys(samples, 0)
     while True:
         reported = corrected if matrix is None else _with_out_of_band_light(corrected, matrix)
-        newly_clipped = {band: pack(reported[band], scales[band], samples[band]) for band in samples}
+        newly_clipped = {band: pack(reported[band], scales[band], packed[band]) for band in samples}
         clipped = {band: clipped[band] + newly_clipped[band] for band in samples}
         if matrix is None or not any(newly_clipped.values()):
-            return PackedBlock(samples, clipped)
+            return PackedBlock(packed, clipped)
         # A reader will lack the clipped samples when it applies the matrix, so the other bands are solved without them.
-        corrected = {band: np.where(is_marked_unusable(samples[band]), np.nan, corrected[band]) for band in samples}
+        is_lost = {band: is_marked_unusable(packed[band]) for band in samples}
+        corrected = {band: np.where(is_lost[band], np.nan, corrected[band]) for band in samples}
+        packed = {band: np.where(is_lost[band], packed[band], samples[band]) for band in samples}

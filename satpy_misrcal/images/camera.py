@@ -196,12 +196,6 @@ class Camera:
         values = stage(function, blocks, arguments, [last], (index, gain))
         return self._mosaic.image(values, self._grid, resolution, NAN)
 
-    def _were_seen(self, block: int) -> tuple[bool, ...]:
-        """Which of the three blocks around one lent it their light, and were then cut from a corrected granule."""
-        record = self._granule.correction
-        had_margin = record is not None and block not in record.blocks_without_margin
-        return tuple(had_margin and block + step not in self._granule.held for step in (-1, 0, 1))
-
     def stray_light_error(self, band: str, coefficients: Coefficients, gain: float, resolution: int | None) -> da.Array:
         """Return the 1σ that the stray-light correction leaves, before any gain, such as the file's ``gain``."""
         _, resolution = self._field(band, resolution)
@@ -212,7 +206,7 @@ class Camera:
         errors = stage(
             block_correction.error_of_stray_light,
             self._grid.blocks,
-            lambda block: [*options, self._were_seen(block), self._shifts[block], lines[block], *cells.around(block)],
+            lambda block: [*options, self._shifts[block], lines[block], *cells.around(block)],
             [lines],
             options,
         )

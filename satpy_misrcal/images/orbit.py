@@ -236,6 +236,17 @@ class Orbit:
             )
         return {"blocks_without_margin": spans_of(ends)} if ends else {}
 
+    def _warn_of_cut_ends(self, camera: str) -> None:
+        """An uncertainty is estimated from a corrected granule's own values, without the blocks that were cut off."""
+        held = self._granule("L1B2", camera).held
+        ends = {held_block for held_block in held if not {max(held_block - 1, 1), min(held_block + 1, BLOCKS)} <= held}
+        if cut := sorted(ends.intersection(self.grid.blocks).difference(self._blocks_without_margin(camera))):
+            warnings.warn(
+                f"The corrected granules of orbit {self.number} are cut at blocks {spans_of(cut)}. Near the cut, "
+                "uncertainties are up to several times too large. Correct one more block at each end.",
+                stacklevel=3,
+            )
+
     def _field(self, product: str, name: str, camera: str | None = None) -> Field:
         granule = self._granule(product, camera)
         blocks = self.grid.blocks
@@ -485,6 +496,8 @@ class Orbit:
         """
         chosen = self.coefficients(coefficients)
         stored_gain = self._gain(camera, band, chosen) if camera in self.applied_corrections else 1.0
+        if camera in self.applied_corrections:
+            self._warn_of_cut_ends(camera)
         sigma = self._camera(camera).stray_light_error(band, chosen, stored_gain, resolution)
         is_stated = chosen.channel(camera, band).ghost.uncertainty is not None
         provisional = [*chosen.provisional(camera, band), *([] if is_stated else ["ghost.uncertainty"])]

@@ -147,7 +147,10 @@ def test_plan_lists_the_overpass(overpass, tmp_path, run):
 
 @pytest.mark.parametrize("command", ["correct", "retrieve", "export", "fit", "quicklook"])
 def test_bad_misr_files_get_one_line_and_leave_nothing(overpass, tmp_path, refused, command):
-    source, output = next(overpass.glob("*_AN_*")), ("-o", tmp_path / "new" / "out.png")
+    source, output = (
+        next(overpass.glob("*_AN_*")),
+        ("-o", tmp_path / "new" / ("out.png" if command == "quicklook" else "out")),
+    )
     data, copy, rest = source.read_bytes(), tmp_path / source.name, list(overpass.glob("*_GMP_*"))
     assert "absent.hdf does not exist" in refused(command, tmp_path / "absent.hdf", *output)
     assert "sites.lev20 is not named like a MISR" in refused(command, overpass / "sites.lev20", *output)

@@ -22,7 +22,7 @@ def patch(observations):
 
 def simulated(patch, **truth):
     light = dark_water.simulate(patch.assign(truth), 0.05, {"smoke": 0.5, "dust": 0.5})
-    return patch.assign(reflectance=light.transpose(*patch["reflectance"].dims))
+    return patch.assign(reflectance=light["reflectance"].transpose(*patch["reflectance"].dims))
 
 
 @pytest.mark.parametrize(
@@ -62,9 +62,9 @@ def as_a_lake(patch, height):
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_a_lake_has_the_pressure_of_its_height(patch, algorithm):
-    at_sea = retrieve(simulated(patch), algorithm)["aod_550"].median()
+    at_sea = float(retrieve(simulated(patch), algorithm)["aod_550"].median())
     lake = retrieve(as_a_lake(simulated(patch, pressure=924.5), 770), algorithm)  # The standard atmosphere has 924.1.
-    assert lake["aod_550"].median() == pytest.approx(at_sea, abs=0.001)
+    assert float(lake["aod_550"].median()) == pytest.approx(at_sea, abs=0.001)
 
 
 def test_lakes_that_cannot_be_trusted_have_a_sign(patch):

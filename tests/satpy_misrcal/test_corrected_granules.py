@@ -279,12 +279,14 @@ def corrected_overpass(forward, tmp_path_factory):
 
 def test_our_retrieval_is_the_same_from_the_corrected_folder(forward, corrected_overpass):
     chosen = Orbit(corrected_overpass).coefficients()
-    again = retrieve_orbit(corrected_overpass)
+    with pytest.warns(UserWarning, match="cut at blocks 118-118"):
+        again = retrieve_orbit(corrected_overpass)
     first = retrieve_orbit(forward, coefficients=chosen, blocks=(118, 118))
     is_retrieved = first["aod_550"].notnull().values
     assert is_retrieved.sum() > 500
     assert (np.abs(again["aod_550"] - first["aod_550"]).values[is_retrieved] < 0.001).mean() > 0.95
-    assert np.nanpercentile(np.abs(again["aod_uncertainty"] / first["aod_uncertainty"] - 1), 99) < 0.1
+    ratio = again["aod_uncertainty"] / first["aod_uncertainty"]
+    assert float(ratio.median()) == pytest.approx(1, abs=0.05) and ratio.min() > 0.9
     assert read_provenance(again.attrs) == read_provenance(first.attrs)
     scene = satpy.Scene(filenames=list(map(str, corrected_overpass.iterdir())), reader="misr_l1b2")
     scene.load(["aod_550"])

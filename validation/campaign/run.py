@@ -95,7 +95,7 @@ def _usable(reference: pd.DataFrame, study: Study) -> tuple[pd.DataFrame, list[s
 
 def _in_words(total: int, dropped: dict[str, int]) -> str:
     steps = [f"{count} {step}" for step, count in dropped.items() if count > 0]
-    return f"Readings: {total}, less {', '.join(steps) or 'none'}"
+    return f"Readings: {total}" + (f", less {', '.join(steps)}" if steps else "")
 
 
 def _no_coincidences(

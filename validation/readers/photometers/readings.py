@@ -130,10 +130,11 @@ def _listed(names: list[str]) -> str:
 def _doubts(contents: _Contents, readings: pd.DataFrame, sites: list[str]) -> Iterator[str]:
     """What was passed over and could change a result. Another product of a site that has readings could not."""
     plain_sites = [name for site in sites if len(name := plain(site)) > 2]
+    stems = {PurePath(name).stem for name, _ in contents.layouts}
     lost = [
         name for name in contents.passed_over if not any(site in plain(PurePath(name).name) for site in plain_sites)
     ]
-    if lost:
+    if lost := [name for name in lost if PurePath(name).stem not in stems]:
         yield f"Files that are passed over: {len(lost)} ({_listed(lost)}). {contents.passed_over[lost[0]]}"
     doubtful: dict[str, dict[str, str]] = {}
     for name, layout in contents.layouts:
