@@ -243,7 +243,7 @@ class Orbit:
         if cut := sorted(ends.intersection(self.grid.blocks).difference(self._blocks_without_margin(camera))):
             warnings.warn(
                 f"The corrected granules of orbit {self.number} are cut at blocks {spans_of(cut)}. Near the cut, "
-                "uncertainties are up to several times too large. Correct one more block at each end.",
+                "uncertainties can be several times off. Correct one more block at each end.",
                 stacklevel=3,
             )
 

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from ..errors import InputError
+
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _PROBE_BYTES = 4 * 2**20
 _OF_HDF5 = re.compile(r"NetCDF: HDF error|errno = \d+|[Uu]nable to (extend|flush|close|write|truncate)")
@@ -38,7 +40,9 @@ def naming_full_disk(target: Path, draft: Path) -> Iterator[None]:
     """Turn an error that comes from a lack of room into an ``OSError`` that names the output and the cause."""
     try:
         yield
-    except (OSError, RuntimeError) as error:
+    except InputError:
+        raise
+    except Exception as error:  # Matplotlib, for one, fails in its own clean-up.
         if code := _stated_cause(error) or _probed_cause(draft):
             cause = os.strerror(code)
         elif _OF_HDF5.search(str(error)):

@@ -119,17 +119,17 @@ def write_geotiff(path: Path, parts: list[Pixels], metres: int, names: list[str]
         "bigtiff": "IF_SAFER",
     }
     profile |= {"photometric": "RGB", "alpha": "YES"} if is_colour else {"nodata": np.nan}
-    with (
-        whole_output(path) as draft,
-        rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES),
-        rasterio.open(draft, "w", "GTiff", **profile) as file,
-    ):
-        file.descriptions = names
-        file.update_tags(**{key: str(value) for key, value in (tags | {"software": software_versions()}).items()})
-        for _, window in file.block_windows(1):
-            rows, columns = (np.arange(*span) + 0.5 for span in window.toranges())
-            tile = _tile(parts, bounds, west + east_step * columns, north - step * rows, metres)
-            if tile is not None:
-                file.write(tile.filled(0 if is_colour else np.nan), window=window)
+    # In memory first, as GDAL raises no error if the disk fills while it closes a file.
+    with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES), rasterio.MemoryFile() as memory:
+        with memory.open(driver="GTiff", **profile) as file:
+            file.descriptions = names
+            file.update_tags(**{key: str(value) for key, value in (tags | {"software": software_versions()}).items()})
+            for _, window in file.block_windows(1):
+                rows, columns = (np.arange(*span) + 0.5 for span in window.toranges())
+                tile = _tile(parts, bounds, west + east_step * columns, north - step * rows, metres)
+                if tile is not None:
+                    file.write(tile.filled(0 if is_colour else np.nan), window=window)
+        with whole_output(path) as draft:
+            draft.write_bytes(memory.getbuffer())
     for suffix in _SIDECARS:
         Path(f"{path}{suffix}").unlink(missing_ok=True)
