@@ -5,6 +5,7 @@ and deflated here, by Intel's ISA-L, and handed to HDF5 as they are. Any netCDF 
 """
 
 import struct
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -29,6 +30,7 @@ _LEVEL = 1
 _ZLIB_HEADER = b"\x78\x01"
 _MAX_STORED_BYTES = 2**15
 _WITHOUT_HEADER = -15
+_hdf5_lock = threading.Lock()  # Some releases of h5py do not take their own for a direct chunk.
 
 
 def _declare(path: Path, declarations: Declarations) -> None:
@@ -116,7 +118,8 @@ class NetcdfStore:
         """Write a block at a row and column of an image, and return whether it has any value."""
         image = self._images[name]
         for column, stored in _chunks(image, left, values):
-            self._datasets[name].write_direct_chunk((top, column), stored)
+            with _hdf5_lock:
+                self._datasets[name].write_direct_chunk((top, column), stored)
         return not image.is_empty(values[len(values) // 2]).all() or not image.is_empty(values).all()
 
     def run(self, tasks: Any) -> Any:
