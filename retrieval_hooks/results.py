@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from satpy_misrcal import WAVELENGTHS, InputError, open_netcdf, save_netcdf
+from satpy_misrcal import BANDS, WAVELENGTHS, InputError, open_netcdf, save_netcdf
 
 from .provenance.in_datasets import as_relabelled, read_provenance
 from .provenance.record import PROVENANCE
@@ -86,6 +86,7 @@ def save_retrieval(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     path
         The netCDF file to write.
     """
+    result = result.reindex(band=list(BANDS)) if "band" in result.indexes else result
     result = result.assign_coords(
         wavelength=("band", list(WAVELENGTHS), {"standard_name": "radiation_wavelength", "units": "nm"})
     )

@@ -405,3 +405,25 @@ def test_a_file_that_is_replaced_is_refused(tmp_path):
     saved(tmp_path, [WEATHER.isel(time=slice(1, None))])
     with pytest.raises(InputError, match="has changed"):
         catalogue.misrcal_ancillary(PLACES)
+
+
+@pytest.mark.parametrize(
+    "attrs",
+    [
+        {"long_name": "Wind speed at 100 m"},
+        {"level_desc": "Tropopause"},
+        {"height": "50 m"},
+        {"standard_name": "northward_wind"},
+    ],
+    ids=str,
+)
+def test_a_wind_that_its_attributes_call_another_is_refused(tmp_path, attrs):
+    field = steady(5).assign_coords(time=pd.Timestamp("2005-08-29"))
+    assert found_in(saved(tmp_path, [field.assign(si10=field["si10"].assign_attrs(long_name="10 metre wind speed"))]))
+    with pytest.raises(InputError, match=r"above the surface|not what that name stands for"):
+        found_in(saved(tmp_path, [field.assign(si10=field["si10"].assign_attrs(attrs))]))
+
+
+def test_the_advice_on_components_names_both(tmp_path):
+    with pytest.warns(UserWarning, match=r'"ugrd10m", "vgrd10m", which.*u10 and v10'):
+        found_in(saved(tmp_path, [WEATHER.rename(u10="ugrd10m", v10="vgrd10m")]))

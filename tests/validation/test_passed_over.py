@@ -5,6 +5,7 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 from retrieval_hooks import save_retrieval
 from satpy_misrcal import InputError
@@ -76,6 +77,35 @@ def test_a_gap_in_a_number_is_a_fault_unless_it_groups_thousands():
     for text in ("0.1 9", "0.1 900", "1 2"):
         with pytest.raises(InputError, match="where a number belongs"):
             read_numbers("a.csv", pd.DataFrame([[text]]))
+
+
+@pytest.mark.parametrize(
+    ("names", "cells"), [("time (UTC+6)", ""), ("datetime_LST", ""), ("time,timezone", ",Asia/Dhaka")]
+)
+def test_a_stated_local_time_is_refused(tmp_path, names, cells):
+    text = "lat,lon,AOD_500nm,AOD_870nm,{}\n1,2,0.2,0.1,2006-02-14 13:00:00{}\n"
+    with pytest.raises(InputError, match="not in UTC"):
+        read_photometers(saved(tmp_path, text.format(names, cells)))
+    assert len(read_photometers(saved(tmp_path, text.format("time,timezone", ",UTC")))) == 1
+
+
+def test_a_flag_and_a_spike_are_named(tmp_path):
+    with pytest.warns(UserWarning, match='"cloud_flag" is not used'):
+        read_photometers(saved(tmp_path, with_column("cloud_flag", [0, 1, 0])))
+    with pytest.warns(UserWarning, match="far above both blue and red: 3"):
+        read_photometers(saved(tmp_path, download().replace("0.200000", "9.999000")))
+
+
+def test_netcdf_keeps_its_level_its_height_and_its_valid_range(tmp_path):
+    depths = {
+        "aod_500": ("time", [0.2, 9.9], {"valid_range": [0, 5]}),
+        "aod_440": ("time", [0.2] * 2),
+        "aod_675": ("time", [0.2] * 2),
+    }
+    place = {"time": pd.date_range("2006-02-14 13:00", periods=2, freq="10min"), "lat": 1.0, "lon": 2.0}
+    xr.Dataset(depths, place, {"site_elevation": 2400, "data_level": "1.0"}).to_netcdf(tmp_path / "peak.nc")
+    readings = read_photometers(tmp_path / "peak.nc", min_level=1)
+    np.testing.assert_allclose(readings[["aod_green", "elevation", "level"]], [[0.2, 2400, 1]] * 2)
 
 
 def test_one_wavelength_needs_its_exponent(tmp_path):

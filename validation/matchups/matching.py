@@ -165,5 +165,8 @@ def match(
 
 def near_sea_level(reference: pd.DataFrame, max_elevation: float) -> tuple[pd.DataFrame, list[str]]:
     """Return the readings that can speak for the sea, and the names of the sites that are too high to."""
-    high = reference.reindex(columns=["elevation"])["elevation"] > max_elevation
+    elevation = reference.reindex(columns=["elevation"])["elevation"]
+    high = (elevation > max_elevation) | (
+        elevation.isna() & reference["site"].isin(reference["site"][elevation > max_elevation])
+    )
     return reference[~high], sorted(reference.loc[high, "site"].unique())

@@ -3,7 +3,7 @@
 import copy
 import os
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Self
@@ -24,7 +24,7 @@ from .headers import DAY_SECONDS, Series, ancillary_header, series_of, with_join
 from .in_space import OpenFiles, Sample, sample
 from .in_time import COLOUR_REACH_DAYS, WEATHER_REACH, Places, colour_fields, has_weather, weather
 from .opening import is_gridded
-from .variables import RECIPE_OF, RECIPES, Recipe
+from .variables import RECIPE_OF, RECIPES, USUAL_NAMES, Recipe
 
 _ADVICE = "Give ERA5, MERRA-2, CCMP or mapped chlorophyll, as netCDF."
 _OTHER_FORMATS = (".hdf", ".hdf4", ".he4", ".he5", ".h5", ".gz", ".bz2", ".tar", ".tif", ".tiff")
@@ -67,9 +67,18 @@ def _described(series: Series) -> str:
     )
 
 
-def _usual_names(quantity: str) -> str:
-    recipes = [recipe for recipe in RECIPES if recipe.quantity == quantity and not recipe.is_last_resort]
-    return " or ".join(" and ".join(recipe.variables) for recipe in recipes[:2])
+def _doubts(headers: dict[Path, dict], supplied: Container[str]) -> Iterator[str]:
+    """For each quantity that no file has under a known name, the variables that may hold it."""
+    alike: dict[str, dict[str, Path]] = {}
+    for path, header in headers.items():
+        for name, quantity in header["others"].items():
+            if quantity and quantity not in supplied:
+                alike.setdefault(quantity, {}).setdefault(f'"{name}"', path)
+    for quantity, paths in alike.items():
+        yield (
+            f"{next(iter(paths.values()))} has {', '.join(paths)}, which is not read, and no file has a known name for "
+            f"{quantity}. If that is what it holds, rename it: {USUAL_NAMES[quantity]}."
+        )
 
 
 def _is_among_nearest(
@@ -107,14 +116,7 @@ class Catalogue:
             if not everything:
                 raise InputError(f"{message} {_ADVICE}")
             warnings.warn(message, stacklevel=2)
-        doubtful = {
-            quantity: f'{path} has "{name}", which is not read, and no file has a known name for {quantity}. '
-            f"If that is what it holds, rename it to {_usual_names(quantity)}."
-            for path, header in headers.items()
-            for name, quantity in header["others"].items()
-            if quantity and quantity not in self._example_of
-        }
-        for message in doubtful.values():
+        for message in _doubts(headers, self._example_of):
             warnings.warn(message, stacklevel=2)
         held = {series.variable: series.path for series in everything}
         for variable, path in held.items():

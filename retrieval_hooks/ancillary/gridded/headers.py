@@ -9,7 +9,16 @@ import pandas as pd
 from satpy_misrcal import InputError, file_stamp
 
 from .opening import Opened, open_variables
-from .periods import DAY, by_spacing, instant_without_times, is_monthly_mean, middles, period_without_times, periods
+from .periods import (
+    DAY,
+    by_spacing,
+    instant_without_times,
+    is_monthly_mean,
+    middles,
+    period_without_times,
+    periods,
+    refuse_long_mean,
+)
 from .variables import RECIPE_OF, unit_factor
 
 DAY_SECONDS = 86400
@@ -123,6 +132,7 @@ def _timing(opened: Opened, variable: str) -> tuple[list[list[int]], list[int]]:
         return _runs(pd.DatetimeIndex([instant])), []
     else:
         noons = pd.date_range(*period_without_times(opened)) + DAY / 2
+        refuse_long_mean(opened, len(noons) * DAY)
         return [[0, int(noon.timestamp()), 1, 1] for noon in noons], []
     return _runs(pd.DatetimeIndex([first for first, _ in spans])), [(last - first).days + 1 for first, last in spans]
 

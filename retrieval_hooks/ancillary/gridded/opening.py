@@ -25,8 +25,13 @@ _MAX_MEMBERS = 1000
 _AXES = {"lat": "latitude", "lon": "longitude", "latitude": "latitude", "longitude": "longitude"}
 _PRESSURE_LEVELS = re.compile(r"plev|pressure|isobaric|^(hpa|pa|mb|mbar|millibars?)$", re.IGNORECASE)
 _OTHER_LEVELS = re.compile(r"lev(el)?s?$|hybrid|sigma|height|^alt(itude)?$|^z$", re.IGNORECASE)
-_LEVEL_ATTRIBUTES = ("level_desc", "GRIB_typeOfLevel")
+_LEVEL_ATTRIBUTES = ("level_desc", "GRIB_typeOfLevel", "long_name", "height", "level")
+_ALOFT = re.compile(
+    r"pressure|isobaric|sigma|tropopause|\d ?(hpa|mb)|(?<![\d.])(?!10\D)\d+[- ]?m(et(er|re)s?)?(?![\w/]| ?s)",
+    re.IGNORECASE,
+)
 _WIND_HEIGHT = 10  # Metres.
+_SCREEN_HEIGHT = 2  # That of a temperature beside the wind.
 _FAR_OUT = 900  # A range may be stale after a change of units. Fill values such as −999 lie further out still.
 _MARKS = (b"CDF", b"\x89HDF", b"PK\x03\x04", b"GRIB")
 _GRID = ("latitude", "longitude")
@@ -57,7 +62,8 @@ class Opened(NamedTuple):
     @property
     def unit(self) -> str:
         """Its attribute ``units``, or nothing."""
-        return str(self.array.attrs.get("units", self.array.attrs.get("unit", ""))).strip()
+        attrs = {str(key).lower(): value for key, value in self.array.attrs.items()}
+        return str(attrs.get("units", attrs.get("unit", ""))).strip()
 
     def read(self, position: int, rows: slice, columns: slice) -> np.ndarray:
         """Return part of one field. ``position`` counts in the flattened times."""
@@ -112,16 +118,15 @@ def _is_aloft(array: xr.DataArray, is_wind: bool) -> bool:
 
     xarray gives a scalar coordinate to all of a file's variables, so that counts only for the wind.
     """
-    if is_wind and re.search(
-        r"(?i)pressure|isobaric|sigma", " ".join(str(array.attrs.get(k)) for k in _LEVEL_ATTRIBUTES)
-    ):
+    if is_wind and _ALOFT.search("; ".join(str(array.attrs.get(key, "")) for key in _LEVEL_ATTRIBUTES)):
         return True
     for name in {*array.dims, *(array.coords if is_wind else ())}:
         level = array[name]
         if _PRESSURE_LEVELS.search(str(name)) or _PRESSURE_LEVELS.search(str(level.attrs.get("units"))):
             return True
         is_level = _OTHER_LEVELS.search(str(name)) or (is_wind and level.attrs.get("axis") == "Z")
-        if is_level and (level.size > 1 or level.item() not in (0, _WIND_HEIGHT)):
+        is_of_another = not level.dims and "10" in str(array.name) and level.item() == _SCREEN_HEIGHT
+        if is_level and not is_of_another and (level.size > 1 or level.item() not in (0, _WIND_HEIGHT)):
             return True
     return False
 
@@ -139,9 +144,18 @@ def _checked(where: str, file: xr.Dataset, name: str) -> Opened:
         raise InputError(
             f'{where} has "{name}" on levels above the surface. Download the single-level product (wind at 10 m).'
         )
+    described = " ".join(str(array.attrs.get(key, "")) for key in ("standard_name", "long_name")).lower()
+    is_speed = RECIPE_OF[str(known_variable(name))].variables in (("ws",), ("si10",))
+    if "anomal" in described or (is_speed and re.search("(east|north)ward|zonal|meridional", described)):
+        raise InputError(
+            f'{where} describes "{name}" as "{described.strip():.60}", which is not what that name stands for.'
+        )
     for dim, size in array.sizes.items():
         if size > 1 and dim not in (*_GRID, "expver", *(() if times is None else times.dims)):
-            raise InputError(f'{where} has {size} fields of "{name}" along "{dim}", which is not a date. Select one.')
+            raise InputError(
+                f'{where} has {size} fields of "{name}" along "{dim}", which is not a date in the usual calendar. '
+                "Convert it, or select one."
+            )
     return opened
 
 

@@ -135,9 +135,17 @@ def periods(opened: Opened, stamps: pd.DatetimeIndex) -> list[Period]:
     return [(day, day) for day in days]
 
 
+def refuse_long_mean(opened: Opened, length: pd.Timedelta) -> None:
+    """Refuse weather that is a mean of several days."""
+    if length > 2 * DAY:
+        kind = "monthly means" if length > 27 * DAY else f"means of {length.days} days"
+        raise InputError(f'{opened.where} holds {kind} of "{opened.array.name}". Download the hours of the overpass.')
+
+
 def middles(opened: Opened, stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """Return when fields of the weather hold. A mean holds in the middle of its period."""
     if bounds := _bounds(opened):
+        refuse_long_mean(opened, max(end - start for start, end in bounds))
         return pd.DatetimeIndex([start + (end - start) / 2 for start, end in bounds])
     assert opened.times is not None
     attrs = opened.file.attrs | opened.array.attrs | opened.times.attrs

@@ -58,12 +58,19 @@ RECIPES = (
 )
 """Within a file, the first for a quantity is preferred."""
 RECIPE_OF = {variable: recipe for recipe in RECIPES for variable in recipe.variables}
+USUAL_NAMES = {
+    "wind_speed": "u10 and v10 for the components at 10 m, or si10 for the speed",
+    "ozone": "tco3",
+    "pressure": "msl at sea level, or sp at the surface",
+    "water_vapour": "tcwv",
+    "chlorophyll": "chlor_a",
+}
 # What a variable that may hold a quantity is called or described as.
 _ALIKE = {
-    "wind_speed": r"wind|^(var)?(10[uv]|[uv]10|[uv]as$|[uv]$|wspd)",
-    "ozone": r"ozone|o3",
+    "wind_speed": r"wind|^(var)?(10[uv]|[uv]10|[uv]as$|[uv]$|wspd|[uv]grd)",
+    "ozone": r"ozone|o3|^toz|^du$|^dobson",
     "pressure": r"pressure|slp|msl|^psl$|^pres",
-    "water_vapour": r"vapou?r|precipitable|^(tcw|pwv|iwv|prw)",
+    "water_vapour": r"vapou?r|precipitable|^(tcw|pwv|iwv|prw|pwat)",
     "chlorophyll": r"chl",
 }
 
@@ -104,7 +111,7 @@ def known_variable(name: object) -> str | None:
 
 def quantity_alike(name: object, attrs: dict) -> str:
     """Return the quantity that a variable which is not read may hold, or nothing."""
-    texts = [_plain(text) for text in (name, attrs.get("standard_name", ""), attrs.get("long_name", ""))]
+    texts = [_plain(text) for text in (name, *(attrs.get(key, "") for key in ("standard_name", "long_name", "units")))]
     return next((quantity for quantity, alike in _ALIKE.items() if any(re.search(alike, text) for text in texts)), "")
 
 

@@ -26,8 +26,9 @@ _KNOWN = {
 _WAVELENGTH = r"([3-9]\d\d|1\d\d\d|2[0-2]\d\d)(?:nm)?"
 DEPTH = rf"(?:ao[dt]|aerosoloptical(?:depth|thickness))(?:at)?{_WAVELENGTH}"
 _EXACT_WAVELENGTH = rf"exactwavelengths?(?:ofaod)?um{_WAVELENGTH}"
-_BESIDE_A_DEPTH = "std|sd$|var|unc|err|int$|empty|total|ext|abs|input|rayleigh|o3|no2|co2|ch4|water"
+_BESIDE_A_DEPTH = "std|sd$|var|unc|err|int$|empty|total|ext|abs|input|measured|rayleigh|o3|no2|co2|ch4|water"
 _LIKE_A_DEPTH = rf"^(?:ao[dt]|aerosolopt|tau)(?!.*(?:{_BESIDE_A_DEPTH})).*\d"
+_ALWAYS_DOUBTFUL = {"AOD": _LIKE_A_DEPTH, "quality flag": r"flag|^q[ac]|cloud", "hemisphere": r"^(ns|ew)$|hemis"}
 _SHIPS = {"microtopsnumber", "cruise", "airmass"}
 
 
@@ -86,7 +87,7 @@ class Columns:
         known = {kind.removeprefix("short_") for kind in (*self.scalars, *otherwise_known)}
         alike = {kind: pattern for kind, (_, pattern) in _KNOWN.items() if pattern and kind not in known}
         for name in self.passed_over:
-            for kind, pattern in (alike | {"AOD": _LIKE_A_DEPTH}).items():
+            for kind, pattern in (alike | _ALWAYS_DOUBTFUL).items():
                 if re.search(pattern, plain(name)):
                     yield name, kind
                     break

@@ -12,6 +12,7 @@ from .stamps import is_stamp
 
 _SEPARATORS = ",;\t|"
 _SPACED = re.compile(r'AO[DT]_\d+(nm)?"? +"?AO[DT]_\d')
+_OTHER_ZONE = re.compile(r"(?i)(utc|gmt) ?[-+] ?0?[1-9]|local|(?<![a-z])(lt|[a-z]{1,2}[sd]t|[cew]et)(?![a-z])")
 _ADVICE = 'Download the "Aerosol Optical Depth" product with "All Points", at Level 1.5 or 2.0.'
 
 
@@ -135,6 +136,18 @@ def _with_stamp(name: str, columns: dict[str, int], names: list[str], example: l
     return {key: column for key, column in columns.items() if key not in ("date", "time")} | {"stamp": in_utc[0]}
 
 
+def _refuse_other_zones(name: str, cells: list[str], example: list[str], time_column: int | None) -> None:
+    """Refuse times that a column's name, or a column of zones, says are not UTC, unless they state their offset."""
+    by_place = dict(enumerate(example))
+    if time_column is None or re.search(r":\d\d ?(Z|UTC|GMT|[-+]\d\d:?\d*)$", by_place.get(time_column, "")):
+        return
+    for place, cell in enumerate(cells):
+        is_zone = re.fullmatch(r"(time)?zone|tz|(utc|gmt)offset\w*", plain(cell))
+        is_other = is_zone and not re.fullmatch(r"(?i)(etc/)?(utc|gmt|z)?[-+]?[0:.]*", by_place.get(place, ""))
+        if is_other or (place == time_column and _OTHER_ZONE.search(cell)):
+            raise InputError(f'{name} has times that are not in UTC, by its column "{cell}". Save them in UTC.')
+
+
 def read_layout(name: str, header: str, titles: list[str], first_reading: str) -> Layout:
     """Return the layout of the table under a header, or say which other product it is."""
     if _SPACED.search(header):
@@ -147,9 +160,10 @@ def read_layout(name: str, header: str, titles: list[str], first_reading: str) -
     titles = [line for line in titles if re.search(r"\w", line)]
     title = " ".join(titles).lower()
     known = Columns.of(cells)
-    has_times = "time" in known.scalars or any(map(is_stamp, example))
+    has_times = "time" in known.scalars or "hour" in names or any(map(is_stamp, example))
     _refuse_other_products(name, names, title, bool(known.depths), has_times)
     columns = _with_stamp(name, dict(known.scalars), names, example)
+    _refuse_other_zones(name, cells, example, columns.get("stamp", columns.get("time")))
     is_ship = known.are_of_a_ship or "maritime aerosol" in title
     constants = _constants(name, titles, separator, is_ship)
     names_site = bool({"site", "short_site"} & columns.keys()) or "site" in constants

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import IO
 
+import numpy as np
 import xarray as xr
 
 from satpy_misrcal import InputError, open_netcdf
@@ -26,9 +27,32 @@ def is_netcdf(path: Path) -> bool:
 
 
 def _label(name: str, variable: xr.Variable) -> str:
-    """A height keeps its unit, so that one in kilometres or feet is not taken for metres."""
-    unit = variable.attrs.get("units")
-    return f"{name}({unit})" if unit and is_known("elevation", plain(name)) else name
+    """A name with what would make it another quantity: a height's unit, degrees west or south, or a time zone."""
+    unit = str(variable.attrs.get("units", ""))
+    if unit and (is_known("elevation", plain(name)) or re.search("(?i)west|south", unit)):
+        return f"{name}({unit})"
+    zone = " ".join(str(variable.attrs.get(key, "")) for key in ("time_zone", "timezone", "long_name"))
+    return f"{name} ({zone.strip()})" if variable.dtype.kind == "M" and re.search(r"(?i)local|[-+] ?\d", zone) else name
+
+
+def _valid(variable: xr.Variable) -> xr.Variable:
+    """xarray does not mask what lies outside the valid range. For packed values that may be in other units."""
+    limits = variable.attrs.get("valid_range", [variable.attrs.get(f"valid_{end}") for end in ("min", "max")])
+    if variable.dtype.kind != "f" or "scale_factor" in variable.encoding or np.size(limits) != 2:
+        return variable
+    low, high = (
+        bound if limit is None else float(limit) for limit, bound in zip(limits, (-np.inf, np.inf), strict=True)
+    )
+    return variable.where((variable >= low) & (variable <= high))
+
+
+def _titles(attrs: dict) -> list[str]:
+    """Some attributes as lines that ``layout`` takes a level and an elevation from."""
+    titles = [f"Level {value} data" for key, value in attrs.items() if is_known("level", plain(key))]
+    titles += [f"elev={value}" for key, value in attrs.items() if is_known("elevation", plain(key))]
+    return [
+        re.sub(r"[,;|\s]+", " ", title) for title in (*titles, *(str(attrs[key]) for key in _TITLES if key in attrs))
+    ]
 
 
 def as_text(path: Path) -> IO[bytes]:
@@ -41,12 +65,12 @@ def as_text(path: Path) -> IO[bytes]:
             if [len(dims) for dims in along] != [1]:
                 raise NoTableError(f"{path} has no AOD along one dimension, such as aot_870(time).")
             (dims,) = along
-            kept = {str(name): array for name, array in file.variables.items() if array.dims in (dims, ())}
+            kept = {str(name): _valid(array) for name, array in file.variables.items() if array.dims in (dims, ())}
             variables = {
                 _label(name, array): array.set_dims({dims[0]: file.sizes[dims[0]]}) for name, array in kept.items()
             }
             table = xr.Dataset({name: ("row", array.values) for name, array in variables.items()}).to_dataframe()
-            titles = [" ".join(str(file.attrs[key]).split()) for key in _TITLES if key in file.attrs]
+            titles = _titles(file.attrs)
     except NoTableError:
         raise
     except InputError as error:
@@ -54,4 +78,4 @@ def as_text(path: Path) -> IO[bytes]:
     for name in table.select_dtypes(object):
         table[name] = [cell.decode(errors="replace") if isinstance(cell, bytes) else cell for cell in table[name]]
     text = table.to_csv(index=False, date_format="%Y-%m-%d %H:%M:%S", na_rep="N/A", lineterminator="\n")
-    return io.BytesIO("\n".join([*(re.sub(r"[,;|\t]", " ", title) for title in titles), text]).encode())
+    return io.BytesIO("\n".join([*titles, text]).encode())

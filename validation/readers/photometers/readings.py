@@ -29,6 +29,7 @@ COLUMNS = [
 ]
 _THREADS = 2
 _MOST_NAMED = 5
+_SPIKE = (1.5, 0.03)  # Provisional: a factor and an AOD that no aerosol has over the bands on both sides.
 
 
 @dataclass
@@ -143,10 +144,12 @@ def _doubts(contents: _Contents, readings: pd.DataFrame, sites: list[str]) -> It
             doubtful.setdefault(kind, {}).setdefault(column, name)
     for kind, columns in doubtful.items():
         names = _listed([f'"{column}"' for column in columns])
-        yield (
-            f"{next(iter(columns.values()))}: the column {names} is not used. If it holds the {kind}, "
-            "give it AERONET's name and unit."
-        )
+        remedy = "apply it yourself" if kind in ("quality flag", "hemisphere") else "give it AERONET's name and unit"
+        yield f"{next(iter(columns.values()))}: the column {names} is not used. If it holds the {kind}, {remedy}."
+    beside_green = np.maximum(readings["aod_blue"], readings["aod_red"])
+    if (has_spike := readings["aod_green"] > _SPIKE[0] * beside_green + _SPIKE[1]).any():
+        names = _listed(list(readings.loc[has_spike, "site"].unique()))
+        yield f"Readings whose green AOD is far above both blue and red: {has_spike.sum()}, of {names}. Is it fill?"
     if (is_unplaced := readings["latitude"].isna() | readings["longitude"].isna()).any():
         names = _listed(list(readings.loc[is_unplaced, "site"].unique()))
         yield f"Readings without a latitude or a longitude, which cannot be matched: {is_unplaced.sum()}, of {names}."
