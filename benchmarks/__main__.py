@@ -25,6 +25,7 @@ NAMES = (
     "granules",
     "retrieval",
     "memory",
+    "grids",
     "compilation",
     "workers",
     "campaign",

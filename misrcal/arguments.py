@@ -79,6 +79,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--no-correction": {"action": "store_true", "help": "the paper's baseline: out-of-band correction only"},
     "--photometers": _MANY | {"help": "AERONET or MAN files, archives or folders"},
     "--published": {"action": "store_true", "default": None, "help": "add the paper's own rows to Tables 1 and 2"},
+    "--by": {"nargs": "+", "action": "extend", "metavar": "KEY", "help": "season, year, month, region or any column"},
+    "--max-spread": {"type": number, "metavar": "AOD", "help": "leave out coincidences whose AOD varies by more"},
     "--radius-km": {"type": number, "metavar": "KM", "help": "around a photometer (default: 25)"},
     "--minutes": {"type": number, "help": "before and after the overpass (default: 60)"},
     "--max-elevation": {"type": number, "metavar": "M", "help": "leave out higher sites (default: 200)"},
@@ -127,7 +129,7 @@ def parser() -> argparse.ArgumentParser:
     download.add_argument("--end", metavar="2005-12-31", help="the last day")
     about = "of the addresses; one more is kept at each end (default: whole files)"
     download.add_argument("--blocks", type=_blocks, metavar="79-81", help=about)
-    extras = ("level2", "rccm", "terrain", "mod35")
+    extras = ("level2", "rccm", "terrain", "mod35", "sda", "inversions")
     download.add_argument(
         "--with", dest="extras", nargs="+", action="extend", type=str.lower, choices=extras, help="further products"
     )
@@ -150,6 +152,8 @@ def parser() -> argparse.ArgumentParser:
     inputs = ("--blocks", "--coefficients", "--no-correction", *_ANCILLARY)
     files = "MISR files of any orbits, or folders of them"
     retrieve = command("retrieve", "retrieve aerosol over dark water", files, None, *inputs, "--algorithm", "--table")
+    about = "add the measured and modelled reflectances, the cameras used and each component's AOD"
+    retrieve.add_argument("--details", action="store_true", default=None, help=about)
     about = "a file for one orbit; a folder for any number, in which a later run resumes"
     retrieve.add_argument("-o", "--output", action=_FileOrFolder, required=True, metavar="aod.nc", help=about)
 
@@ -167,6 +171,8 @@ def parser() -> argparse.ArgumentParser:
         "--table",
         *_MATCHING,
         "--published",
+        "--by",
+        "--max-spread",
     )
     validate = command("validate", "compare retrievals with Sun photometers", None, "report/", *options, required=False)
     validate.add_argument("study", nargs="?", type=_path, help="a TOML file of these settings; options override it")
@@ -177,7 +183,15 @@ def parser() -> argparse.ArgumentParser:
     cluster.add_argument("--workers", type=count, metavar="N", help="start a local dask cluster")
     cluster.add_argument("--scheduler", metavar="ADDRESS", help="join a running dask cluster")
 
-    tables = command("tables", "make the whole report from a CSV file of matchups", None, "report/", "--published")
+    tables = command(
+        "tables",
+        "make the whole report from a CSV file of matchups",
+        None,
+        "report/",
+        "--published",
+        "--by",
+        "--max-spread",
+    )
     tables.add_argument("matchups", type=_path, help="ours, or any with aod_green and reference_aod_green or the like")
     tables.add_argument("--baseline", metavar="VARIANT", help="that the changes count from (default: the first)")
     tables.add_argument("--resample", choices=("site", "overpass"), help="what the bootstrap draws whole")
@@ -201,6 +215,11 @@ def parser() -> argparse.ArgumentParser:
     impact.add_argument("--after", **_MANY, required=True, help="the same with the change")
     impact.add_argument("--variable", nargs="+", action="extend", metavar="NAME", help="default: aod angstrom_exponent")
 
+    about = "average retrievals on a grid of latitude and longitude"
+    grid = command("grid", about, "retrievals, or folders of them", "grid.nc")
+    grid.add_argument("--degrees", type=number, help="the side of a cell (default: 0.5)")
+    grid.add_argument("--period", type=str.lower, choices=("day", "month", "season", "year"), help="default: month")
+
     about = "average the corrected channels over CERES footprints"
     files = f"{_MISR}, and a CERES SSF file"
     footprints = command("footprints", about, files, "footprints.nc", "--blocks", "--coefficients")
@@ -209,8 +228,13 @@ def parser() -> argparse.ArgumentParser:
     )
 
     about = "draw a picture, or a GeoTIFF if the output ends in .tif"
-    files = f"{_MISR}, or one retrieval"
-    quicklook = command("quicklook", about, files, "picture.png", "--blocks", "--coefficients")
+    files = f"{_MISR}, or one retrieval or grid"
+    quicklook = command("quicklook", about, files, "picture.png", *inputs, "--algorithm", "--table")
+    quicklook.add_argument("--variable", metavar="NAME", help="of a retrieval or a grid (default: aod)")
+    quicklook.add_argument("--range", nargs=2, type=float, metavar=("LOW", "HIGH"), help="of the colours")
+    quicklook.add_argument("--time", metavar="2005-08", help="draw those of a grid's maps that begin in this period")
+    about = "draw the fit of the region here; the retrieval's options are for this, on MISR files"
+    quicklook.add_argument("--at", nargs=2, type=float, metavar=("LATITUDE", "LONGITUDE"), help=about)
     quicklook.add_argument("--camera", type=str.capitalize, help="default: An, or else the first there is")
     quicklook.add_argument(
         "--band",

@@ -21,9 +21,10 @@ def given(arguments: Namespace, *names: str) -> dict[str, Any]:
 
 
 def plugins_of(arguments: Namespace) -> list[Any]:
-    """Return the plugins that ``--ancillary`` and ``--table`` stand for."""
+    """Return the plugins that ``--ancillary``, ``--table`` and ``--details`` stand for."""
     plugins: list[Any] = [hooks.AncillaryFiles(arguments.ancillary)] if arguments.ancillary else []
-    return plugins + [dark_water.DarkWater(table) for table in given(arguments, "table").values()]
+    chosen = given(arguments, "table", "details")
+    return plugins + ([dark_water.DarkWater(**chosen)] if chosen else [])
 
 
 def retrieval_options(arguments: Namespace) -> dict[str, Any]:
@@ -40,7 +41,9 @@ def orbit_of(arguments: Namespace, files: list[Path] | None = None) -> misr.Orbi
 
 def as_typed(arguments: Namespace, *names: str) -> str:
     """Return those of some options that were given, as they are typed."""
-    return ", ".join(f"--{name.replace('_', '-')}" for name in given(arguments, *names))
+    return ", ".join(
+        f"--{name.replace('_', '-')}" for name, value in given(arguments, *names).items() if value is not False
+    )
 
 
 def report_output(output: Path, simulated: bool, what: str = "") -> None:

@@ -5,7 +5,7 @@ from argparse import Namespace
 import satpy_misrcal as misr
 
 _FILES = {"export": (".sdat", ".sdata", ".dat", ".txt"), "fit": (".toml",), "plan": (".csv", ".txt")}
-_NETCDF = ("footprints", "table")
+_NETCDF = ("footprints", "grid", "table")
 _FOLDERS = ("check", "demo", "download", "impact", "tables", "validate")
 
 

@@ -56,6 +56,13 @@ ATTRIBUTES: dict[str, dict[str, Any]] = {
         "long_name": "single-scattering albedo of the aerosol at 558 nm",
         "units": "1",
     },
+    "angstrom_exponent_uncertainty": {"long_name": "1 sigma uncertainty of the Angstrom exponent", "units": "1"},
+    "fine_fraction_uncertainty": {"long_name": "1 sigma uncertainty of the fine fraction", "units": "1"},
+    "single_scattering_albedo_uncertainty": {"long_name": "1 sigma uncertainty of the albedo", "units": "1"},
+    "measured_reflectance": {"long_name": "equivalent reflectance, mean of the usable pixels", "units": "1"},
+    "modelled_reflectance": {"long_name": "equivalent reflectance of the retrieved aerosol and water", "units": "1"},
+    "camera_used": {"long_name": "1 where the fit has used the camera", "units": "1"},
+    "component_aod": {"long_name": "AOD of each component at 558 nm", "units": "1"},
     "chi_square": {"long_name": "mean squared residual of the best mixture, in units of its error", "units": "1"},
     "fraction_not_clear": {
         "standard_name": "cloud_area_fraction",

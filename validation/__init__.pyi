@@ -1,11 +1,14 @@
 from .archive.downloads import download as download
 from .archive.planning import plan as plan
+from .campaign.one_product import match as match
 from .campaign.run import validate as validate
 from .checks.checking import check as check
-from .matchups.matching import match as match
+from .gridding.maps import write_grid as write_grid
+from .pictures.aerosol_maps import draw_retrieval as draw_retrieval
+from .pictures.fit import draw_fit as draw_fit
 from .pictures.quicklook import draw_overpass as draw_overpass
-from .pictures.quicklook import draw_retrieval as draw_retrieval
 from .readers.photometers.readings import describe_photometers as describe_photometers
+from .readers.photometers.readings import read_inversions as read_inversions
 from .readers.photometers.readings import read_photometers as read_photometers
 from .report.spreadsheet import write_csv as write_csv
 from .report.tabulation import tabulate as tabulate

@@ -2,8 +2,19 @@
 
 PUBLISHED = "published.csv"
 """The paper's figures, which are the same in every report, and are written only on request."""
-_DATA = ("matchups", "statistics", "intervals", "changes", "by_site", "by_aod", "uncertainty", "variants")
-_FIGURES = ("errors", "errors_screened", "scatter", "map", "uncertainty")
+_DATA = (
+    "matchups",
+    "statistics",
+    "intervals",
+    "changes",
+    "by_site",
+    "by_aod",
+    "uncertainty",
+    "variants",
+    "by_group",
+    "trend",
+)
+_FIGURES = ("errors", "errors_screened", "scatter", "map", "uncertainty", "type", "trend")
 
 
 def report_files(published: bool) -> list[str]:

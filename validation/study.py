@@ -1,6 +1,7 @@
 """The settings of a validation."""
 
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -16,6 +17,7 @@ from .report_files import report_files
 from .statistics.error_table import ONE_SIGMA, Envelope
 
 _LISTS_OF_FILES = ("misr", "photometers", "modis", "ancillary", "retrievals")
+_OF_STORED = ("retrievals", "variable", "wavelength", "quality")
 _SINGLE_FILES = ("output", "coefficients", "table")
 
 
@@ -39,6 +41,14 @@ def _not_an_address(value: Any) -> Any:
 
 def _path_or_address(value: Any, as_path: Callable[[Any], Path]) -> Location:
     return value if isinstance(value, Address) else as_path(value)
+
+
+def _first_and_last(blocks: Any) -> Any:
+    """Blocks as the command line has them, "76" or "76-77", or one number."""
+    if isinstance(blocks, str) and (span := re.fullmatch(r"\s*(\d+)\s*(?:[-–:,]\s*(\d+)\s*)?", blocks)):
+        return int(span[1]), int(span[2] or span[1])
+    blocks = [blocks] if isinstance(blocks, int) else blocks
+    return (*blocks, *blocks) if isinstance(blocks, list | tuple) and len(blocks) == 1 else blocks
 
 
 def _variant_name(name: str) -> str:
@@ -117,19 +127,24 @@ class VariantSettings(_NamingFiles):
     ancillary: _Paths | None = None
     installed_plugins: StrictBool | None = None
     retrievals: _Locations | None = Field(default=None, min_length=1)
+    variable: str | None = Field(default=None, min_length=1)
+    wavelength: StrictFloat | None = None
+    quality: str | None = None
 
     @model_validator(mode="after")
     def _stored_or_computed(self) -> Self:
         if self.retrievals and self.choices():
             raise ValueError(f"retrievals that were made earlier cannot take {', '.join(self.choices())}")
+        if (self.variable and not self.retrievals) or (not self.variable and (self.wavelength or self.quality)):
+            raise ValueError("another product needs both its retrievals and its variable")
         return self
 
     def choices(self) -> dict[str, Any]:
         """Return the settings of the retrieval that it gives."""
-        return {key: value for key, value in self if value is not None and key != "retrievals"}
+        return {key: value for key, value in self if value is not None and key not in _OF_STORED}
 
 
-RETRIEVAL_SETTINGS = tuple(key for key in VariantSettings.model_fields if key != "retrievals")
+RETRIEVAL_SETTINGS = tuple(key for key in VariantSettings.model_fields if key not in _OF_STORED)
 
 
 class Study(_NamingFiles):
@@ -149,6 +164,10 @@ class Study(_NamingFiles):
         The settings of each retrieval that is compared, by its name. By default, the paper's.
     published : bool
         Whether Tables 1 and 2 also show the paper's own rows.
+    by : texts
+        What to group by as well: "season", "year", "month", "region", "network" or any column of the matchups.
+    max_spread : float
+        Coincidences whose AOD varies by more, in space or in time, are left out.
     """
 
     format_version: Literal[1] = 1
@@ -160,7 +179,7 @@ class Study(_NamingFiles):
     coefficients: _Path | None = None
     table: _Path | None = None
     algorithm: str = "dark_water"
-    blocks: tuple[_Block, _Block] | None = None
+    blocks: Annotated[tuple[_Block, _Block] | None, BeforeValidator(_first_and_last)] = None
     wind_speed: _WindSpeed | None = None
     ozone: _Ozone | None = None
     radius_km: StrictFloat = Field(default=RADIUS_KM, gt=0, le=500)
@@ -176,6 +195,8 @@ class Study(_NamingFiles):
     installed_plugins: StrictBool = True
     variants: Annotated[dict[_VariantName, VariantSettings], AfterValidator(_told_apart)] | None = None
     published: StrictBool = False
+    by: Annotated[tuple[str, ...], BeforeValidator(_one_or_many)] = ()
+    max_spread: StrictFloat | None = Field(default=None, gt=0)
 
     @model_validator(mode="after")
     def _has_misr(self) -> Self:

@@ -69,5 +69,6 @@ def run(arguments: Namespace) -> None:
         inputs = folder / "simulated"
         simulation.simulate_overpass(inputs, coefficients=instrument, sky="cumulus", progress=progress)
         instrument.save(inputs / "instrument.toml")
+        simulation.simulate_other_sources(inputs, folder / "others")
         _retrieve_and_validate(inputs, _check_and_fit(inputs, folder), folder)
     report_output(output, True, "see check_fitted/check.html, before_and_after.png, aod.png and report/report.html")

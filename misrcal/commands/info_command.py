@@ -4,6 +4,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import retrieval_hooks as hooks
 import satpy_misrcal as misr
@@ -37,13 +38,22 @@ def _indented(text: str) -> list[str]:
     return [f"  {line}" for line in text.splitlines()]
 
 
+def _readings(path: Path) -> tuple[Any, str]:
+    try:
+        return validation.read_photometers(path, min_level=1.0), "readings"
+    except InputError:
+        with suppress(InputError):
+            return validation.read_inversions(path, min_level=1.0), "retrievals of aerosol type"
+        raise
+
+
 def _about_photometers(path: Path) -> list[str]:
-    readings = validation.read_photometers(path, min_level=1.0)
+    readings, kind = _readings(path)
     levels = ", ".join(f"{level:.1f}" for level in sorted(readings["level"].dropna().unique()))
     time = readings["time"]
     summary = (
         f"{path.name}: {len(readings)} {'SIMULATED ' if readings.attrs['simulated'] else ''}"
-        f"{' and '.join(readings['network'].unique())} readings, {time.min():%Y-%m-%d} to {time.max():%Y-%m-%d}; "
+        f"{' and '.join(readings['network'].unique())} {kind}, {time.min():%Y-%m-%d} to {time.max():%Y-%m-%d}; "
         f"level {levels or 'unknown'}; sites: {readings['site'].nunique()}"
     )
     return [summary, *_indented(validation.describe_photometers(path))]

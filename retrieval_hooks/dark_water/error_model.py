@@ -36,6 +36,8 @@ class ErrorModel(NamedTuple):
     # What the fit cannot show, and so is added to the AOD's own error
     aerosol_scale: float = 0.025  # Of the AOD.
     fine_absorption: float = 1.1  # Of the AOD that the fine mode absorbs.
+    # The same for the aerosol's type, in its own units: the Ångström exponent, the fine fraction and the albedo
+    properties: tuple[float, float, float] = (0.06, 0.05, 0.01)
     # The sea
     glint: float = 0.15
     foam: float = 0.3

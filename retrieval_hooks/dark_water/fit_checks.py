@@ -11,7 +11,7 @@ from ..screening.parallax import neighbourhood_mean
 
 # The side of a square in regions, and the share of its fits that may fail. The wider one is 270 km across.
 _NEIGHBOURHOODS = ((5, 0.5), (61, 0.8))
-_KEPT = ("flag", "chi_square")
+_KEPT = ("flag", "chi_square", "measured_reflectance", "modelled_reflectance", "camera_used", "component_aod")
 
 _SAMPLE = 48
 _LEAST_SAMPLE = 16

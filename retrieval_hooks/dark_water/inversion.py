@@ -13,11 +13,12 @@ from satpy_misrcal import BANDS, InputError, thread_count
 
 from ..observations.regions import MIN_CAMERAS
 from ..observations.units import refuse_other_units
-from ..physics.aerosol.mixtures import Components
+from ..physics.aerosol.mixtures import PROPERTIES, Components
 from ..physics.transfer.table import MAX_AOD, Table, load_table
 from ..results import ATTRIBUTES, Flag
 from ..screening.masks import GLINT_ANGLE, glint_angle
 from ..spectrum import angstrom_exponent, aod_550
+from .details import fit_details
 from .error_model import ErrorModel
 from .flattening import Inputs, flat, flatten
 from .iteration import Estimates, estimate
@@ -66,7 +67,7 @@ def _as_in_the_paper(table: Table, inputs: Inputs, reflectance: np.ndarray, regi
     if thick.size:
         check = _with_the_water(table, inputs, reflectance, regions[thick])
         chi_square[thick[~(check.chi_square <= _METHODS["retrieved"].max_chi_square)]] = np.inf
-    return Estimates(aods, water, uncertainty, chi_square)
+    return Estimates(aods, water, uncertainty, chi_square, np.full((len(aods), len(PROPERTIES)), np.nan))
 
 
 class _Method(NamedTuple):
@@ -106,6 +107,7 @@ def _in_batches(
         water=np.full((count, len(BANDS)), np.nan),
         uncertainty=np.full(count, np.nan),
         chi_square=np.full(count, np.nan),
+        property_uncertainty=np.full((count, len(PROPERTIES)), np.nan),
     )
 
     def run(some: np.ndarray) -> None:
@@ -117,7 +119,9 @@ def _in_batches(
     return estimates
 
 
-def _described(estimates: Estimates, components: Components, flag: np.ndarray, template: xr.DataArray) -> xr.Dataset:
+def _described(
+    estimates: Estimates, components: Components, flag: np.ndarray, template: xr.DataArray, has_type_errors: bool
+) -> xr.Dataset:
     green = estimates.aods.sum(axis=1)
 
     def mean_of(by_component: np.ndarray) -> np.ndarray:
@@ -132,6 +136,9 @@ def _described(estimates: Estimates, components: Components, flag: np.ndarray, t
         "single_scattering_albedo": mean_of(components.albedo),
         "aod_uncertainty": estimates.uncertainty,
     }
+    if has_type_errors:
+        names = (f"{name}_uncertainty" for name in PROPERTIES)
+        retrieved |= zip(names, estimates.property_uncertainty.T, strict=True)
     flattened = {
         name: np.where(flag == Flag.RETRIEVED, values, np.nan).astype(np.float32) for name, values in retrieved.items()
     }
@@ -155,6 +162,7 @@ def invert(
     *,
     table: str | os.PathLike[str] | None = None,
     water: Literal["retrieved", "prescribed"] = "retrieved",
+    details: bool = False,
 ) -> xr.Dataset:
     """Retrieve aerosol from each observation as it is, over any dimensions: no screening and no averaging.
 
@@ -173,6 +181,9 @@ def invert(
     water
         "retrieved" finds the light from below together with the aerosol, from all four bands. "prescribed" is the
         method of Limbacher and Kahn (2015): red and NIR, over the deep water that ``chlorophyll`` describes.
+    details
+        True adds ``measured_reflectance`` and ``modelled_reflectance`` over (camera, band), ``camera_used``, and
+        ``component_aod`` in green. They are there for a fit that has failed too.
 
     Returns
     -------
@@ -224,7 +235,10 @@ def invert(
         Flag.NO_FIT: ~(estimates.chi_square <= method.max_chi_square),
     }
     flag = np.select(list(reasons.values()), list(reasons), Flag.RETRIEVED).astype(np.uint8)
-    return _described(estimates, chosen.components, flag, inputs.template).assign_attrs(
+    result = _described(estimates, chosen.components, flag, inputs.template, water == "retrieved")
+    if details:
+        result = result.merge(fit_details(chosen, inputs, seen, usable, estimates), join="override", compat="override")
+    return result.assign_attrs(
         look_up_table=chosen.name,
         look_up_table_digest=chosen.digest,
         water=water,

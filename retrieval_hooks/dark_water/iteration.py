@@ -4,7 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..estimation.posterior import Posterior, SurfacePrior, cholesky, posterior, solve_lower
+from ..estimation.posterior import (
+    WORKSPACE_ROWS,
+    Posterior,
+    SurfacePrior,
+    cholesky,
+    posterior,
+    property_variances,
+    solve_lower,
+)
 from ..physics.aerosol.mixtures import MixtureGrid
 from ..physics.kernel import inlined, kernel
 from ..physics.transfer import forward
@@ -36,6 +44,7 @@ class Estimates(NamedTuple):
     water: np.ndarray  # (region, band)
     uncertainty: np.ndarray  # Of the green AOD
     chi_square: np.ndarray  # A mean over channels
+    property_uncertainty: np.ndarray  # (region, property)
 
 
 @kernel
@@ -150,11 +159,12 @@ def estimate(
     """
     regions, cameras, bands = reflectance.shape
     light = np.empty((cameras, forward.PARTS, len(table.spherical_albedo)), np.float32)
-    fits = np.empty((3, *grid.probabilities.shape), np.float32)
+    fits = np.empty((WORKSPACE_ROWS, *grid.probabilities.shape), np.float32)
     aods = np.empty((regions, len(grid.modes)))
     water = np.empty((regions, bands))
     uncertainty = np.empty(regions)
     chi_square = np.empty(regions)
+    property_uncertainty = np.empty((regions, len(grid.properties)))
     for region in range(regions):
         used = np.flatnonzero(np.isfinite(reflectance[region, :, _NIR]))
         observed = reflectance[region][used]
@@ -172,4 +182,6 @@ def estimate(
         variance += (model.aerosol_scale * result.aods.sum()) ** 2
         variance += (model.fine_absorption * (result.aods * grid.fine_coalbedos).sum()) ** 2
         uncertainty[region] = np.sqrt(variance)
-    return Estimates(aods, water, uncertainty, chi_square)
+        of_properties = property_variances(grid, fits) * max(chi_square[region], 1.0)
+        property_uncertainty[region] = np.sqrt(of_properties + np.array(model.properties) ** 2)
+    return Estimates(aods, water, uncertainty, chi_square, property_uncertainty)

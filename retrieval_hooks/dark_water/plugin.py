@@ -22,20 +22,23 @@ class DarkWater:
     ----------
     table
         A file from ``build_table``. By default, the shipped one.
+    details
+        True adds each region's fit to the result: see ``invert``.
     """
 
     screening = ("land", "cloud", "glint")
-    named_in_results = ("table",)
+    named_in_results = ("table", "details")
 
-    def __init__(self, table: str | os.PathLike[str] | None = None) -> None:
+    def __init__(self, table: str | os.PathLike[str] | None = None, *, details: bool = False) -> None:
         self.table = table
+        self.details = details
 
     def _retrieved(self, observations: xr.Dataset, water: Literal["retrieved", "prescribed"]) -> xr.Dataset:
         from .inversion import invert  # Listing the plugins should not load numba.
 
         inversion = partial(invert, table=self.table, water=water)
         regions = average_observations(observations)
-        result = inversion(regions)
+        result = inversion(regions, details=self.details)
         if direction := contradicted_wind(regions, result, inversion):
             warnings.warn(
                 f"In orbit {observations.attrs.get('orbit', '?')} the fits are far better with a {direction} wind "

@@ -17,10 +17,10 @@ from .sea_surface import component_reflectances, sea_view_of
 
 
 @kernel
-def _reflectances(
+def reflectances(
     table: Arrays, mixtures: Mixtures, angles: np.ndarray, conditions: np.ndarray, water: np.ndarray, aod: np.ndarray
 ) -> np.ndarray:
-    """(region, mixture, camera, band), for (region, camera, 3) angles and each region's green AOD."""
+    """Return (region, mixture, camera, band), for (region, camera, 3) angles and each region's green AOD."""
     regions, cameras, _ = angles.shape
     bands, nodes = table.depths.shape
     out = np.full((regions, len(mixtures.members), cameras, bands), np.nan, np.float32)
@@ -90,7 +90,7 @@ def simulate(
     template = inputs.template
     mixtures = chosen.pairs if mixture is None else _named_mixture(chosen.components, mixture)
     depth = flat(template, green.where((green >= 0) & (green <= MAX_AOD))).astype(float)
-    values = _reflectances(chosen.arrays((0, 1, 2, 3)), mixtures, inputs.angles, inputs.conditions, inputs.water, depth)
+    values = reflectances(chosen.arrays((0, 1, 2, 3)), mixtures, inputs.angles, inputs.conditions, inputs.water, depth)
     spectra = (mixtures.shares[..., None] * chosen.components.depths[mixtures.members]).sum(axis=1)
     dust_shares = (mixtures.shares * ~chosen.components.is_spherical[mixtures.members]).sum(axis=1)
     result = xr.Dataset(

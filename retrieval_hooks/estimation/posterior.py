@@ -26,7 +26,8 @@ _ZERO = np.float32(0)
 _ONE = np.float32(1)
 # The rows of the arrays that the kernels work in.
 _FINE_OBSERVED, _COARSE_OBSERVED, _FINE_FINE, _FINE_COARSE, _COARSE_COARSE = range(5)
-_AOD, _VARIANCE, _CHI_SQUARE = range(3)
+_AOD, _VARIANCE, _CHI_SQUARE, _WEIGHT = range(4)
+WORKSPACE_ROWS = 4
 
 
 class SurfacePrior(NamedTuple):
@@ -215,11 +216,12 @@ def _fit_mixtures(products: _Products, fractions: np.ndarray, fits: np.ndarray) 
 
 @fast_kernel
 def _weigh_mixtures(
-    grid: MixtureGrid, fits: np.ndarray, least: float, freedom: float
+    grid: MixtureGrid, fits: np.ndarray, least: float, freedom: float, peak: float
 ) -> tuple[float, np.ndarray, float]:
     """Return the sum of the mixtures' weights, and their weighted sums of each mode's AOD and of the AOD's square.
 
     The likelihood is 1 at the least χ². The AOD's prior is log-logistic of shape 2, about the mixture's median.
+    Each weight, times the ``peak`` of this kind of surface, is added to that in ``fits``.
     """
     pairs = fits.shape[2]
     by_pair = np.zeros((2, pairs), np.float32)
@@ -248,6 +250,9 @@ def _weigh_mixtures(
         for pair in range(pairs):
             of_fine[pair] += weights[pair] * aods[pair] * fine
             of_coarse[pair] += weights[pair] * aods[pair] * (_ONE - fine)
+        over_all_kinds = fits[_WEIGHT, row]
+        for pair in range(pairs):
+            over_all_kinds[pair] += np.float32(peak) * weights[pair]
         total += float(row_total)
         squares += float(row_squares)
     by_mode = np.zeros(grid.modes.shape[1])
@@ -287,13 +292,14 @@ def posterior(grid: MixtureGrid, prior: SurfacePrior, gram: np.ndarray, channels
         Xᵀ·S⁻¹·X for the covariance S. The columns of X are the light of a unit AOD of each mode, then the observed
         reflectance less that of clean air over a black surface, then the light of a unit of each surface unknown.
     fits
-        A workspace of (3, fraction, pair).
+        A workspace of (``WORKSPACE_ROWS``, fraction, pair). It is left with each mixture's weight.
     """
     freedom = 2 * STUDENT_POWER - channels
     evidence = squares = 0.0
     mode_aods = np.zeros(grid.modes.shape[1])
     surface = np.zeros(prior.means.shape[1])
     highest = 0.0
+    fits[_WEIGHT] = 0
     chi_square = 1e30
     for kind, probability in enumerate(prior.probabilities):
         mean = prior.means[kind]
@@ -309,10 +315,26 @@ def posterior(grid: MixtureGrid, prior: SurfacePrior, gram: np.ndarray, channels
         if peak > highest:
             highest = peak
             chi_square = least
-        total, kind_aods, kind_squares = _weigh_mixtures(grid, fits, least, freedom)
+        total, kind_aods, kind_squares = _weigh_mixtures(grid, fits, least, freedom, peak)
         evidence += peak * total
         squares += peak * kind_squares
         mode_aods += peak * kind_aods
         surface += peak * total * _mean_surface(mean, root, factor, projections, kind_aods / total)
     aods = grid.modes @ (mode_aods / evidence)
     return Posterior(aods, surface / evidence, squares / evidence - aods.sum() ** 2, chi_square)
+
+
+@fast_kernel
+def property_variances(grid: MixtureGrid, fits: np.ndarray) -> np.ndarray:
+    """Return the variance of each of the mixtures' properties, by the weights that ``posterior`` left in ``fits``."""
+    weights = fits[_WEIGHT].ravel()
+    variances = np.empty(len(grid.properties))
+    for index in range(len(variances)):
+        values = grid.properties[index].ravel()
+        total = first = second = 0.0
+        for mixture in range(len(weights)):
+            total += weights[mixture]
+            first += weights[mixture] * values[mixture]
+            second += weights[mixture] * values[mixture] * values[mixture]
+        variances[index] = max(second / total - (first / total) ** 2, 0.0)
+    return variances

@@ -192,6 +192,7 @@ def load_regions(
     water_vapour: float | None = None,
     coefficients: CoefficientsLike = None,
     installed_plugins: bool = True,
+    blocks: tuple[int, int] | None = None,
 ) -> Iterator[xr.Dataset]:
     """Yield an orbit's observations at 4.4 km, a few blocks at a time: each camera's mean over its usable pixels.
 
@@ -219,13 +220,15 @@ def load_regions(
         A coefficient set, or its TOML file. By default, that of ``load_coefficients``.
     installed_plugins
         False leaves out the plugins of other installed packages.
+    blocks
+        The first and the last block, from 1 to 180. By default, all that the files have.
 
     Returns
     -------
     iterator of xarray.Dataset
         Like ``load_observations``, with NaN where a camera has too few usable pixels.
     """
-    orbit = as_orbit(orbit)
+    orbit = as_orbit(orbit, blocks)
     given = {"wind_speed": wind_speed, "ozone": ozone, "pressure": pressure, "water_vapour": water_vapour}
     loading = Loading(corrected, plugins, coefficients, installed_plugins, given)
     needs = loading._plugins.needs(ALL_STAGES)

@@ -58,7 +58,7 @@ def _identity(name: str, member: _Member) -> Identity:
         identity = identify(name, plugin, member.version)
     if inputs := _named_inputs(plugin):
         bare = copy.copy(plugin)
-        vars(bare).update(dict.fromkeys(inputs))
+        vars(bare).update({name: False if value is True else None for name, value in inputs.items()})
         return identity._replace(record=identify(name, bare, member.version).record)
     return identity
 
@@ -195,7 +195,8 @@ class PluginSet:
     def _warn_of_unused_inputs(self, used: set[str], algorithm: str) -> None:
         for name in self._members.keys() - used:
             for kind, value in _named_inputs(self._members[name].plugin).items():
-                message = f'The {kind} {value} is not used: another plugin runs the algorithm "{algorithm}".'
+                unused = f"The request for {kind}" if value is True else f"The {kind} {value}"
+                message = f'{unused} is not used: another plugin runs the algorithm "{algorithm}".'
                 warnings.warn(message, stacklevel=2)
 
     def identity(self, name: str) -> Identity | None:

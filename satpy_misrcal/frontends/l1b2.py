@@ -1,5 +1,6 @@
 """Satpy's ``misr_l1b2`` reader. One file handler serves all of an orbit's files, as they share a grid."""
 
+import difflib
 import warnings
 from collections.abc import Iterable, Iterator
 from datetime import datetime
@@ -7,6 +8,7 @@ from typing import Any
 
 import xarray as xr
 from pyresample import AreaDefinition
+from satpy.composites.config_loader import load_compositor_configs_for_sensors
 from satpy.coords import add_crs_xy_coords
 from satpy.dataset import DataID, DataQuery, DatasetDict
 from satpy.dataset.dataid import create_filtered_query
@@ -20,6 +22,7 @@ from .datasets import datasets
 
 _FILE_TYPE = "misr_level1"
 _LAUNCH = datetime(1999, 12, 18)
+_LEAST_LIKENESS = 0.75
 
 
 def _span(orbit: Orbit, cameras: Iterable[str]) -> tuple[datetime, datetime]:
@@ -31,6 +34,14 @@ def _span(orbit: Orbit, cameras: Iterable[str]) -> tuple[datetime, datetime]:
 def _is_level1(file: Any) -> bool:
     name = parse_name(file)
     return name is not None and name.is_level1
+
+
+def _suggest(name: str, datasets: Iterable[str]) -> None:
+    """Warn of a name that is nearly that of one of MISR's datasets or composites."""
+    composites, _ = load_compositor_configs_for_sensors(["misr"])
+    known = {one.lower(): one for one in (*datasets, *(key["name"] for key in composites["misr"]))}
+    if name not in known.values() and (near := difflib.get_close_matches(name.lower(), known, 1, _LEAST_LIKENESS)):
+        warnings.warn(f'MISR has no dataset "{name}". Did you mean "{known[near[0]]}"?', stacklevel=2)
 
 
 class _NoOnePosition(dict):
@@ -128,7 +139,13 @@ class MisrReader(FileYAMLReader):
         query = create_filtered_query(key, None).to_dict()
         if str(query.get("name")).endswith("_angle") and "resolution" not in query:
             key = DataQuery(**query, resolution=1100)
-        return super().get_dataset_key(key, available_only, **kwargs)
+        try:
+            return super().get_dataset_key(key, available_only, **kwargs)
+        except KeyError:
+            # Satpy goes on to the composites and to other readers, and then raises an error of its own.
+            if not available_only and isinstance(name := query.get("name"), str):
+                _suggest(name, self.all_dataset_names)
+            raise
 
     def load(self, dataset_keys: Iterable[Any], previous_datasets: Any = None, **kwargs: Any) -> DatasetDict:
         """Return some datasets. The base class logs an error and goes on, so a bad file would pass as a lacking one."""

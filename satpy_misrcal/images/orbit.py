@@ -86,6 +86,12 @@ class Orbit:
         self.grid = Grid(granules[0].identity.path, stored if blocks is None else self._choose(blocks), steps)
         self._mosaic = Mosaic()
 
+    def __repr__(self) -> str:
+        others = [name for name in ("GMP", "AGP", "RCCM") if any(kind == name for kind, _ in self._granules)]
+        cameras = ["9 cameras"] if self.cameras == tuple(CAMERAS) else list(self.cameras)
+        where = f"path {self.grid.path}, blocks {spans_of(self.stored_blocks)}"
+        return f"<Orbit {self.number or '?'}, {where}: {', '.join(cameras + others)}{'; simulated' * self.simulated}>"
+
     def _choose(self, blocks: tuple[int, int]) -> range:
         try:
             first, last = map(operator.index, blocks)

@@ -16,7 +16,7 @@ from retrieval_hooks.ancillary.gridded import opening
 from satpy_misrcal import Orbit, load_coefficients
 from tests.support.ancillary import write_wind
 from validation.crosscal.fits import Fit
-from validation.pictures import quicklook
+from validation.pictures import aerosol_maps, quicklook
 
 
 @pytest.mark.parametrize(
@@ -103,7 +103,8 @@ def test_an_orbit_that_fails_is_named_and_the_others_go_on(campaign, tmp_path, c
 
 def test_quicklooks_show_the_date_and_coordinates(overpass, retrieval, tmp_path, run, monkeypatch):
     figures = []
-    monkeypatch.setattr(quicklook, "save_figure", lambda figure, path: figures.append(figure))
+    for module in (quicklook, aerosol_maps):
+        monkeypatch.setattr(module, "save_figure", lambda figure, path: figures.append(figure))
     save_retrieval(retrieval, tmp_path / "aod.nc")
     for source in (overpass, tmp_path / "aod.nc"):
         run("quicklook", source, "--blocks", 118, "-o", tmp_path / "look.png")
@@ -128,7 +129,7 @@ def test_a_quicklook_obeys_or_refuses_each_option(overpass, retrieval, tmp_path,
     blue = Orbit(overpass, (118, 118)).corrected("Ca", "blue", resolution=1100)
     assert set() < values(overpass, "--blocks", 118, "--camera", "Ca", "--band", "blue") <= among(blue)
     output = ("-o", tmp_path / "look.png")
-    assert "cannot be drawn with --camera" in refused("quicklook", stored, "--camera", "Df", *output)
+    assert "is not by camera" in refused("quicklook", stored, "--camera", "Df", *output)
     assert "none in 5-6" in refused("quicklook", stored, "--blocks", "5-6", *output)
 
 

@@ -8,7 +8,7 @@ from retrieval_hooks.dark_water import invert, simulate
 from retrieval_hooks.dark_water.linearisation import linearise
 from retrieval_hooks.dark_water.sea_surface import glint_reflectance, sea_view_of
 from retrieval_hooks.dark_water.water_prior import prior_of_region, water_prior
-from retrieval_hooks.estimation.posterior import SurfacePrior, posterior
+from retrieval_hooks.estimation.posterior import WORKSPACE_ROWS, SurfacePrior, posterior
 from retrieval_hooks.estimation.student_t import likelihood
 from retrieval_hooks.physics.surfaces.water import water_reflectance
 from retrieval_hooks.physics.transfer import forward
@@ -93,7 +93,7 @@ def test_the_posterior_is_a_sum_over_all_mixtures_and_kinds_of_water(mixture, wa
     seen = per_aod @ [mixture.get(name, 0) for name in table.components.names]
     seen += per_water @ water_reflectance(0.2, **water) + np.random.default_rng(0).normal(size=len(seen))
     columns = np.column_stack([per_aod @ table.grid.modes, seen, per_water])
-    room = np.empty((3, *table.grid.probabilities.shape), np.float32)
+    room = np.empty((WORKSPACE_ROWS, *table.grid.probabilities.shape), np.float32)
     ours = posterior(table.grid, prior_of_region(water_prior(), OPEN_WATER), columns.T @ columns, len(seen), room)
     aod, variance, reflectance = plain_posterior(table.grid, water_prior(), per_aod @ table.grid.modes, seen, per_water)
     assert ours.aods.sum() == pytest.approx(aod, rel=1e-3)
@@ -110,7 +110,7 @@ def test_the_posterior_takes_any_surface_that_is_linear_in_its_unknowns(unknowns
     prior = SurfacePrior(np.array([0.7, 0.3]), random.uniform(1, 2, (2, unknowns)), roots)
     observed = 0.3 * per_mode[:, -1] + per_surface @ prior.means[1] + random.normal(size=len(per_mode))
     columns = np.column_stack([per_mode, observed, per_surface])
-    workspace = np.empty((3, *grid.probabilities.shape), np.float32)
+    workspace = np.empty((WORKSPACE_ROWS, *grid.probabilities.shape), np.float32)
     ours = posterior(grid, prior, columns.T @ columns, len(observed), workspace)
     aod, variance, surface = plain_posterior(grid, prior, per_mode, observed, per_surface)
     assert (ours.aods.sum(), ours.aod_variance) == (pytest.approx(aod, rel=1e-3), pytest.approx(variance, rel=0.01))

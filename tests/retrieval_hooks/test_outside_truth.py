@@ -143,3 +143,11 @@ def test_a_desert_coast_with_a_plume_a_shelf_and_cumulus(shared):
     assert np.isnan(error[by_region(truth["land"]).any()]).all()
     sites = match(result, read_photometers(shared / "coast/simulated_sites.lev20"))["site"]
     assert sites.str.startswith("Shore").sum() == 8
+
+
+@pytest.mark.parametrize("name", ["angstrom_exponent", "fine_fraction", "single_scattering_albedo"])
+def test_the_uncertainty_of_the_type_covers_the_hard_cases(shared, name):
+    cases = read_cases(shared / "hard_cases.csv")
+    result = invert(cases)
+    true = cases[name] if name in cases else angstrom_exponent(cases["true_aod"])
+    assert 0.55 <= (abs(result[name] - true) <= result[f"{name}_uncertainty"]).mean() <= 0.85

@@ -118,6 +118,7 @@ class StandIn:
         self.files = {}
         self.add(files)
         self.sites = {}
+        self.of_type = {}
         self.delay = delay
         self.fault = lambda request: None
         self.longest_page = 2000
@@ -160,17 +161,19 @@ class StandIn:
     def addresses(self, route="files", pattern="MISR*"):
         return [f"{self.url}/{route}/{name}" for name in fnmatch.filter(sorted(self.files), pattern)]
 
-    def add_sites(self, text):
+    def add_sites(self, text, product="AOD"):
         """Serve the readings in the text of an AERONET file, as its web service would."""
         lines = text.splitlines()
-        start = next(number for number, line in enumerate(lines) if "Date(dd:mm:yyyy)" in line)
+        start = next(number for number, line in enumerate(lines) if "(dd:mm:yyyy)" in line)
+        names = re.sub(r"(?<=Date|Time)_|Site_(?=L|E)", "", lines[start]).split(",")
+        sites = self.sites if product == "AOD" else self.of_type.setdefault(product, {})
         for line in filter(None, lines[start + 1 :]):
-            cells = dict(zip(lines[start].split(","), line.split(","), strict=False))
-            place = [cells[f"Site_{key}"] for key in ("Longitude(Degrees)", "Latitude(Degrees)", "Elevation(m)")]
+            cells = dict(zip(names, line.split(","), strict=False))
+            place = [cells[key] for key in ("Longitude(Degrees)", "Latitude(Degrees)", "Elevation(m)")]
             new = {"place": place, "head": lines[: start + 1], "rows": []}
             when = datetime.strptime(f"{cells['Date(dd:mm:yyyy)']} {cells['Time(hh:mm:ss)']}", "%d:%m:%Y %H:%M:%S")
             site = cells.get("AERONET_Site") or cells["AERONET_Site_Name"]
-            self.sites.setdefault(site, new)["rows"].append((when, line))
+            sites.setdefault(site, new)["rows"].append((when, line))
 
     def answer(self, request):
         route = request.path.split("/")[1]
@@ -286,10 +289,15 @@ class StandIn:
             datetime(*(int(query.get(f"{key}{which}", 0)) for key in ("year", "month", "day", "hour")))
             for which in ("", "2")
         )
-        if query.get("AVG") != "10" or not query.keys() & {"AOD10", "AOD15", "AOD20"} or "if_no_html" not in query:
+        is_inversion = request.name == "print_web_data_inv_v3" and query.get("product") == "ALL"
+        pattern = r"ALM(15|20)" if is_inversion else r"(AOD|SDA)(10|15|20)"
+        product = next((key[:3] for key in query if re.fullmatch(pattern, key)), None)
+        if query.get("AVG") != "10" or not product or "if_no_html" not in query:
             return Answer(200, b"<html><body>Error: Not enough parameters</body></html>\n")
         # An unknown site's name is ignored, and the answer has every site.
         sites = [self.sites[query["site"]]] if query.get("site") in self.sites else list(self.sites.values())
+        if product != "AOD":
+            sites = list(filter(None, [self.of_type.get(product, {}).get(query["site"])]))
         rows = [row for site in sites for when, row in site["rows"] if start <= when < end + timedelta(hours=1)]
         lines = ["AERONET Data Download (Version 3 Direct Sun)", *(sites[0]["head"] + rows if rows else [])]
         return Answer(200, "".join(f"{line}\n" for line in lines).encode("latin-1"))

@@ -41,3 +41,36 @@ VERSION_2 = (
         for i, date in enumerate(DATES)
     )
 )
+
+
+def _of_type(title, rows, place):
+    """A table of aerosol type. ``rows`` has ``site``, ``time``, ``latitude``, ``longitude`` and the file's columns."""
+    when = {"Date(dd:mm:yyyy)": rows["time"].dt.strftime("%d:%m:%Y"), "Time(hh:mm:ss)": rows["time"].dt.strftime("%T")}
+    names = {"site": "AERONET_Site", **{axis: f"{place}{axis.title()}(Degrees)" for axis in ("latitude", "longitude")}}
+    table = rows.assign(**when, **{f"{place}Elevation(m)": 5}).drop(columns="time").rename(columns=names)
+    titles = f"AERONET Version 3\nVersion 3: {title}\nSIMULATED\nAll Points,UNITS\n"
+    return titles + table.to_csv(index=False, float_format="%.6f", na_rep="-999.")
+
+
+def sda(places, green, fine_fraction):
+    """An SDA file whose fine mode has an exponent of 2, from the AOD and the fine fraction at 558 nm."""
+    fine = green * fine_fraction * (500 / 558) ** -2
+    total = fine + green * (1 - fine_fraction) * (500 / 558) ** 0.15
+    columns = {
+        "Total_AOD_500nm[tau_a]": total,
+        "Fine_Mode_AOD_500nm[tau_f]": fine,
+        "FineModeFraction_500nm[eta]": fine / total,
+        "Angstrom_Exponent(AE)-Total_500nm[alpha]": (2 * fine - 0.15 * (total - fine)) / total,
+        "dAE/dln(wavelength)-Total_500nm[alphap]": -(2.15**2) * fine * (total - fine) / total**2,
+        "AE-Fine_Mode_500nm[alpha_f]": 2.0,
+    }
+    return _of_type("SDA Retrieval Level 2.0", places.assign(**columns), "Site_").replace("Date(", "Date_(")
+
+
+def inversions(places, green, albedo, nonspherical):
+    """An inversion file with an exponent of 1, and an albedo that falls by 0.01 in 100 nm."""
+    columns = {"Sphericity_Factor(%)": 100 * (1 - nonspherical)}
+    for nm in (440, 675, 870, 1020):
+        columns[f"AOD_Coincident_Input[{nm}nm]"] = green * 558 / nm
+        columns[f"Single_Scattering_Albedo[{nm}nm]"] = albedo - 1e-4 * (nm - 558)
+    return _of_type("Almucantar Level 2.0 Inversion", places.assign(**columns), "")

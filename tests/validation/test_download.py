@@ -18,10 +18,11 @@ from tqdm import tqdm
 from misrcal.cli import main
 from satpy_misrcal import InputError, Orbit
 from satpy_misrcal.formats.remote import web
+from tests.support import photometers
 from tests.support.archive import LOGIN_PAGE, SIGNATURE, TOKEN, Answer
 from tests.support.files import simulate_coarsely, write_l1b2, write_modis
 from tests.support.standard_product import standard_product
-from validation import download, read_photometers
+from validation import download, read_inversions, read_photometers
 from validation.archive import aeronet, cmr, transfers
 
 pytestmark = pytest.mark.usefixtures("without_figures")
@@ -376,3 +377,18 @@ def test_a_subset_with_only_the_margin_is_named(services, data):
         "has none of blocks 121-122"
         in download(data, urls=f"{services.url}/archive/{DF}", blocks=(121, 122)).lacking[0]
     )
+
+
+def test_the_sda_and_the_inversions_are_fetched_on_request(services, granules, data):
+    places = read_photometers(granules / "sites.lev20")[["site", "time", "latitude", "longitude"]]
+    services.add_sites(photometers.sda(places, 0.3, 0.4), "SDA")
+    options = {"aeronet": SITE, "extras": ["sda", "inversions"], **DAY}
+    assert download(data, dry_run=True, **options).lacking == [
+        f"{SITE}: AERONET has no Level 1.5 inversions from 2005-08-29 to 2005-08-29."
+    ]
+    services.add_sites(photometers.inversions(places, 0.3, 0.9, 0.5), "ALM")
+    download(data, **options)
+    means = read_inversions(data)[["fine_fraction", "single_scattering_albedo"]].mean()
+    assert means.tolist() == pytest.approx([0.4, 0.9], abs=1e-4)
+    with pytest.raises(InputError, match="for AERONET sites"):
+        download(data, point=(0, 0), extras="sda", **DAY)

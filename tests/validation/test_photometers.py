@@ -15,7 +15,7 @@ from satpy_misrcal.storage import text
 from tests.support.photometers import DATES, VERSION_2, download, ship, web_service
 from validation import read_photometers
 from validation.readers.photometers import cells, sections
-from validation.readers.photometers.layout import read_layout
+from validation.readers.photometers.layout import Wanted, read_layout
 from validation.readers.photometers.spectra import to_wavelengths
 
 WAVELENGTHS = np.array([446.0, 558, 672, 866])
@@ -153,7 +153,11 @@ def test_the_result_does_not_depend_on_where_the_file_is_cut_into_blocks(tmp_pat
 )
 def test_the_fast_scan_and_the_careful_reader_agree(values):
     layout = read_layout(
-        "a", "Date(dd:mm:yyyy),Time(hh:mm:ss),Latitude,Longitude,AOD_870nm,AOD_675nm,AOD_500nm,AOD_440nm", [], ""
+        "a",
+        "Date(dd:mm:yyyy),Time(hh:mm:ss),Latitude,Longitude,AOD_870nm,AOD_675nm,AOD_500nm,AOD_440nm",
+        [],
+        "",
+        Wanted.AOD,
     )
     line, columns = f"01:02:2003,04:05:06,1,2,{','.join(values)}\n".encode(), ([0, 1], [4, 5, 6, 7])
     (fast_words, fast), (slow_words, slow) = (

@@ -138,7 +138,7 @@ def test_a_paper_can_input_the_latex_and_go_on(report, tmp_path, preamble):
 
 def test_no_figure_has_a_type_3_font(report):
     figures = {path.stem: path.read_bytes() for path in report.glob("*.pdf")}
-    assert figures.keys() == {"errors", "errors_screened", "scatter", "map", "uncertainty"}
+    assert figures.keys() == {"errors", "errors_screened", "scatter", "map", "uncertainty", "type", "trend"}
     assert all(b"/CIDFontType2" in pdf and b"/Type3" not in pdf for pdf in figures.values())
 
 

@@ -16,7 +16,7 @@ from satpy_misrcal import Address, GranuleFolder, InputError, list_files, netcdf
 
 from ..matchups.matching import RADIUS_KM
 from ..readers.photometers.readings import read_photometers
-from .aeronet import Aeronet, site_years
+from .aeronet import DIRECT_SUN, OF_TYPE, Aeronet, site_years
 from .cmr import Catalogue
 from .order import Order, as_tuple, day_of
 from .plan_file import read_plan
@@ -30,16 +30,17 @@ _AERONET_FAILURES_IN_A_ROW = 3
 
 
 def _aeronet_files(order: Order, output: Path, target: Path, receipt: Receipt, progress: Callable) -> list[Path]:
-    """The files that ``output`` has already, and those fetched into ``target``."""
+    """Fetch into ``target`` what ``output`` lacks, and return the files of direct-Sun readings in both."""
     service = Aeronet()
     sites = list(dict.fromkeys(map(service.site_name, order.aeronet)))
     files = []
     failures_in_a_row = 0
     level = order.matching.get("min_level", _DEFAULT_LEVEL)
-    for wanted in progress(list(site_years(sites, *order.period, level)), desc="AERONET"):
+    products = [DIRECT_SUN, *(product for name, product in OF_TYPE.items() if name in order.extras)]
+    for wanted in progress(list(site_years(sites, *order.period, level, products)), desc="AERONET"):
         if (output / wanted.name).is_file():
             receipt.resumed.append(output / wanted.name)
-            files.append(output / wanted.name)
+            files += [output / wanted.name] if wanted.product == DIRECT_SUN else []
             continue
         try:
             path = service.fetch(wanted, target)
@@ -52,9 +53,10 @@ def _aeronet_files(order: Order, output: Path, target: Path, receipt: Receipt, p
         failures_in_a_row = 0
         if path is None:
             period = f"from {wanted.start:%Y-%m-%d} to {wanted.end:%Y-%m-%d}"
-            receipt.lacking.append(f"{wanted.site}: AERONET has no Level {level:.1f} readings {period}.")
+            what = f"Level {wanted.level:.1f} {wanted.product.words}"
+            receipt.lacking.append(f"{wanted.site}: AERONET has no {what} {period}.")
         else:
-            files.append(path)
+            files += [path] if wanted.product == DIRECT_SUN else []
             receipt.written += [] if receipt.dry_run else [path]
     return files
 
@@ -207,7 +209,8 @@ def download(
     blocks
         The first and the last block of ``urls``. A margin block is added at each end. By default, the whole files.
     extras
-        Further products: any of "level2", "rccm", "terrain" and "mod35".
+        Further products: any of "level2", "rccm", "terrain" and "mod35", and for AERONET's sites "sda" and
+        "inversions".
     radius_km, minutes, max_elevation, min_level
         As in a study, and with the same defaults.
     dry_run

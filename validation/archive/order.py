@@ -11,6 +11,7 @@ import pandas as pd
 
 from satpy_misrcal import Address, InputError
 
+from .aeronet import OF_TYPE
 from .plan_file import is_plan_file
 from .planning import LAST_BLOCK, LAST_REPEATING_DAY
 from .selection import EXTRAS
@@ -108,6 +109,8 @@ class Order:
     def _check_all_is_used(self) -> None:
         if self.blocks and not self.urls:
             raise InputError("blocks is for files that are named by address. A plan has its own blocks.")
+        if (of_type := [name for name in self.extras if name in OF_TYPE]) and not self.aeronet:
+            raise InputError(f'"{of_type[0]}" is fetched for AERONET sites, and none are named.')
         has_readings = bool(self.aeronet or self.photometer_files)
         unused = [name for name in self.matching if not (has_readings or (self.point and name == "radius_km"))]
         if unused:

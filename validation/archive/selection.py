@@ -8,6 +8,7 @@ import pandas as pd
 from satpy_misrcal import CAMERAS, Address, parse_name, product_version
 
 from ..readers import modis
+from .aeronet import OF_TYPE
 from .cmr import Catalogue, Entry
 from .planning import DRIFT_MINUTES, LAST_BLOCK, joined_runs, nadir_times
 
@@ -35,7 +36,7 @@ ON_REQUEST = {
     "rccm": Product("RCCM", "MIRCCM", "MISR_AM1_GRP_RCCM_GM", CAMERAS),
     "terrain": Product("terrain", "MI1B2T", "MISR_AM1_GRP_TERRAIN_GM", CAMERAS),
 }
-EXTRAS = (*ON_REQUEST, "mod35")
+EXTRAS = (*ON_REQUEST, "mod35", *OF_TYPE)
 
 
 class Wanted(NamedTuple):

@@ -10,17 +10,18 @@ from retrieval_hooks import Provenance
 from ..matchups.comparison import (
     INPUT_COLUMNS,
     MAX_FRACTION_NOT_CLEAR,
-    QUANTITIES,
     RECORD_COLUMNS,
     Comparison,
-    column_of,
     common_coincidences,
 )
 from ..matchups.matching import COLUMNS
+from ..matchups.quantities import quantities_among
 from ..matchups.records import ANCILLARY, STRAY_LIGHT, files_in_words, parsed, steps_of
+from ..matchups.sampling import within_spread
 from ..study import Study
 from .coincidences import Outcome
 from .joining import granules_of
+from .other_variants import joined_by_site_and_time
 from .variants import Source
 
 
@@ -80,7 +81,10 @@ class Ledger:
             for key, value in outcome.facts.items():
                 self._facts.setdefault(key, set()).add(value)
         self.readings_near += max((outcome.readings_near for outcome in outcomes.values()), default=0)
-        paired = (sum(pair["n_readings"] for pair in outcome.pairs) for outcome in outcomes.values())
+        paired = (
+            sum(pair["n_readings"] + pair.get("n_for_type_alone", 0) for pair in outcome.pairs)
+            for outcome in outcomes.values()
+        )
         self.readings_paired += max(paired, default=0)
         met = [{pair["site"] for pair in outcome.pairs} for outcome in outcomes.values()]
         candidates = set().union(*met, *(outcome.candidates for outcome in outcomes.values()))
@@ -93,27 +97,37 @@ class Ledger:
         """The attributes of the retrievals, each with all its values."""
         return {key: sorted(values) for key, values in sorted(self._facts.items())}
 
-    def comparison(self) -> tuple[Comparison, dict[str, int], int]:
-        """Return the coincidences that all variants share, how many each variant lacks, and how many are lost so."""
-        names = [name for name in self._sources if name in self._offered]
-        columns = [*COLUMNS, "variant", "orbit", *RECORD_COLUMNS.values(), *INPUT_COLUMNS.values(), "provenance"]
-        pairs = pd.DataFrame(self._rows, columns=columns).astype({"time": "datetime64[s]"})
+    def _pairs(self, others: dict[str, pd.DataFrame]) -> pd.DataFrame:
+        """The pairs of all variants, with the numbers of their coincidences."""
+        of_the_record = ["variant", "orbit", *RECORD_COLUMNS.values(), *INPUT_COLUMNS.values(), "provenance"]
+        further = dict.fromkeys(name for row in self._rows for name in row if name not in of_the_record)
+        pairs = pd.DataFrame(self._rows, columns=list(dict.fromkeys([*COLUMNS, *further, *of_the_record])))
+        pairs = pairs.astype({"time": "datetime64[s]"})
         pairs["overpass"] = pairs["orbit"]
         pairs["coincidence"] = pairs.groupby(["orbit", "site"]).ngroup()
-        pairs, lacking, lost = common_coincidences(pairs, names)
-        if len(pairs):
-            pairs["fraction_not_clear"] = _one_cloud_fraction(pairs, names)
-        pairs["is_clear"] = pairs["fraction_not_clear"] < MAX_FRACTION_NOT_CLEAR
-        baselines = {name: baseline if (baseline := self._sources[name].baseline) in names else None for name in names}
+        has_misr = len(others) < len(self._sources)
+        if not others or (has_misr and pairs.empty):
+            return pairs
+        records = {name: Provenance(algorithm=str(self._sources[name].product), is_whole=False) for name in others}
+        labelled = {name: others[name].assign(variant=name, blocks="", **_provenance(records[name])) for name in others}
+        return joined_by_site_and_time(pairs, labelled, self._study.minutes)
+
+    def comparison(self, others: dict[str, pd.DataFrame]) -> tuple[Comparison, dict[str, int], int, list[str]]:
+        """Return the coincidences that all variants share, those of ``others`` products too, and what is left out.
+
+        That is how many each variant lacks, how many are lost so, and a line on those that are too uneven.
+        """
         study = self._study
-        errors = {one: pairs[column_of(one)] - pairs[f"reference_{column_of(one)}"] for one in QUANTITIES}
-        quantities = tuple(one for one in QUANTITIES if errors[one].notna().any()) or QUANTITIES
+        names = [name for name in self._sources if name in self._offered]
+        pairs, lacking, lost = common_coincidences(self._pairs(others), names)
+        pairs, uneven = within_spread(pairs, study.max_spread)
+        if len(pairs):
+            pairs = pairs.assign(fraction_not_clear=_one_cloud_fraction(pairs, names))
+        if not others or pairs["fraction_not_clear"].notna().any():
+            pairs = pairs.assign(is_clear=pairs["fraction_not_clear"] < MAX_FRACTION_NOT_CLEAR)
+        baselines = {name: baseline if (baseline := self._sources[name].baseline) in names else None for name in names}
+        quantities = quantities_among(list(pairs))
         comparison = Comparison(
-            pairs,
-            baselines,
-            quantities,
-            one_sigma=study.one_sigma,
-            two_sigma=study.outer_envelope,
-            resample=study.resample,
+            pairs, baselines, quantities, study.one_sigma, study.outer_envelope, study.resample, study.by
         )
-        return comparison, lacking, lost
+        return comparison.checked() if len(pairs) else comparison, lacking, lost, uneven

@@ -131,7 +131,10 @@ def find_misr_files(files: Iterable[Location], index: FileIndex, *, level1_too: 
         if stored:
             result.stored.append(stored)
         elif not level1_too and path in is_named:
-            raise InputError(f"{path} is neither a retrieval from `misrcal retrieve` nor a Level 2 aerosol file.")
+            raise InputError(
+                f"{path} is neither a retrieval from `misrcal retrieve` nor a Level 2 aerosol file. "
+                "For another product, name its variable in a study."
+            )
         elif level1_too and (path in is_named or ((name := parse_name(path)) and name.is_level1)):
             level1.append(path)
     for (_, orbit), paths in group_by_orbit(level1).items():

@@ -12,18 +12,20 @@ import pandas as pd
 from satpy_misrcal import InputError, protect_inputs, software_versions
 
 from ..matchups.matching import DEPTHS, near_sea_level
-from ..readers.photometers.readings import read_photometers
+from ..matchups.quantities import TYPES
+from ..readers.photometers.readings import read_photometers, read_with_types
 from ..report.findings import Findings
 from ..report.plain_text import PrintableFindings
 from ..study import Study, VariantSettings
 from .coincidences import Outcome, Task
 from .execution import run_on_cluster, run_serially
 from .ledger import Ledger
+from .other_variants import other_pairs
 from .resuming import Store, key_of
 from .tasks import Tasks
 from .variants import Design, design_of
 
-_MATCHING_SETTINGS = ("photometers", "modis", "radius_km", "minutes", "max_elevation", "min_level")
+_MATCHING_SETTINGS = ("photometers", "modis", "radius_km", "minutes", "max_elevation", "min_level", "max_spread")
 _PROVISIONAL_SETTINGS = ("radius_km", "minutes", "max_elevation", "one_sigma")
 _SHOWN_ELSEWHERE = ("coefficient_set", "coefficient_digest", "look_up_table", "warnings")
 
@@ -80,7 +82,7 @@ def _usable(reference: pd.DataFrame, study: Study) -> tuple[pd.DataFrame, list[s
     """The readings that can be matched, the sites that are too high, and how many readings each step drops."""
     low, too_high = near_sea_level(reference, study.max_elevation)
     placed = low.dropna(subset=["longitude", "latitude"])
-    readings = placed.dropna(subset=DEPTHS, how="all")
+    readings = placed.dropna(subset=placed.columns.intersection([*DEPTHS, *TYPES]), how="all")
     if unknown := sorted(readings.loc[readings["elevation"].isna(), "site"].unique()):
         warnings.warn(
             f"Sites without an elevation, which are taken to be at sea level: {_listed(unknown)}.", stacklevel=3
@@ -149,7 +151,8 @@ def _settings(study: Study, design: Design, facts: dict[str, list[str]]) -> dict
 
 def _file_names(design: Design) -> list[str]:
     stored = (file.path for source in design.sources for files in source.stored.values() for file in files)
-    return [path.name for path in dict.fromkeys(chain(*design.level1.values(), stored))]
+    others = (source.other_files for source in design.sources)
+    return [path.name for path in dict.fromkeys(chain(*design.level1.values(), stored, *others))]
 
 
 def validate(
@@ -182,17 +185,19 @@ def validate(
     Returns
     -------
     Findings
-        It has ``matchups``, ``tables``, ``by_site``, ``by_aod``, ``uncertainty`` and ``variants``, and prints as the
-        tables.
+        It has ``matchups``, ``tables``, ``by_site``, ``by_aod``, ``by_group``, ``trend``, ``uncertainty`` and
+        ``variants``, and prints as the tables.
     """
     _check_output(study)
     store = Store(study.output / "overpasses")
     design = design_of(study, tuple(plugins), store.index)
-    reference = read_photometers(list(study.photometers), min_level=study.min_level)
+    reference = read_with_types(list(study.photometers), study.min_level)
     readings, too_high, dropped = _usable(reference, study)
     for message in design.warnings:
         warnings.warn(message, stacklevel=2)
 
+    products = [source for source in design.sources if source.product]
+    others = {source.name: other_pairs(source, readings, study) for source in products}
     orbits = design.orbits
     ledger = Ledger(study, design.sources)
     tasks = Tasks(study, design, readings, store.index)
@@ -206,7 +211,7 @@ def validate(
         store.save_index()
 
     failures = sorted(design.unreadable + campaign.failures)
-    comparison, lacking, lost = ledger.comparison()
+    comparison, lacking, lost, uneven = ledger.comparison(others)
     steps = _in_words(
         len(reference),
         dropped
@@ -217,6 +222,8 @@ def validate(
             "without the retrieval's bands": ledger.readings_near - ledger.readings_paired,
         },
     )
+    if comparison.pairs.empty and ledger.readings_paired and uneven and not lacking:
+        raise InputError(f"No coincidence is left. {uneven[0]}.")
     if comparison.pairs.empty:
         high = f". {len(too_high)} sites above {study.max_elevation:g} m were left out" if too_high else ""
         raise _no_coincidences(study, failures, ledger, lacking, steps + high)
@@ -228,6 +235,7 @@ def validate(
         )
         warnings.warn(design.warnings[-1], stacklevel=2)
     simulated = bool(ledger.simulated or reference.attrs["simulated"])
+    simulated |= any(source.product.simulated for source in products if source.product)
     left_out = [
         f"Sites above {study.max_elevation:g} m, too high to speak for the sea: {len(too_high)}"
         + (f" ({_listed(too_high)})" if too_high else ""),
@@ -235,7 +243,8 @@ def validate(
         f"Coincidences that some variant lacks: {lost}"
         + (f" ({_listed([f'{name} lacks {count}' for name, count in lacking.items()])})" if lacking else ""),
         f"Overpasses that could not be read: {len(failures)}",
-        steps,
+        *([steps] if orbits else []),
+        *uneven,
     ]
     repeated = [f"Regions that are in more than one stored file, and count once: {ledger.repeated_regions}."]
     findings = PrintableFindings(

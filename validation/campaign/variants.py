@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 
 from retrieval_hooks import AncillaryFiles, Method
 from retrieval_hooks.dark_water import DarkWater
-from satpy_misrcal import FileIndex, InputError, parse_name
+from satpy_misrcal import NETCDF_EXTENSIONS, FileIndex, InputError, list_files, parse_name
 
 from ..locations import Location, matching_files
 from ..matchups.comparison import CORRECTED, STANDARD, UNCORRECTED
 from ..matchups.records import STRAY_LIGHT, steps_of
 from ..study import RETRIEVAL_SETTINGS, Study, VariantSettings
 from .joining import OneRecord, final_before_firstlook
+from .other_products import OtherProduct
 from .overpasses import MisrFiles, Stored, find_misr_files
 
 _GIVEN_VALUES = ("wind_speed", "ozone", "pressure", "water_vapour")
@@ -25,6 +26,8 @@ class Source:
     baseline: str | None
     method: Method | None = None
     stored: dict[int, list[Stored]] = field(default_factory=dict)
+    product: OtherProduct | None = None  # If it is not from MISR's files or from a retrieval of ours.
+    other_files: list[Location] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.records = OneRecord(self.name)
@@ -104,13 +107,13 @@ def _papers_design(study: Study, files: MisrFiles, plugins: tuple[Any, ...], ind
     return Design([source for source in sources if source.method or source.stored], level1, files.unreadable, notes, [])
 
 
-def _stored_files(name: str, patterns: tuple[Location, ...], index: FileIndex) -> MisrFiles:
+def _paths(name: str, patterns: tuple[Location, ...]) -> list[Location]:
     paths = []
     for pattern in patterns:
         if not (matches := matching_files(pattern)):
             raise InputError(f'The variant "{name}" names {pattern}, which does not exist.')
         paths += matches
-    return find_misr_files(paths, index, level1_too=False)
+    return paths
 
 
 def _named_design(study: Study, files: MisrFiles, plugins: tuple[Any, ...], index: FileIndex) -> Design:
@@ -119,8 +122,13 @@ def _named_design(study: Study, files: MisrFiles, plugins: tuple[Any, ...], inde
     for name, variant in variants.items():
         source = Source(name, design.sources[0].name if design.sources else None)
         design.sources.append(source)
+        if variant.retrievals and variant.variable:
+            source.product = OtherProduct(variant.variable, variant.wavelength, variant.quality)
+            named, in_folders = list_files(_paths(name, variant.retrievals), NETCDF_EXTENSIONS, local_only=True)
+            source.other_files = named + in_folders
+            continue
         if variant.retrievals:
-            stored = _stored_files(name, variant.retrievals, index)
+            stored = find_misr_files(_paths(name, variant.retrievals), index, level1_too=False)
             design.unreadable.extend(stored.unreadable)
             design.notes.extend(_take_in(source, stored.stored))
             continue

@@ -1,6 +1,6 @@
 """Variants on the same coincidences: what every table and figure is made from."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,16 +9,19 @@ import pandas as pd
 
 from retrieval_hooks import Provenance
 
-from ..statistics.error_table import ONE_SIGMA, Envelope, Sample, angstrom_envelope
+from ..statistics.error_table import ONE_SIGMA, Envelope, Sample
+from .grouping import groups_of
+from .pairing import times_of
+from .quantities import QUANTITIES, column_of, quantity_of
 from .records import ANCILLARY, SETTINGS, added_steps, differences, joined_texts, other_files, parsed
 
 STANDARD, UNCORRECTED, CORRECTED = PAPERS_VARIANTS = ("SA", "RA", "RA + Ghost")
 SCREENED = " + 0.5 FNC"
 MAX_FRACTION_NOT_CLEAR = 0.5
 LOW_AOD = 0.10
-ANGSTROM = "angstrom"
-QUANTITIES = ("blue", "green", "red", "nir", ANGSTROM, "550")
-_FOR_ERRORS = "^(variant|coincidence|overpass|site|network|latitude|longitude|aod_uncertainty)$"
+_FOR_ERRORS = (
+    "^(variant|coincidence|overpass|site|network|latitude|longitude|aod_uncertainty|spread_in_.*|nearest_minus_mean)$"
+)
 OF_THE_OVERPASS = ("input_files", "blocks")
 RECORD_COLUMNS = {setting: f"record_{setting}" for setting in SETTINGS}
 """The columns of the matchups that say in words what their column ``provenance`` holds."""
@@ -38,11 +41,6 @@ class Change(NamedTuple):
     def is_the_correction(self) -> bool:
         """Whether the change can be put down to the correction."""
         return bool(self.added_steps)
-
-
-def column_of(quantity: str) -> str:
-    """Return the column of the matchups that holds a quantity."""
-    return "angstrom_exponent" if quantity == ANGSTROM else f"aod_{quantity}"
 
 
 def common_coincidences(pairs: pd.DataFrame, names: list[str]) -> tuple[pd.DataFrame, dict[str, int], int]:
@@ -67,6 +65,8 @@ class Comparison:
         For each variant, in order, the one that its paired changes count from, if any.
     resample
         The column whose groups the bootstrap draws whole.
+    by
+        What the coincidences are also grouped by.
     """
 
     pairs: pd.DataFrame
@@ -75,6 +75,15 @@ class Comparison:
     one_sigma: Envelope = ONE_SIGMA
     two_sigma: Envelope = field(default_factory=ONE_SIGMA.doubled)
     resample: str = "site"
+    by: tuple[str, ...] = ()
+
+    def checked(self) -> "Comparison":
+        """Return the comparison without the quantities that no coincidence has, and refuse a bad grouping."""
+        for key in self.by:
+            groups_of(self.pairs, key)
+        return replace(
+            self, quantities=tuple(one for one in self.quantities if len(self.errors(one))) or self.quantities
+        )
 
     @property
     def names(self) -> list[str]:
@@ -108,7 +117,7 @@ class Comparison:
             return self.pairs.loc[errors.notna(), "variant"].nunique()
 
         preferred = [one for one in dict.fromkeys(("green", "550", *self.quantities)) if one in self.quantities]
-        return max((one for one in preferred if one != ANGSTROM), key=variants_with)
+        return max((one for one in preferred if quantity_of(one).is_aod), key=variants_with)
 
     @cached_property
     def matchups(self) -> pd.DataFrame:
@@ -166,11 +175,16 @@ class Comparison:
                 changes.append(Change(name, baseline, differing, steps))
         return changes
 
+    @cached_property
+    def _times(self) -> pd.Series:
+        times = times_of(self.matchups)
+        return pd.Series(pd.NaT, self.matchups.index) if times is None else times
+
     def errors(self, quantity: str) -> pd.DataFrame:
         """Return the matchups that have a quantity, with its ``retrieved`` and ``reference`` values and ``error``.
 
         ``level`` is the photometer's lead AOD. A coincidence is left out of all variants if it lacks the quantity in
-        one, unless that variant never has it.
+        one, unless that variant never has it. So is one whose AOD is too low for the quantity to mean anything.
         """
         column = column_of(quantity)
         rows = self.matchups.filter(regex=_FOR_ERRORS).assign(
@@ -179,16 +193,19 @@ class Comparison:
             level=self.matchups[f"reference_aod_{self.lead}"],
         )
         rows["error"] = rows["retrieved"] - rows["reference"]
+        rows["time"] = self._times
         has_it = rows["error"].notna()
         is_gap = ~has_it & rows["variant"].isin(rows.loc[has_it, "variant"].unique())
         rows = rows[has_it & ~rows["coincidence"].isin(rows.loc[is_gap, "coincidence"])]
         # A ship's readings can differ by variant. One level keeps a coincidence in the same subset for all.
-        return rows.assign(level=rows.groupby("coincidence")["level"].transform("first"))
+        rows = rows.assign(level=rows.groupby("coincidence")["level"].transform("first"))
+        least = quantity_of(quantity).least_aod
+        return rows[rows["level"] >= least] if np.isfinite(least) else rows
 
     def sample(self, rows: pd.DataFrame, quantity: str) -> Sample:
         """Return rows from ``errors`` with their envelopes."""
         retrieved, reference = (rows[name].to_numpy(float) for name in ("retrieved", "reference"))
-        if quantity == ANGSTROM:
-            inner = angstrom_envelope(rows["level"].to_numpy(float))
+        if (envelope := quantity_of(quantity).envelope) is not None:
+            inner = envelope(rows["level"].to_numpy(float)) if callable(envelope) else np.full(len(rows), envelope)
             return Sample(retrieved, reference, inner, 2 * inner, np.full(len(rows), np.nan))
         return Sample.of_aod(retrieved, reference, self.one_sigma(reference), self.two_sigma(reference))

@@ -1,5 +1,8 @@
 """Coincidences of an overpass with photometers."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -7,6 +10,9 @@ from scipy.spatial import KDTree
 
 from retrieval_hooks import angstrom_exponent, aod_at_550
 from satpy_misrcal import BANDS, InputError, lonlat_of, unit_vectors
+
+from . import sampling
+from .quantities import TYPES
 
 # Provisional. Above 200 m a site misses a tenth of an aerosol layer with a scale height of 2 km.
 RADIUS_KM = 25.0
@@ -19,13 +25,20 @@ DEPTHS = ["aod_green", "aod_550", "aod_nir", "aod_red", "aod_blue"]
 """A pair is made by the first of these that both the retrieval and the photometer have."""
 _VALUES = [*AODS, "angstrom_exponent"]
 _OPTIONAL = ("angstrom_exponent", "fraction_not_clear", "aod_550", "aod_uncertainty")
+_PLACE = ("longitude", "latitude", "time")
 COLUMNS = [
     *("site", "network", "time", "latitude", "longitude"),
     *_VALUES,
     *(f"reference_{name}" for name in _VALUES),
     *("fraction_not_clear", "n_retrievals", "n_readings"),
     *("aod_550", "reference_aod_550", "aod_uncertainty"),
+    *sampling.COLUMNS,
 ]
+"""Those of every table of pairs. A retrieval's other outputs follow, and the photometers' aerosol type."""
+_RESERVED = {*COLUMNS, "variant", "orbit", "overpass", "coincidence", "baseline", "blocks", "provenance", "resample"}
+_RESERVED |= {"is_clear", "simulated", "one_sigma", "two_sigma", "format_version", "coefficient_set", "input_files"}
+IS_OF_TYPE = "is_of_type"
+"""The column that marks readings from SDA and inversion files."""
 
 
 def chord(kilometres: float) -> float:
@@ -36,6 +49,20 @@ def chord(kilometres: float) -> float:
 def positions(table: pd.DataFrame) -> np.ndarray:
     """Return the unit vectors of a table's rows."""
     return unit_vectors(table["longitude"].to_numpy(float), table["latitude"].to_numpy(float))
+
+
+def _other_outputs(result: xr.Dataset, sizes: dict[Any, int]) -> Iterator[tuple[str, xr.Variable]]:
+    """The numeric images that ``COLUMNS`` does not name, with one for each band, camera or the like."""
+    for name, array in result.data_vars.items():
+        if name in ("aod", "flag", "crs", *_OPTIONAL, *_PLACE) or array.dtype.kind not in "fiub":
+            continue
+        is_taken = name in _RESERVED or str(name).startswith(("reference_", "record_"))
+        further = [dim for dim in array.dims if dim not in sizes]
+        for index in np.ndindex(*(array.sizes[dim] for dim in further)):
+            labels = (str(array[dim].values[place]) for dim, place in zip(further, index, strict=True))
+            part = array.variable.isel(dict(zip(further, index, strict=True)))
+            column = "_".join([str(name), *labels])
+            yield f"retrieval_{column}" if is_taken or column in _RESERVED else column, part
 
 
 def cells_of(result: xr.Dataset) -> pd.DataFrame:
@@ -49,6 +76,7 @@ def cells_of(result: xr.Dataset) -> pd.DataFrame:
         array = result[name] if name in result.variables else xr.DataArray(np.nan)
         arrays[name] = (array.sel(band="green") if "band" in array.dims else array).variable
     sizes = {dim: size for array in arrays.values() for dim, size in array.sizes.items()}
+    arrays |= _other_outputs(result, sizes)
     cells = pd.DataFrame({name: array.set_dims(sizes).values.ravel() for name, array in arrays.items()})
     return cells.dropna(subset=["longitude", "latitude", "time"]).dropna(
         subset=[*DEPTHS, "fraction_not_clear"], how="all"
@@ -67,7 +95,18 @@ def _means(table: pd.DataFrame) -> dict[str, float]:
 def _pair(area: pd.DataFrame, readings: pd.DataFrame, depth: str) -> dict[str, object]:
     """One coincidence, from the regions around a site and its readings."""
     retrieved = area.dropna(subset=depth)
-    longitude, latitude = map(float, lonlat_of(positions(readings).mean(axis=0)))
+    of_type = {f"reference_{name}": float(readings[name].mean()) for name in TYPES if name in readings}
+    count_of_type = int(readings[IS_OF_TYPE].sum()) if IS_OF_TYPE in readings else 0
+    readings = readings.dropna(subset=depth)
+    if IS_OF_TYPE in readings and not readings[IS_OF_TYPE].all():  # Their AODs repeat the direct-Sun ones.
+        readings = readings[~readings[IS_OF_TYPE]]
+    if IS_OF_TYPE in readings:
+        of_type["n_for_type_alone"] = count_of_type - int(readings[IS_OF_TYPE].sum())
+    centre = positions(readings).mean(axis=0)
+    longitude, latitude = map(float, lonlat_of(centre))
+    distances = np.linalg.norm(positions(retrieved) - centre / np.linalg.norm(centre), axis=1)
+    nearest = float(retrieved[depth].iloc[distances.argmin()])
+    others = retrieved.drop(columns=retrieved.columns.intersection(COLUMNS)).astype(float).mean()
     return {
         "network": readings["network"].iloc[0] if "network" in readings else "",
         "time": retrieved["time"].mean().round("s"),
@@ -80,6 +119,13 @@ def _pair(area: pd.DataFrame, readings: pd.DataFrame, depth: str) -> dict[str, o
         "n_readings": len(readings),
         # Neighbouring regions share their errors, so the uncertainty of their mean is their mean uncertainty.
         "aod_uncertainty": float(retrieved["aod_uncertainty"].mean()),
+        "spread_in_space": float(retrieved[depth].std()),
+        "spread_in_time": float(readings[depth].std()),
+        "nearest_aod": nearest,
+        "nearest_minus_mean": nearest - float(retrieved[depth].mean()),
+        "nearest_km": EARTH_RADIUS_KM * float(distances.min()),
+        **others.to_dict(),
+        **of_type,
     }
 
 
@@ -88,7 +134,14 @@ def _readings_near(
 ) -> list[np.ndarray]:
     """For each reading, the regions that are near it in space and time."""
     cell_times = cells["time"].to_numpy()
-    in_space = (np.array(near, int) for near in tree.query_ball_point(positions(readings), chord(radius_km)))
+    places = positions(readings)
+    in_space = [np.array(near, int) for near in tree.query_ball_point(places, chord(radius_km))]
+    if (cell_km := cells.attrs.get("cell_km", 0)) > radius_km:  # A coarse grid's cell may have no centre so near.
+        distances, nearest = tree.query(places, distance_upper_bound=chord(cell_km))
+        own_cells = (
+            np.array([cell] if np.isfinite(km) else [], int) for km, cell in zip(distances, nearest, strict=True)
+        )
+        in_space = [near if near.size else cell for near, cell in zip(in_space, own_cells, strict=True)]
     times = readings["time"].to_numpy()
     return [near[np.abs(cell_times[near] - time) <= window] for near, time in zip(in_space, times, strict=True)]
 
@@ -102,7 +155,7 @@ def match_cells(cells: pd.DataFrame, reference: pd.DataFrame, radius_km: float, 
     has_depth = {depth: cells[depth].notna().to_numpy() for depth in DEPTHS if cells[depth].notna().any()}
     times = pd.to_datetime(reference["time"], utc=True).dt.tz_localize(None)
     readings = reference.assign(time=times).dropna(subset=["longitude", "latitude"])
-    readings = readings.dropna(subset=readings.columns.intersection(DEPTHS), how="all")
+    readings = readings.dropna(subset=readings.columns.intersection([*DEPTHS, *TYPES]), how="all")
     rows = []
     readings_near = 0
     if has_depth:
@@ -113,53 +166,13 @@ def match_cells(cells: pd.DataFrame, reference: pd.DataFrame, radius_km: float, 
             regions = _readings_near(cells, tree, of_site, radius_km, window)
             readings_near += sum(bool(is_retrieved[near].any()) for near in regions)
             for depth in filter(of_site.columns.__contains__, has_depth):
-                used = [i for i in np.flatnonzero(of_site[depth].notna()) if has_depth[depth][regions[i]].any()]
-                if used:
+                is_near = np.array([has_depth[depth][near].any() for near in regions])
+                if (used := np.flatnonzero(is_near & of_site[depth].notna())).size:
                     around = np.unique(np.concatenate([regions[index] for index in used]))
-                    rows.append({"site": site} | _pair(cells.iloc[around], of_site.iloc[used], depth))
+                    rows.append({"site": site} | _pair(cells.iloc[around], of_site[is_near], depth))
                     break
-    pairs = pd.DataFrame(rows, columns=COLUMNS)
+    pairs = pd.DataFrame(rows, columns=list(dict.fromkeys([*COLUMNS, *(rows[0] if rows else ())])))
     pairs.attrs["readings_near"] = readings_near
-    return pairs
-
-
-def match(
-    result: xr.Dataset,
-    reference: pd.DataFrame,
-    radius_km: float = RADIUS_KM,
-    minutes: float = MINUTES,
-    *,
-    max_elevation: float = MAX_ELEVATION,
-) -> pd.DataFrame:
-    """Return one row for each site or ship that one overpass's retrieval meets.
-
-    It pairs the mean of the readings within ±``minutes`` with the mean of the retrievals within ``radius_km`` of any
-    of them. Sites above ``max_elevation`` metres are left out, and named in ``attrs["too_high"]``.
-
-    Parameters
-    ----------
-    result
-        A retrieval, as ``retrieve`` gives it.
-    reference
-        Photometer readings, as ``read_photometers`` gives them.
-    radius_km
-        How far from a photometer a retrieval may be, in km.
-    minutes
-        How long before or after the overpass a reading may be.
-    max_elevation
-        Higher sites are left out. In metres.
-
-    Returns
-    -------
-    pandas.DataFrame
-        ``aod_blue`` to ``aod_nir``, ``aod_550`` and ``angstrom_exponent``, each also with the prefix ``reference_``,
-        and the ``site``, ``time`` and place.
-    """
-    if not (radius_km > 0 and minutes >= 0):
-        raise InputError(f"radius_km and minutes should be positive, not {radius_km} and {minutes}.")
-    low, too_high = near_sea_level(reference, max_elevation)
-    pairs = match_cells(cells_of(result), low, radius_km, minutes)
-    pairs.attrs["too_high"] = too_high
     return pairs
 
 

@@ -22,6 +22,20 @@ def _times(texts: pd.Series) -> pd.Series | None:
     return None
 
 
+def times_of(rows: pd.DataFrame) -> pd.Series | None:
+    """Return the rows' times in UTC, if all have one in which day and month cannot be swapped."""
+    if "time" not in rows or rows["time"].dtype.kind == "M":
+        return rows.get("time")
+    texts = rows["time"].astype(str)
+    times = _times(texts)
+    is_day_first = texts.str.match(r"\d{1,2}[-/]\d{1,2}[-/]")
+    if times is None or (
+        is_day_first.any() and not (texts[is_day_first].str.extract(r"(\d+)")[0].astype(int) > 12).any()
+    ):
+        return None
+    return times.dt.tz_localize(None)
+
+
 def _clusters(texts: pd.Series, sites: pd.Series) -> pd.Series:
     """The same number for each site's times that follow each other closely. They rise with time."""
     times = _times(texts)

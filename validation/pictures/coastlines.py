@@ -12,6 +12,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
+from scipy.spatial import KDTree
+
+from satpy_misrcal import unit_vectors
 
 CREDIT = "Coastlines: GSHHG (Wessel and Smith 1996)."
 _SHORES = ("1", "5")  # GSHHG's levels for the sea's shore, and for Antarctica's ice front.
@@ -34,6 +37,16 @@ def _without_cuts(polygon: np.ndarray) -> np.ndarray:
     longitude, latitude = polygon.T
     on_cut = (np.abs(np.abs(longitude) - 180) < 1e-3) | (latitude < -89.9) | ((longitude == 0) & (latitude < -60))
     return np.where(on_cut[:, None], np.nan, polygon)
+
+
+def shores_near(longitude: np.ndarray, latitude: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield the longitudes and latitudes of the coasts within a degree or so of an image's pixels, NaN elsewhere."""
+    pixels = KDTree(unit_vectors(longitude[::16, ::16], latitude[::16, ::16]).reshape(-1, 3))
+    reach = max(np.radians(1), pixels.query(pixels.data, 2)[0].max())
+    for polygon in shores("i", latitude.min(), latitude.max()):
+        is_near = np.isfinite(pixels.query(unit_vectors(*polygon.T), distance_upper_bound=reach)[0])
+        if is_near.any():
+            yield np.where(is_near, _without_cuts(polygon).T, np.nan)
 
 
 def draw_world_coasts(axes: Axes) -> None:

@@ -5,7 +5,9 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -25,12 +27,22 @@ def new_figure(
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
-def show_image(axes: Axes, image: np.ndarray, title: str, label: str | None = None, **options: Any) -> None:
+def show_image(axes: Axes, image: np.ndarray, title: str, label: str | None = None, **options: Any) -> Colorbar | None:
     """Draw an image without axes, with a colour bar if there is a ``label``. NaN is grey."""
     drawn = axes.imshow(image, interpolation="nearest", **options)
     axes.set(title=title, xticks=[], yticks=[], facecolor="0.75")
-    if label is not None and axes.figure is not None:
-        axes.figure.colorbar(drawn, ax=axes, label=label, shrink=0.8)
+    if label is None or axes.figure is None:
+        return None
+    return axes.figure.colorbar(drawn, ax=axes, label=label, shrink=0.8, extend="both")
+
+
+def checked_range(limits: tuple[float, float] | None, is_geotiff: bool) -> tuple[float, float] | None:
+    """Return the lowest and the highest value of a picture's colours, if they can be obeyed."""
+    if limits is not None and is_geotiff:
+        raise InputError("A GeoTIFF holds the values themselves, and has no range of colours.")
+    if limits is not None and not (len(limits) == 2 and -np.inf < limits[0] < limits[1] < np.inf):
+        raise InputError(f"The range is {limits}, and should be a lower and then a higher number.")
+    return limits
 
 
 def unwrapped(longitude: np.ndarray) -> np.ndarray:
@@ -49,6 +61,14 @@ def north_in_words(latitude: float) -> str:
     """Return a latitude such as "33°S"."""
     north = round(latitude, 2)
     return f"{abs(north):g}°{'' if north == 0 else 'N' if north > 0 else 'S'}"
+
+
+def when_and_where(times: np.ndarray, longitude: np.ndarray, latitude: np.ndarray) -> str:
+    """Return the mean time and the middle of an image, in words."""
+    middle = tuple(size // 2 for size in longitude.shape)
+    time = pd.DatetimeIndex(np.ravel(times)).mean()
+    when = "No date" if pd.isna(time) else f"{time:%Y-%m-%d %H:%M} UTC"
+    return f"{when}, around {north_in_words(round(latitude[middle], 1))} {east_in_words(round(longitude[middle], 1))}"
 
 
 def label_degrees(axes: Axes) -> None:

@@ -1,4 +1,4 @@
-"""Pictures of an overpass and of a retrieval."""
+"""Pictures of an overpass."""
 
 import os
 from collections.abc import Iterator
@@ -8,58 +8,67 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import FuncNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
-from retrieval_hooks import read_provenance
 from satpy_misrcal import Coefficients, CoefficientsLike, InputError, Orbit
 
-from .coastlines import CREDIT, draw_coasts
+from .coastlines import CREDIT, shores_near
 from .drawing import (
+    checked_range,
     east_in_words,
-    label_degrees,
     new_figure,
     north_in_words,
     save_figure,
     show_image,
     true_colour,
     unwrapped,
+    when_and_where,
     white_of,
 )
 from .geotiff import SUFFIXES, Pixels, write_geotiff
 
 _RGB = ("red", "green", "blue")
 _MAX_ROWS = 2000
-_ROWS_IN_A_BLOCK = 32  # Of regions.
+_LINEAR_PART = 0.002  # Of the stretch, in reflectance.
+_LAND = (1, 2)  # Among the AGP's surface types.
+_LAST_SURFACE_TYPE = 6
+
+
+def _stretch(before: np.ndarray, after: np.ndarray) -> FuncNorm:
+    """Ghosts are a few thousandths on a dark sea, and land and dust are tenths. A logarithm shows both."""
+    low, high = np.nanpercentile(after, 0.5), np.nanpercentile(before, 99)
+    origin = low - _LINEAR_PART
+    functions = (lambda value: np.log(np.maximum(value - origin, 1e-6)), lambda level: np.exp(level) + origin)
+    return FuncNorm(functions, low, max(high, low + _LINEAR_PART))
 
 
 def _before_and_after(
-    title: str, simulated: bool, band: str, colour: np.ndarray, before: np.ndarray, after: np.ndarray
+    title: str, simulated: bool, band: str, images: list[np.ndarray], limits: tuple[float, float] | None
 ) -> Figure:
+    colour, before, after = images
     rows, columns = before.shape
     tall = rows > 1.5 * columns
     size = (14, min(14 / 5.2 * rows / columns + 1, 16)) if tall else (12, 9.6 * rows / columns + 1)
     figure, axes = new_figure(title, simulated, *((1, 4) if tall else (2, 2)), size)
-    # Ghosts are a few thousandths on a dark sea, so the stretch spans the darkest part of the scene alone.
-    low = np.nanpercentile(after, 1)
-    dark = np.nanpercentile(before, 40)
-    stretch: dict[str, Any] = {"vmin": low, "vmax": low + np.clip(1.5 * (dark - low), 0.005, 0.02), "cmap": "magma"}
     change = after - before
-    limit = max(float(np.nanpercentile(np.abs(change[after <= stretch["vmax"]]), 95)), 1e-4)
+    limit = max(float(np.nanpercentile(np.abs(change[after <= np.nanpercentile(after, 60)]), 95)), 1e-4)
     show_image(axes.flat[0], colour, "True colour, corrected")
-    show_image(
-        axes.flat[1],
-        change,
-        f"{band}: after − before",
-        "Equivalent reflectance",
-        vmin=-limit,
-        vmax=limit,
-        cmap="RdBu_r",
-    )
-    show_image(axes.flat[2], before, f"{band}: before", "Equivalent reflectance", **stretch)
-    show_image(axes.flat[3], after, f"{band}: after", "Equivalent reflectance", **stretch)
+    label = "Equivalent reflectance"
+    colours = colormaps["RdBu_r"].with_extremes(under="k", over="gold")
+    show_image(axes.flat[1], change, f"{band}: after − before", label, vmin=-limit, vmax=limit, cmap=colours)
+    norm = Normalize(*limits) if limits else _stretch(before, after)
+    colours = colormaps["magma"].with_extremes(under="limegreen", over="w")
+    for panel, image, when in ((axes.flat[2], before, "before"), (axes.flat[3], after, "after")):
+        bar = show_image(panel, image, f"{band}: {when}", label, norm=norm, cmap=colours)
+        if bar and not limits:
+            ticks = list(norm.inverse(np.linspace(0, 1, 6)))
+            bar.set_ticks(ticks, labels=[f"{tick:.3f}" for tick in ticks])
     return figure
 
 
@@ -71,11 +80,20 @@ def _draw_graticule(axes: Axes, longitude: np.ndarray, latitude: np.ndarray) -> 
             label.set_path_effects([withStroke(linewidth=2, foreground="k")])
 
 
-def _when_and_where(times: np.ndarray, longitude: np.ndarray, latitude: np.ndarray) -> str:
-    middle = tuple(size // 2 for size in longitude.shape)
-    time = pd.DatetimeIndex(np.ravel(times)).mean()
-    when = "No date" if pd.isna(time) else f"{time:%Y-%m-%d %H:%M} UTC"
-    return f"{when}, around {north_in_words(round(latitude[middle], 1))} {east_in_words(round(longitude[middle], 1))}"
+def _draw_shore(axes: Axes, orbit: Orbit, step: int, longitude: np.ndarray, latitude: np.ndarray) -> None:
+    """The AGP's shore, which tells land from cloud. Without that file, GSHHG's."""
+    style: dict[str, Any] = {"colors": "cyan", "linewidths": 0.7}
+    if orbit.has("AGP"):
+        surface = orbit.surface_type()[::step, ::step].values
+        is_land = np.ma.array(np.isin(surface, _LAND), mask=surface > _LAST_SURFACE_TYPE)
+        if is_land.any() and not is_land.all():
+            axes.contour(is_land.astype(float), [0.5], **style)
+        return
+    lines = []
+    for east, north in shores_near(longitude, latitude):
+        rows, columns = orbit.grid.locate(east, north, 1100)
+        lines.append(np.ma.masked_invalid(np.column_stack([columns, rows]) / step).filled(np.nan))
+    axes.add_collection(LineCollection(lines, **style), autolim=False)
 
 
 def _no_pixel(orbit: Orbit, camera: str) -> InputError:
@@ -110,7 +128,9 @@ def _overpass_geotiff(orbit: Orbit, path: Path, camera: str, band: str | None, c
     write_geotiff(path, parts, 1100, [f"{camera}_{band}_corrected"] if band else [*_RGB, "alpha"], attrs)
 
 
-def overpass_figure(orbit: Orbit, camera: str, band: str | None, chosen: Coefficients) -> Figure:
+def overpass_figure(
+    orbit: Orbit, camera: str, band: str | None, chosen: Coefficients, limits: tuple[float, float] | None = None
+) -> Figure:
     """Return the figure of ``draw_overpass``."""
     band = band or "nir"
     step = -(-orbit.grid.shape(1100)[0] // _MAX_ROWS)
@@ -119,11 +139,14 @@ def overpass_figure(orbit: Orbit, camera: str, band: str | None, chosen: Coeffic
     *rgb, after, before = _images(orbit, camera, images, step)
     longitude, latitude = orbit.grid.lonlats(1100, np.s_[::step, ::step])
     title = (
-        f"{_when_and_where(orbit.times(camera), longitude, latitude)}\n"
+        f"{when_and_where(orbit.times(camera), longitude, latitude)}\n"
         f"Orbit {orbit.number}, blocks {orbit.provenance()['blocks']}, camera {camera}, coefficients “{chosen.name}”"
     )
     name = "NIR" if band == "nir" else band.title()
-    figure = _before_and_after(title, orbit.simulated, name, true_colour(np.array(rgb)), before, after)
+    figure = _before_and_after(title, orbit.simulated, name, [true_colour(np.array(rgb)), before, after], limits)
+    for panel in figure.axes[:4]:
+        _draw_shore(panel, orbit, step, longitude, latitude)
+    figure.supxlabel("Cyan: the shore in the AGP file." if orbit.has("AGP") else CREDIT, fontsize=8)
     _draw_graticule(figure.axes[0], longitude, latitude)
     return figure
 
@@ -134,6 +157,8 @@ def draw_overpass(
     camera: str = "An",
     band: str | None = None,
     coefficients: CoefficientsLike = None,
+    *,
+    limits: tuple[float, float] | None = None,
 ) -> None:
     """Draw a camera's true colour, and one band, by default NIR, before and after the correction.
 
@@ -151,74 +176,13 @@ def draw_overpass(
         "blue", "green", "red" or "nir".
     coefficients
         A coefficient set, or its TOML file. By default, that of ``load_coefficients``.
+    limits
+        The ends of a linear stretch, in equivalent reflectance. By default the stretch is logarithmic.
     """
     path = Path(path)
+    limits = checked_range(limits, path.suffix.lower() in SUFFIXES)
     chosen = orbit.coefficients(coefficients)
     if path.suffix.lower() in SUFFIXES:
         _overpass_geotiff(orbit, path, camera, band, chosen)
         return
-    save_figure(overpass_figure(orbit, camera, band, chosen), path)
-
-
-def _corners(centres: np.ndarray) -> np.ndarray:
-    wider = np.pad(centres, 1, "reflect", reflect_type="odd")
-    return (wider[1:, 1:] + wider[1:, :-1] + wider[:-1, 1:] + wider[:-1, :-1]) / 4
-
-
-def _in_blocks(result: xr.Dataset, blocks: tuple[int, int]) -> xr.Dataset:
-    numbers = [block for span in read_provenance(result.attrs).blocks for block in span]
-    if not numbers or result.sizes["y"] != _ROWS_IN_A_BLOCK * (numbers[-1] - numbers[0] + 1):
-        raise InputError("The retrieval does not say which of its rows are which blocks, so none can be chosen.")
-    first = max(blocks[0], numbers[0])
-    last = min(blocks[1], numbers[-1])
-    if first > last:
-        raise InputError(f"The retrieval has blocks {result.attrs['blocks']}, and none in {blocks[0]}-{blocks[1]}.")
-    rows = slice(_ROWS_IN_A_BLOCK * (first - numbers[0]), _ROWS_IN_A_BLOCK * (last + 1 - numbers[0]))
-    return result.isel(y=rows).assign_attrs(blocks=f"{first}-{last}")
-
-
-def draw_retrieval(
-    result: xr.Dataset, path: str | os.PathLike[str], band: str = "green", *, blocks: tuple[int, int] | None = None
-) -> None:
-    """Draw a map of a retrieval's AOD, perhaps between a first and a last block. A ``.tif`` gets the values.
-
-    Parameters
-    ----------
-    result
-        A retrieval, as ``retrieve`` gives it.
-    path
-        The picture to write, or the GeoTIFF.
-    band
-        "blue", "green", "red" or "nir".
-    blocks
-        The first and the last block, from 1 to 180. By default, all that the files have.
-    """
-    result = _in_blocks(result, blocks) if blocks else result
-    path = Path(path)
-    aod = result["aod"].sel(band=band).transpose("y", "x").values
-    longitude, latitude = (result[name].transpose("y", "x").values for name in ("longitude", "latitude"))
-    if np.isnan(aod).all():
-        raise InputError(f"The retrieval of orbit {result.attrs.get('orbit')} has no AOD to draw. Its flag says why.")
-    if path.suffix.lower() in SUFFIXES:
-        strips = (np.s_[top : top + _ROWS_IN_A_BLOCK] for top in range(0, len(aod), _ROWS_IN_A_BLOCK))
-        parts = [Pixels.of(aod[None, rows].astype(np.float32), longitude[rows], latitude[rows]) for rows in strips]
-        write_geotiff(path, parts, 4400, [f"aod_{band}"], result.attrs)
-        return
-    is_retrieved = np.isfinite(aod)
-    number, span, steps, name = (result.attrs.get(key) for key in ("orbit", "blocks", "corrections", "coefficient_set"))
-    times = result["time"].values if "time" in result.variables else np.array([], "datetime64[s]")
-    title = (
-        f"{_when_and_where(times, longitude, latitude)}\n"
-        f"Orbit {number}, blocks {span}, corrections: {steps}, coefficients “{name}”"
-    )
-    figure, ((axes,),) = new_figure(title, read_provenance(result.attrs).simulated, 1, 1, (9, 7))
-    corners = [_corners(centres) for centres in (unwrapped(longitude), latitude)]
-    screened = result["flag"].transpose("y", "x").values > 1
-    axes.pcolormesh(*corners, np.where(screened, 0, np.nan), cmap="Greys", vmin=-1, vmax=2, rasterized=True)
-    mesh = axes.pcolormesh(*corners, aod, vmin=0, vmax=np.nanpercentile(aod, 99), rasterized=True)
-    axes.set_aspect(1 / np.cos(np.radians(latitude[is_retrieved].mean())))
-    draw_coasts(axes, filled=False)
-    label_degrees(axes)
-    figure.text(0.01, 0.005, CREDIT, fontsize=7)
-    figure.colorbar(mesh, label=f"AOD, {band}; grey has no retrieval", shrink=0.8)
-    save_figure(figure, path)
+    save_figure(overpass_figure(orbit, camera, band, chosen, limits), path)

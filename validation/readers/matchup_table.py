@@ -8,7 +8,8 @@ import pandas as pd
 
 from satpy_misrcal import InputError
 
-from ..matchups.comparison import ANGSTROM, INPUT_COLUMNS, QUANTITIES, RECORD_COLUMNS, column_of
+from ..matchups.comparison import INPUT_COLUMNS, RECORD_COLUMNS
+from ..matchups.quantities import quantities_among, quantity_of
 from .csv_cells import read_cells
 from .numbers import read_numbers
 
@@ -25,17 +26,20 @@ _WORDS = (
     *INPUT_COLUMNS.values(),
 )
 _FILLS = (-99, -99.9, -999, -999.9, -9999, -99999, -32767, -32768)
-_AOD_LIMITS = (-0.5, 10)  # Provisional: generous for any retrieval or photometer.
 _LIMITS: dict[str, tuple[float, float]] = {
     "latitude": (-90, 90),
     "longitude": (-180, 360),
     "fraction_not_clear": (0, 1),
     "aod_uncertainty": (0, 10),
+    "spread_in_space": (0, 10),
+    "spread_in_time": (0, 10),
+    "nearest_aod": (-0.5, 10),
+    "nearest_minus_mean": (-10, 10),
+    "nearest_km": (0, np.inf),
     "orbit": (0, np.inf),
     "n_retrievals": (0, np.inf),
     "n_readings": (0, np.inf),
 }
-_ANGSTROM_LIMITS = (-20, 20)
 
 
 class MatchupTable(NamedTuple):
@@ -45,13 +49,6 @@ class MatchupTable(NamedTuple):
     quantities: tuple[str, ...]
     titles: str
     notes: list[str]
-
-
-def _quantities(names: list[str]) -> tuple[str, ...]:
-    """Those with both a retrieved and a reference column, ours first."""
-    others = [name.removeprefix("aod_") for name in names if name.startswith("aod_") and name != "aod_uncertainty"]
-    candidates = dict.fromkeys([*QUANTITIES, *others])
-    return tuple(one for one in candidates if {column_of(one), f"reference_{column_of(one)}"} <= set(names))
 
 
 def _checked_numbers(path: Path, cells: pd.DataFrame, limits: dict[str, tuple[float, float]]) -> pd.DataFrame:
@@ -72,17 +69,23 @@ def _one_spelling(names: pd.Series) -> pd.Series:
     return names.str.casefold().map(commonest)
 
 
-def read_matchup_table(path: Path) -> MatchupTable:
-    """Return the columns of a CSV file that a report can use. A missing number is NaN, and a missing text empty."""
+def read_matchup_table(path: Path, by: tuple[str, ...] = ()) -> MatchupTable:
+    """Return the columns of a CSV file that a report can use. A missing number is NaN, and a missing text empty.
+
+    Those ``by`` which it is grouped are kept as text, and so are a retrieval's further outputs in a table of ours.
+    """
     lacking = 'no columns "aod_green" and "reference_aod_green", nor such a pair for another band'
-    file = read_cells(path, "reference", lambda names: set(_quantities(names)) - {ANGSTROM}, lacking)
+    file = read_cells(
+        path, "reference", lambda names: any(quantity_of(one).is_aod for one in quantities_among(names)), lacking
+    )
     names = file.names
-    quantities = _quantities(names)
+    quantities = quantities_among(names)
     limits = {name: limits for name, limits in _LIMITS.items() if name in names}
-    for quantity in quantities:
-        pair = column_of(quantity), f"reference_{column_of(quantity)}"
-        limits |= dict.fromkeys(pair, _ANGSTROM_LIMITS if quantity == ANGSTROM else _AOD_LIMITS)
-    cells = file.columns([*limits, *_WORDS, *RULES])
+    for quantity in map(quantity_of, quantities):
+        limits |= dict.fromkeys([quantity.column, f"reference_{quantity.column}"], quantity.limits)
+    used = {*limits, *_WORDS, *RULES, *("_".join(key.lower().replace("-", " ").split()) for key in by)}
+    is_ours = "provenance" in names
+    cells = file.columns(used | {name for name in names if is_ours and name and name != "coefficient_set"})
     if not file.rows:
         raise InputError(f"{path} has names of columns, but no matchups.")
     table = cells.replace(r"^'(?=[=+\-@])", "", regex=True).assign(**_checked_numbers(path, cells, limits))

@@ -11,10 +11,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from scipy.special import erf
 
-from ..matchups.comparison import ANGSTROM, CORRECTED, PAPERS_VARIANTS, SCREENED, STANDARD, UNCORRECTED, Comparison
+from ..matchups.comparison import CORRECTED, PAPERS_VARIANTS, SCREENED, STANDARD, UNCORRECTED, Comparison
+from ..matchups.quantities import TYPES, quantity_of
+from ..matchups.sampling import sampling_error
 from ..pictures.coastlines import CREDIT, draw_coasts, draw_world_coasts
 from ..pictures.drawing import label_degrees, new_figure, unwrapped
 from ..statistics.error_table import statistics_of
+from ..statistics.trend import DECADE
 from ..statistics.uncertainty import expected_error
 from .findings import Findings
 from .words import aod_in_words, label_of, number
@@ -30,7 +33,8 @@ _MOST_VECTOR_POINTS = 5000
 _LEAST_MAP_MARGIN = 3.0  # Degrees.
 
 
-def _styles(comparison: Comparison) -> dict[str, dict[str, Any]]:
+def styles_of(comparison: Comparison) -> dict[str, dict[str, Any]]:
+    """Return each variant's colour and marker."""
     chosen = dict(zip(comparison.names, zip(cycle(_COLOURS), cycle(_MARKERS)), strict=False))
     if set(chosen) <= set(PAPERS_VARIANTS):
         chosen = {name: _PAPERS_STYLES[name] for name in chosen}
@@ -38,19 +42,20 @@ def _styles(comparison: Comparison) -> dict[str, dict[str, Any]]:
 
 
 def _legend_below(figure: Figure, comparison: Comparison, suffix: str = "") -> None:
-    handles = [Line2D([], [], **style) for style in _styles(comparison).values()]
+    handles = [Line2D([], [], **style) for style in styles_of(comparison).values()]
     figure.legend(handles, [name + suffix for name in comparison.names], loc="outside lower center", ncols=3)
 
 
 def _binned_errors(findings: Findings, suffix: str, title: str) -> Figure:
     comparison = findings.comparison
-    count = len(comparison.quantities)
+    quantities = [one for one in comparison.quantities if one not in TYPES]
+    count = len(quantities)
     figure, axes = new_figure(title, findings.simulated, count, 1, (8, 2 + 1.5 * count), sharex=True)
     levels = comparison.errors(comparison.lead).drop_duplicates("coincidence")["level"]
     limits = np.unique(levels.quantile(np.linspace(0, 1, np.clip(len(levels) // _PER_BIN, 1, _MAX_BINS) + 1)[1:]))
-    for (panel,), quantity in zip(axes, comparison.quantities, strict=True):
+    for (panel,), quantity in zip(axes, quantities, strict=True):
         rows = comparison.errors(quantity).dropna(subset="level")
-        for place, (name, style) in enumerate(_styles(comparison).items(), 1):
+        for place, (name, style) in enumerate(styles_of(comparison).items(), 1):
             of_variant = rows[rows["variant"] == name + suffix]
             groups = of_variant["error"].abs().groupby(np.searchsorted(limits[:-1], of_variant["level"]))
             x = groups.size().index + place / (len(comparison.names) + 1)
@@ -70,15 +75,22 @@ def _binned_errors(findings: Findings, suffix: str, title: str) -> Figure:
 
 def _scatter_panel(panel: Axes, comparison: Comparison, quantity: str) -> None:
     rows = comparison.errors(quantity)
-    values = np.r_[rows["reference"], rows["retrieved"], 0, 0.05]
-    span = np.linspace(1.08 * values.min(), 1.08 * values.max(), 100)
-    if quantity != ANGSTROM:
-        for envelope, shade in ((comparison.two_sigma, "0.92"), (comparison.one_sigma, "0.82")):
-            panel.fill_between(span, span - envelope(span), span + envelope(span), color=shade)
+    kind = quantity_of(quantity)
+    values = np.r_[
+        rows["reference"], rows["retrieved"], (0.9, 1) if quantity == "single_scattering_albedo" else (0, 0.05)
+    ]
+    margin = 0.06 * np.ptp(values)
+    span = np.linspace(values.min() - margin * bool(values.min()), values.max() + margin, 100)
+    if not callable(kind.envelope):
+        widths = [comparison.two_sigma(span), comparison.one_sigma(span)]
+        for width, shade in zip(
+            [2 * kind.envelope, kind.envelope] if kind.envelope else widths, ("0.92", "0.82"), strict=True
+        ):
+            panel.fill_between(span, span - width, span + width, color=shade)
     panel.plot(span, span, color="k", linewidth=0.6)
     handles = []
     labels = []
-    for name, style in _styles(comparison).items():
+    for name, style in styles_of(comparison).items():
         of_variant = rows[rows["variant"] == name]
         many = len(of_variant) > _MOST_VECTOR_POINTS
         handles += panel.plot(
@@ -89,19 +101,19 @@ def _scatter_panel(panel: Axes, comparison: Comparison, quantity: str) -> None:
             f"{name}: n = {len(of_variant)}, r = {number('r', scores['r'])}, RMSE = {number('rmse', scores['rmse'])}"
         )
     panel.legend(handles, labels, loc="upper center", bbox_to_anchor=(0.5, -0.16), fontsize=8, frameon=False)
-    title = "Ångström exponent" if quantity == ANGSTROM else aod_in_words(quantity)
+    title = kind.words[0].upper() + kind.words[1:] + f", AOD above {kind.least_aod}" * (quantity in TYPES)
     panel.set(title=title, xlabel="Photometer", ylabel="Retrieval", xlim=span[[0, -1]], ylim=span[[0, -1]])
 
 
-def _scatter(findings: Findings) -> Figure:
+def _scatter(findings: Findings, quantities: list[str]) -> Figure:
     comparison = findings.comparison
-    columns = min(len(comparison.quantities), 3)
-    rows = -(-len(comparison.quantities) // columns)
+    columns = min(len(quantities), 3)
+    rows = -(-len(quantities) // columns)
     size = (max(4 * columns, 5.5), 0.5 + rows * (4 + 0.2 * len(comparison.names)))
     figure, axes = new_figure("Retrieval against photometer", findings.simulated, rows, columns, size)
-    for panel, quantity in zip(axes.flat, comparison.quantities, strict=False):
+    for panel, quantity in zip(axes.flat, quantities, strict=False):
         _scatter_panel(panel, comparison, quantity)
-    for panel in axes.flat[len(comparison.quantities) :]:
+    for panel in axes.flat[len(quantities) :]:
         panel.remove()
     return figure
 
@@ -164,11 +176,14 @@ def _uncertainty(findings: Findings) -> Figure:
     figure, ((binned, shares),) = new_figure(title, findings.simulated, 1, 2, (10, 4.8))
     bins = findings.uncertainty[findings.uncertainty["bin"] != "all"]
     rows = comparison.errors(comparison.lead).dropna(subset="aod_uncertainty")
-    for name, style in _styles(comparison).items():
+    for name, style in styles_of(comparison).items():
         of_variant = bins[bins["variant"] == name]
         binned.plot(of_variant["expected_error"], of_variant["observed_p68"], **style)
         of_variant = rows[rows["variant"] == name]
-        sizes = np.sort(of_variant["error"].abs() / expected_error(of_variant["aod_uncertainty"].to_numpy(float)))
+        sizes = np.sort(
+            of_variant["error"].abs()
+            / expected_error(of_variant["aod_uncertainty"].to_numpy(float), sampling_error(of_variant))
+        )
         shares.step(np.r_[0, sizes], np.linspace(0, 100, len(sizes) + 1), where="post", color=style["color"])
     top = 1.1 * bins[["expected_error", "observed_p68"]].to_numpy().max()
     binned.plot([0, top], [0, top], "k--", linewidth=0.8)
@@ -176,6 +191,27 @@ def _uncertainty(findings: Findings) -> Figure:
     multiples = np.linspace(0, 4, 100)
     shares.plot(multiples, 100 * erf(multiples / np.sqrt(2)), "k--", linewidth=0.8)
     shares.set(xlabel="|error| / expected error", ylabel="Share at or below (%)", xlim=(0, 4), ylim=(0, 101))
+    _legend_below(figure, comparison)
+    return figure
+
+
+def _trend(findings: Findings) -> Figure:
+    comparison = findings.comparison
+    figure, ((axes,),) = new_figure(
+        f"Error of the {aod_in_words(comparison.lead)} with time", findings.simulated, 1, 1, (9, 4.5)
+    )
+    rows = comparison.errors(comparison.lead)
+    slopes = findings.trend[findings.trend["quantity"] == comparison.lead].set_index("variant")["per_decade"]
+    for name, style in styles_of(comparison).items():
+        times, errors = (rows.loc[rows["variant"] == name, column] for column in ("time", "error"))
+        axes.plot(times, errors, markersize=3, alpha=0.5, rasterized=len(errors) > _MOST_VECTOR_POINTS, **style)
+        if name in slopes:
+            ends = pd.Series([times.min(), times.max()])
+            axes.plot(
+                ends, errors.mean() + slopes[name] * (ends - times.mean()) / DECADE, color=style["color"], zorder=3
+            )
+    axes.axhline(0, color="k", linewidth=0.6)
+    axes.set(ylabel="Retrieval − photometer")
     _legend_below(figure, comparison)
     return figure
 
@@ -190,18 +226,32 @@ def _nothing(findings: Findings, reason: str) -> tuple[str, Figure]:
 def figures(findings: Findings) -> Iterator[tuple[str, str, Figure]]:
     """Yield each figure with its file name and caption. One that has nothing to show has no caption."""
     comparison = findings.comparison
+    types = [one for one in comparison.quantities if one in TYPES]
+    caption = "Each coincidence. The grey bands are the 1σ and 2σ envelopes of the tables."
+    yield "scatter", caption, _scatter(findings, [one for one in comparison.quantities if one not in types])
+    if types:
+        yield (
+            "type",
+            "The aerosol's type at 558 nm, against AERONET's and MAN's own retrievals.",
+            _scatter(findings, types),
+        )
+    else:
+        yield "type", *_nothing(findings, "The photometers give no aerosol type.")
+    if (findings.trend["quantity"] == comparison.lead).any():
+        yield "trend", "Each coincidence's error against time, and the least-squares line.", _trend(findings)
+    else:
+        yield "trend", *_nothing(findings, "The coincidences do not span a year.")
     caption = (
         "As Figure 9 of Limbacher and Kahn (2015). Filled points are the median size of the error. In bins with four "
         "or more coincidences, open points are its 68th percentile and whiskers run from the 25th to the 75th."
     )
     yield "errors", caption, _binned_errors(findings, "", "Errors against AOD")
-    if SCREENED in comparison.suffixes:
+    if SCREENED in comparison.suffixes and not comparison.pairs["is_clear"].all():
         caption = "As their Figure 10: the same, for coincidences with a fraction not clear below 0.5."
         title = "Errors against AOD, fraction not clear below 0.5"
         yield "errors_screened", caption, _binned_errors(findings, SCREENED, title)
     else:
-        yield "errors_screened", *_nothing(findings, "The matchups have no fraction not clear.")
-    yield "scatter", "Each coincidence. The grey bands are the 1σ and 2σ envelopes of the tables.", _scatter(findings)
+        yield "errors_screened", *_nothing(findings, "No coincidence is screened out for its fraction not clear.")
     if len(findings.uncertainty):
         caption = (
             "After Sayer et al. (2020). Left: in equally full bins of the stated uncertainty. Right: all coincidences. "

@@ -8,12 +8,12 @@ import pandas as pd
 
 from ..matchups.comparison import SCREENED, Comparison
 from ..study import Study
-from .tables import Tables, by_aod, by_site, make_tables, uncertainty_table, variants_table
+from .tables import Tables, by_aod, by_group, by_site, make_tables, trend, uncertainty_table, variants_table
 
 SIMULATED = "SIMULATED DATA: these figures test the software and say nothing about the real instrument."
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Findings:
     """The coincidences and their tables, with what made them and what was left out.
 
@@ -35,6 +35,11 @@ class Findings:
     overpasses: int = 0
     resumed: int = 0
     shows_published: bool = False
+
+    def __repr__(self) -> str:
+        variants = ", ".join(self.comparison.names)
+        count = f"{self.coincidences} {'simulated ' * self.simulated}coincidences"
+        return f"<Findings: {count} of {variants}; print it for the tables>"
 
     @cached_property
     def matchups(self) -> pd.DataFrame:
@@ -62,6 +67,16 @@ class Findings:
     def by_aod(self) -> pd.DataFrame:
         """The statistics in ranges of AOD."""
         return by_aod(self.comparison)
+
+    @cached_property
+    def by_group(self) -> pd.DataFrame:
+        """The statistics in the groups that were asked for."""
+        return by_group(self.comparison)
+
+    @cached_property
+    def trend(self) -> pd.DataFrame:
+        """Each error's trend per decade, with its interval."""
+        return trend(self.comparison)
 
     @cached_property
     def uncertainty(self) -> pd.DataFrame:

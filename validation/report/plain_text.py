@@ -27,7 +27,8 @@ def plain_text(findings: Findings) -> str:
     lines = [SIMULATED, ""] if findings.simulated else []
     for paragraph in finding(findings):
         lines += [textwrap.fill(paragraph, _WIDTH, break_on_hyphens=False), ""]
-    for table in statistics_tables(findings)[:2]:
+    tables = statistics_tables(findings)
+    for table in tables[:2] + [table for table in tables if table.name.startswith(("type", "by_group"))]:
         is_shown = findings.shows_published or most_coincidences(table.rows) <= 1  # Else it is about intervals.
         lines += [table.title, *_aligned(table), *textwrap.wrap(table.note if is_shown else "", _WIDTH), ""]
     counts = f"Coincidences: {findings.coincidences}."

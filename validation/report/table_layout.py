@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..matchups.comparison import INPUT_COLUMNS, LOW_AOD, OF_THE_OVERPASS, Comparison
+from ..matchups.comparison import INPUT_COLUMNS, LOW_AOD, OF_THE_OVERPASS, SCREENED, Comparison
+from ..matchups.quantities import TYPES
 from ..matchups.records import SETTINGS
 from ..statistics.bootstrap import MIN_GROUPS
 from ..statistics.error_table import FURTHER_NAMES, PAPERS_NAMES
@@ -39,6 +40,9 @@ _HEADINGS = {
     "within_2_expected": "2× (%)",
     "normalised_mean": "Mean",
     "normalised_sd": "SD",
+    "per_decade": "Trend",
+    "low": "From",
+    "high": "To",
 }
 _BRIEF = ["n", "within_gcos", "rmse", "mae", "bias"]
 _MOST_FILES = 3
@@ -70,7 +74,7 @@ def _subset_in_words(comparison: Comparison, subset: str) -> str:
 
 def most_coincidences(rows: list[list[Cell]]) -> int:
     """Return the largest n in a table of statistics."""
-    return max(int(row[_COUNT].text) for row in rows)
+    return max((int(row[_COUNT].text) for row in rows), default=0)
 
 
 def _interval_note(rows: list[list[Cell]], comparison: Comparison) -> str:
@@ -84,12 +88,27 @@ def _interval_note(rows: list[list[Cell]], comparison: Comparison) -> str:
     return ""
 
 
+def _parent(variant: str, comparison: Comparison) -> str | None:
+    """The variant of which one is the screened part."""
+    return None if variant in comparison.names else variant.removesuffix(SCREENED)
+
+
+def _without_repeats(frame: pd.DataFrame, comparison: Comparison, keys: list[str]) -> pd.DataFrame:
+    """A table without those screened rows that have all their parent's coincidences, and so only repeat it."""
+    parents = frame["variant"].map(lambda name: _parent(name, comparison) or name)
+    return frame[~frame.assign(variant=parents).duplicated([*keys, "variant", "n"])]
+
+
 def _with_intervals(findings: Findings, name: str, title: str, long: pd.DataFrame, statistics: list[str]) -> Table:
     """One subset of the intervals, or of the changes."""
     counts = findings.tables.statistics.set_index(["subset", "quantity", "variant"])["n"].to_dict()
     signed = "baseline" in long
     rows = []
     for (subset, quantity, variant), of_variant in long.groupby(["subset", "quantity", "variant"], sort=False):
+        if counts[subset, quantity, variant] == counts.get((subset, quantity, _parent(variant, findings.comparison))):
+            continue
+        if not counts["all", quantity, variant] and variant in findings.comparison.names:
+            continue
         cells = [Cell(label_of(quantity)), Cell(variant), Cell(str(counts[subset, quantity, variant]))]
         for row in of_variant[of_variant["statistic"].isin(statistics)].itertuples():
             value, low, high = (number(row.statistic, one, signed) for one in (row.value, row.low, row.high))
@@ -134,7 +153,13 @@ def _change_tables(findings: Findings) -> Iterator[Table]:
     causes = " ".join(what_differs(comparison, change) for change in comparison.changes)
     for subset in SUBSETS:
         title = f"{what} on the same coincidences, for {_subset_in_words(comparison, subset)}"
-        table = _with_intervals(findings, f"change_{subset}", title, changes[changes["subset"] == subset], PAPERS_NAMES)
+        table = _with_intervals(
+            findings,
+            f"change_{subset}",
+            title,
+            changes[(changes["subset"] == subset) & ~(changes["quantity"].isin(TYPES) & (subset != "all"))],
+            PAPERS_NAMES,
+        )
         yield table._replace(note=f"{causes} {table.note}".strip())
 
 
@@ -142,7 +167,8 @@ def _uncertainty_table(findings: Findings) -> Table:
     one, two = GAUSSIAN_SHARES
     note = (
         "After Sayer et al. (2020). σ is the stated uncertainty. The expected error adds the photometer's, a "
-        f"provisional {PHOTOMETER_UNCERTAINTY}, in quadrature; its median is shown. The observed error is the 68th "
+        f"provisional {PHOTOMETER_UNCERTAINTY}, and the AOD's spread in space and time, in quadrature; its median is "
+        "shown. The observed error is the 68th "
         f"percentile of the error's size. If σ is true the two agree, {one:.0f}% and {two:.0f}% of errors lie within "
         "1× and 2× the expected, and the errors divided by it have a mean of 0 and an SD of 1."
     )
@@ -150,7 +176,7 @@ def _uncertainty_table(findings: Findings) -> Table:
     return _plain(
         "own_uncertainty",
         f"The retrieval's stated uncertainty, for the {aod_in_words(findings.comparison.lead)}",
-        findings.uncertainty[findings.uncertainty["bin"] == "all"],
+        _without_repeats(findings.uncertainty[findings.uncertainty["bin"] == "all"], findings.comparison, []),
         {"variant": "Variant"},
         [*numbers, "normalised_mean", "normalised_sd"],
         note,
@@ -160,7 +186,8 @@ def _uncertainty_table(findings: Findings) -> Table:
 def _tables(findings: Findings) -> Iterator[Table]:
     comparison = findings.comparison
     intervals = findings.tables.intervals
-    subsets = {subset: intervals[intervals["subset"] == subset] for subset in SUBSETS}
+    is_type = intervals["quantity"].isin(TYPES)
+    subsets = {subset: intervals[(intervals["subset"] == subset) & ~is_type] for subset in SUBSETS}
     for subset, of_subset in subsets.items():
         title = f"Errors for {_subset_in_words(comparison, subset)}"
         table = _with_intervals(findings, subset, title, of_subset, PAPERS_NAMES)
@@ -169,9 +196,41 @@ def _tables(findings: Findings) -> Iterator[Table]:
     yield _with_intervals(findings, "further", "Regression, means and GCOS, for all AOD", subsets["all"], FURTHER_NAMES)
     lead = findings.by_aod[findings.by_aod["quantity"] == comparison.lead]
     title = f"Errors of the {aod_in_words(comparison.lead)}, by the photometer's AOD"
-    yield _plain("by_aod", title, lead, {"aod_range": "AOD", "variant": "Variant"}, _BRIEF)
+    yield _plain(
+        "by_aod",
+        title,
+        _without_repeats(lead, comparison, ["aod_range"]),
+        {"aod_range": "AOD", "variant": "Variant"},
+        _BRIEF,
+    )
     if len(findings.uncertainty):
         yield _uncertainty_table(findings)
+    if is_type.any():
+        of_type = intervals[is_type & (intervals["subset"] == "all")]
+        yield _with_intervals(findings, "type", "Errors of the aerosol's type", of_type, [*PAPERS_NAMES, "r"])
+    for place, key in enumerate(comparison.by, 1):
+        groups = findings.by_group[
+            (findings.by_group["by"] == key) & (findings.by_group["quantity"] == comparison.lead)
+        ]
+        groups = _without_repeats(groups, comparison, ["group"]).astype({"group": str})
+        title = f"Errors of the {aod_in_words(comparison.lead)}, by {key}"
+        yield _plain(f"by_group_{place}", title, groups, {"group": key.capitalize(), "variant": "Variant"}, _BRIEF)
+    if len(findings.trend):
+        trends = findings.trend.assign(quantity=findings.trend["quantity"].map(label_of))
+        labels = {"quantity": "Quantity", "variant": "Variant"}
+        title = "Trend of the error per decade, with its interval"
+        yield _plain("trends", title, trends, labels, ["n", "per_decade", "low", "high"])
+
+
+def summary_table(findings: Findings) -> Table:
+    """Return the small table that a report opens with: the lead AOD, for all coincidences."""
+    intervals = findings.tables.intervals
+    lead = findings.comparison.lead
+    rows = intervals[(intervals["subset"] == "all") & (intervals["quantity"] == lead)]
+    table = _with_intervals(
+        findings, "summary", f"Errors of the {aod_in_words(lead)}", rows, ["p68", "rmse", "bias", "within_gcos"]
+    )
+    return table._replace(headings=table.headings[1:], rows=[row[1:] for row in table.rows], labels=1)
 
 
 def statistics_tables(findings: Findings) -> list[Table]:

@@ -10,11 +10,14 @@ import pandas as pd
 from satpy_misrcal import lonlat_of
 
 from ..matchups.comparison import LOW_AOD, Comparison
+from ..matchups.grouping import groups_of
 from ..matchups.matching import positions
 from ..matchups.records import SETTINGS
+from ..matchups.sampling import sampling_error
 from ..statistics import uncertainty
 from ..statistics.bootstrap import interval, resampled_statistics
 from ..statistics.error_table import NAMES, statistics_of
+from ..statistics.trend import trend_per_decade
 
 SUBSETS = ("low_aod", "all")
 AOD_EDGES = (0.05, 0.1, 0.2, 0.4)
@@ -103,6 +106,43 @@ def by_aod(comparison: Comparison) -> pd.DataFrame:
     return pd.DataFrame(records, columns=["aod_range", "quantity", "variant", *NAMES])
 
 
+def by_group(comparison: Comparison) -> pd.DataFrame:
+    """Return the statistics in the groups of each thing that the comparison is grouped ``by``."""
+    records: list[dict] = []
+    for key in comparison.by:
+        groups = groups_of(comparison.pairs, key)
+        for quantity in comparison.quantities:
+            rows = comparison.errors(quantity)
+            rows = rows.assign(group=groups.loc[rows["coincidence"]].array)
+            records += (row | {"by": key} for row in _statistics_by(comparison, quantity, rows, "group"))
+    return pd.DataFrame(records, columns=["by", "group", "quantity", "variant", *NAMES])
+
+
+def trend(comparison: Comparison) -> pd.DataFrame:
+    """Return each error's trend per decade with its interval, if the coincidences span a year or more."""
+    records = []
+    for quantity in comparison.quantities:
+        rows = comparison.errors(quantity).dropna(subset="time")
+        for name in comparison.names if len(rows) else ():
+            of_variant = rows[rows["variant"] == name]
+            values = trend_per_decade(
+                of_variant["time"], of_variant["error"].to_numpy(float), of_variant[comparison.resample]
+            )
+            records += [(quantity, name, len(of_variant), *values)] if np.isfinite(values[0]) else []
+    return pd.DataFrame(records, columns=["quantity", "variant", "n", "per_decade", "low", "high"])
+
+
+def by_radius(comparison: Comparison) -> pd.DataFrame:
+    """Return the median error of the mean and of the nearest region alone, in each range of AOD."""
+    rows = (
+        comparison.errors(comparison.lead).reindex(columns=["variant", "level", "error", "nearest_minus_mean"]).dropna()
+    )
+    rows = rows[rows["variant"].isin(comparison.names)].assign(nearest=rows["error"] + rows["nearest_minus_mean"])
+    ranges = pd.cut(rows["level"], [-np.inf, *AOD_EDGES, np.inf], right=False, labels=AOD_RANGES).rename("aod_range")
+    groups = rows.groupby(["variant", ranges], observed=True)
+    return groups[["level", "error", "nearest"]].median().assign(n=groups.size()).reset_index()
+
+
 def by_site(comparison: Comparison) -> pd.DataFrame:
     """Return each site's statistics, with its network and the mean place of its coincidences."""
     places = []
@@ -127,7 +167,9 @@ def uncertainty_table(comparison: Comparison) -> pd.DataFrame:
         for name in comparison.all_names:
             of_variant = rows[rows["variant"] == name]
             test = uncertainty.uncertainty_test(
-                of_variant["error"].to_numpy(float), of_variant["aod_uncertainty"].to_numpy(float)
+                of_variant["error"].to_numpy(float),
+                of_variant["aod_uncertainty"].to_numpy(float),
+                sampling_error(of_variant),
             )
             records += test.assign(variant=name).to_dict("records")
     return pd.DataFrame(records, columns=["variant", *uncertainty.COLUMNS])

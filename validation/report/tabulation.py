@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
@@ -13,10 +14,12 @@ from retrieval_hooks import angstrom_exponent, aod_at_550, read_provenance
 from satpy_misrcal import InputError, file_digest, protect_inputs, software_versions
 
 from ..matchups import comparison as compared
-from ..matchups.comparison import ANGSTROM, INPUT_COLUMNS, QUANTITIES, RECORD_COLUMNS, SCREENED, Comparison, column_of
+from ..matchups.comparison import INPUT_COLUMNS, RECORD_COLUMNS, SCREENED, Comparison
 from ..matchups.matching import AODS
 from ..matchups.pairing import numbered
+from ..matchups.quantities import ANGSTROM, QUANTITIES, column_of, quantity_of
 from ..matchups.records import ANCILLARY, conflicts
+from ..matchups.sampling import SPREADS, within_spread
 from ..readers.matchup_table import RULES, MatchupTable, read_matchup_table
 from ..report_files import report_files
 from ..statistics.error_table import Envelope
@@ -158,11 +161,13 @@ def _resampling(path: Path, pairs: pd.DataFrame, chosen: str | None, stated: str
     return chosen or (stated if is_possible.get(stated) else "coincidence")
 
 
-def _findings(path: Path, baseline: str | None, resample: str | None) -> Findings:
-    table = _completed(read_matchup_table(path))
+def _findings(
+    path: Path, baseline: str | None, resample: str | None, by: tuple[str, ...], max_spread: float | None
+) -> Findings:
+    table = _completed(read_matchup_table(path, by))
     rules = _rules(path, table.rows)
     all_rows = _with_provenance(path, _named(path, table.rows.drop(columns=list(RULES), errors="ignore")))
-    columns = [column_of(quantity) for quantity in table.quantities if quantity != ANGSTROM]
+    columns = [column_of(quantity) for quantity in table.quantities if quantity_of(quantity).is_aod]
     references = [f"reference_{column}" for column in columns]
     usable = _with_a_pair(path, all_rows, columns, references)
     rows, repeated = numbered(path, usable, references)
@@ -172,6 +177,11 @@ def _findings(path: Path, baseline: str | None, resample: str | None) -> Finding
     lacks = ", ".join(f"{name} lacks {count}" for name, count in lacking.items())
     if pairs.empty:
         raise InputError(f"{path} has no coincidence that all its variants share, by site and time: {lacks}.")
+    if max_spread is not None and not set(SPREADS) & set(pairs):
+        raise InputError(f"{path} has no column {' or '.join(SPREADS)}, so the spread cannot be limited.")
+    pairs, uneven = within_spread(pairs, max_spread)
+    if pairs.empty:
+        raise InputError(f"{path} has no coincidence left. {uneven[0]}.")
 
     notes = table.notes + _other_references(pairs, references)
     rules["resample"] = _resampling(path, pairs, resample, rules.get("resample", "site"))
@@ -186,9 +196,10 @@ def _findings(path: Path, baseline: str | None, resample: str | None) -> Finding
         f"Rows without both a retrieved and a reference AOD: {len(all_rows) - len(usable)}",
         f"Rows that are there twice, and count once: {repeated}",
         f"Coincidences that some variant lacks: {lost}" + (f" ({lacks})" if lacks else ""),
+        *uneven,
     ]
     settings = {"matchups": f"{path.name}, digest {file_digest(path)}", "software": software_versions()}
-    comparison = Comparison(pairs, baselines, quantities, **rules)
+    comparison = Comparison(pairs, baselines, quantities, by=by, **rules).checked()
     return PrintableFindings(comparison, _is_simulated(table), left_out, notes, settings, [], lacking=lost)
 
 
@@ -199,6 +210,8 @@ def tabulate(
     baseline: str | None = None,
     resample: Literal["site", "overpass"] | None = None,
     published: bool = False,
+    by: str | Iterable[str] = (),
+    max_spread: float | None = None,
 ) -> Findings:
     """Write the whole report from a CSV file of matchups into the folder ``output``, and return the findings.
 
@@ -215,17 +228,24 @@ def tabulate(
         What the bootstrap draws whole. By default it is what the table was made with, or else sites.
     published
         Whether Tables 1 and 2 also show the rows of Limbacher and Kahn (2015).
+    by
+        What to group by as well: "season", "year", "month", "region", "network" or any column.
+    max_spread
+        Coincidences whose AOD varies by more, in space or in time, are left out.
 
     Returns
     -------
     Findings
-        It has ``matchups``, ``tables``, ``by_site``, ``by_aod``, ``uncertainty`` and ``variants``, and prints as the
-        tables.
+        It has ``matchups``, ``tables``, ``by_site``, ``by_aod``, ``by_group``, ``trend``, ``uncertainty`` and
+        ``variants``, and prints as the tables.
     """
     from .files import write_report  # Matplotlib is slow to import.
 
     path = Path(matchups)
-    findings = replace(_findings(path, baseline, resample), shows_published=published)
+    findings = replace(
+        _findings(path, baseline, resample, (by,) if isinstance(by, str) else tuple(by), max_spread),
+        shows_published=published,
+    )
     if output is None:
         return findings
     folder = Path(output)

@@ -4,31 +4,29 @@ import math
 
 import pandas as pd
 
-from satpy_misrcal import BANDS, WAVELENGTHS
-
-from ..matchups.comparison import ANGSTROM, Change, Comparison
+from ..matchups.comparison import Change, Comparison
+from ..matchups.quantities import ANGSTROM, TYPES, quantity_of
 from ..statistics.bootstrap import CONFIDENCE, MIN_GROUPS, RESAMPLES
 from .findings import Findings
+from .tables import by_radius
 
 NONE = "–"
 GROUPS = {"site": "sites", "overpass": "overpasses", "coincidence": "coincidences"}
-_LABELS = {"blue": "Blue", "green": "Green", "red": "Red", "nir": "NIR", ANGSTROM: "Ångström"}
-_NANOMETRES = dict(zip(BANDS, WAVELENGTHS, strict=True))
-_SIGNED = ("bias", "mean_bias", "intercept", "normalised_mean")
+_SIGNED = ("bias", "mean_bias", "intercept", "normalised_mean", "per_decade")
+# Provisional: the coincidences, and the AOD and share of it, from which a dependence on the radius is told.
+_RADIUS_COUNT, _RADIUS_AOD, _RADIUS_SHARE = 3, 0.015, 0.05
 _NO_DECIMALS_FROM = 1000
 _DIGITS = {"r": 3, "slope": 3, "normalised_mean": 2, "normalised_sd": 2, "latitude": 2, "longitude": 2, "n": 0}
 
 
 def label_of(quantity: str) -> str:
     """Return a quantity's name in a table."""
-    return _LABELS.get(quantity, f"{quantity} nm" if quantity.isdigit() else quantity)
+    return quantity_of(quantity).label
 
 
 def aod_in_words(quantity: str) -> str:
     """Return a quantity's name in a sentence, such as "AOD at 558 nm"."""
-    if quantity in _NANOMETRES:
-        return f"AOD at {_NANOMETRES[quantity]:g} nm"
-    return f"AOD at {quantity} nm" if quantity.isdigit() else f"AOD ({quantity})"
+    return quantity_of(quantity).words
 
 
 def number(statistic: str, value: float, signed: bool = False, decimals: int = 4) -> str:
@@ -58,6 +56,8 @@ def what_differs(comparison: Comparison, change: Change) -> str:
     if not all(comparison.records[name] for name in (change.variant, change.baseline)):
         return f"The matchups do not record how {both} were made."
     is_whole = comparison.is_recorded(change.variant) and comparison.is_recorded(change.baseline)
+    if not is_whole and "algorithm" in change.differs_in:
+        return f"{both} differ in algorithm, and perhaps in all else: they are different products."
     caveat = "" if is_whole else " Their records are not whole, so more may differ."
     if not change.differs_in:
         return f"The records of {both} show no difference.{caveat}"
@@ -99,17 +99,47 @@ def finding(findings: Findings) -> list[str]:
     elif comparison.pairs["overpass"].nunique() < MIN_GROUPS:
         overpasses = counted(comparison.pairs["overpass"].nunique(), "overpass")
         paragraphs[-1] += f" With {overpasses}, the intervals leave out the error that an overpass's sites share."
-    return paragraphs
+    return paragraphs + _radius_warning(comparison) + _drifts(findings)
+
+
+def _radius_warning(comparison: Comparison) -> list[str]:
+    table = by_radius(comparison)
+    limit = (_RADIUS_SHARE * table["level"]).clip(lower=_RADIUS_AOD)
+    table = table.assign(change=(table["nearest"] - table["error"]).abs())
+    table = table[(table["n"] >= _RADIUS_COUNT) & (table["change"] > limit)]
+    if table.empty:
+        return []
+    worst = table.loc[table["change"].idxmax()]
+    return [
+        f"Warning: the result depends on the radius. For an AOD of {worst['aod_range']}, {worst['variant']} has a "
+        f"median error of {worst['error']:+.3f} as a mean over the radius, and of {worst['nearest']:+.3f} in the "
+        "nearest region. The aerosol varies within the radius, so part of the error is sampling. Try a smaller "
+        "radius_km, or max_spread."
+    ]
+
+
+def _drifts(findings: Findings) -> list[str]:
+    """A sentence for each variant whose trend is told apart from none."""
+    rows = findings.trend[findings.trend["quantity"] == findings.comparison.lead]
+    return [
+        f"The error of {row.variant} drifts by {row.per_decade:+.4f} a decade ({CONFIDENCE}% interval {row.low:+.4f} "
+        f"to {row.high:+.4f}). A change in the sites or the aerosol can do that too."
+        for row in rows[rows["low"] * rows["high"] > 0].itertuples()
+    ]
 
 
 def method_note(comparison: Comparison) -> str:
     """Return what the columns and the intervals mean."""
     angstrom = " For the Ångström exponent, 1σ is ±(0.15 + exp(−25·AOD)) and 2σ twice that."
+    types = "".join(
+        f" The {kind.words} counts above an AOD of {kind.least_aod}, and its 1σ is ±{kind.envelope}."
+        for kind in (quantity_of(name) for name in TYPES if name in comparison.quantities)
+    )
     return (
         "The error is the retrieval minus the photometer. 68% is the 68th percentile of its size, MAE the median of "
         f"its size, and Bias its median. For AOD, 1σ is {comparison.one_sigma}, 2σ is {comparison.two_sigma}, and GCOS "
-        f"is ±max(0.03, 0.1·AOD).{angstrom if ANGSTROM in comparison.quantities else ''} The default 1σ and 2σ are "
-        "provisional. The line is that of the retrieval on the photometer, by least squares. "
+        f"is ±max(0.03, 0.1·AOD).{angstrom if ANGSTROM in comparison.quantities else ''}{types} "
+        "The default 1σ and 2σ are provisional. The line is that of the retrieval on the photometer, by least squares. "
         f"Intervals are {CONFIDENCE}% percentile intervals from {RESAMPLES} resamples of whole "
         f"{GROUPS[comparison.resample]}."
     )

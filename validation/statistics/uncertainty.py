@@ -20,13 +20,12 @@ _PER_BIN = 10
 _MOST_BINS = 10
 
 
-def expected_error(uncertainty: np.ndarray) -> np.ndarray:
-    """Return 1σ of the difference between a retrieval with some uncertainty and a photometer."""
-    return np.hypot(uncertainty, PHOTOMETER_UNCERTAINTY)
+def expected_error(uncertainty: np.ndarray, sampling: np.ndarray) -> np.ndarray:
+    """Return 1σ of the difference between a retrieval and a photometer, which sample an uneven aerosol differently."""
+    return np.sqrt(uncertainty**2 + PHOTOMETER_UNCERTAINTY**2 + sampling**2)
 
 
-def _summary(errors: np.ndarray, uncertainty: np.ndarray) -> dict[str, float]:
-    expected = expected_error(uncertainty)
+def _summary(errors: np.ndarray, uncertainty: np.ndarray, expected: np.ndarray) -> dict[str, float]:
     normalised = errors / expected
     return {
         "n": len(errors),
@@ -41,7 +40,7 @@ def _summary(errors: np.ndarray, uncertainty: np.ndarray) -> dict[str, float]:
     }
 
 
-def uncertainty_test(errors: np.ndarray, uncertainty: np.ndarray) -> pd.DataFrame:
+def uncertainty_test(errors: np.ndarray, uncertainty: np.ndarray, sampling: np.ndarray | None = None) -> pd.DataFrame:
     """Return how errors compare with their stated 1σ uncertainty: for all, and in equally full bins of it.
 
     If the uncertainty is true, ``observed_p68`` equals ``expected_error`` in each bin, and the errors divided by the
@@ -50,9 +49,13 @@ def uncertainty_test(errors: np.ndarray, uncertainty: np.ndarray) -> pd.DataFram
     stated = np.flatnonzero(np.isfinite(errors) & (uncertainty >= 0))
     if not stated.size:
         return pd.DataFrame(columns=COLUMNS)
+    expected = expected_error(uncertainty, np.zeros(len(errors)) if sampling is None else sampling)
     rising = stated[np.argsort(uncertainty[stated], kind="stable")]
     bins = np.array_split(rising, np.clip(len(rising) // _PER_BIN, 1, _MOST_BINS))
     groups = {"all": rising} | {str(number): members for number, members in enumerate(bins, 1)}
     return pd.DataFrame(
-        [{"bin": name} | _summary(errors[in_bin], uncertainty[in_bin]) for name, in_bin in groups.items()]
+        [
+            {"bin": name} | _summary(errors[in_bin], uncertainty[in_bin], expected[in_bin])
+            for name, in_bin in groups.items()
+        ]
     )

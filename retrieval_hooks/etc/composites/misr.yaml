@@ -16,6 +16,9 @@ composites:
   fine_fraction: {<<: *retrieved, variable: fine_fraction}
   nonspherical_fraction: {<<: *retrieved, variable: nonspherical_fraction}
   single_scattering_albedo: {<<: *retrieved, variable: single_scattering_albedo}
+  angstrom_exponent_uncertainty: {<<: *retrieved, variable: angstrom_exponent_uncertainty}
+  fine_fraction_uncertainty: {<<: *retrieved, variable: fine_fraction_uncertainty}
+  single_scattering_albedo_uncertainty: {<<: *retrieved, variable: single_scattering_albedo_uncertainty}
 
   # Its two parts have different resolutions, so it appears once the scene is resampled.
   aod_over_true_color:

@@ -4,6 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...spectrum import angstrom_exponent
+
+PROPERTIES = ("angstrom_exponent", "fine_fraction", "single_scattering_albedo")
+
 # All provisional.
 _DUST_PROBABILITY = 0.2
 _DUST_POWER = 3  # A coarse mode with dust is as likely as this power of the dust's share of it.
@@ -53,6 +57,7 @@ class MixtureGrid(NamedTuple):
     scaled_depths: np.ndarray  # (band, component)
     is_dust: np.ndarray  # (component)
     fine_coalbedos: np.ndarray  # (component): 1 − ω in green, and 0 for a coarse component
+    properties: np.ndarray  # (property, fraction, pair): those that ``PROPERTIES`` names
 
 
 def mix(components: Components, members: np.ndarray, shares: np.ndarray) -> Mixtures:
@@ -121,6 +126,11 @@ def mixture_grid(components: Components, blending: Blending) -> MixtureGrid:
     probabilities /= probabilities.sum()
     added_aods = np.where(is_dust, _DUST_AOD, _ABSORBING_AOD * (1 - components.albedo))
     median_aods = _CLEAN_AOD + _ANY_DUST_AOD * (shares @ is_dust > 0) + shares @ added_aods
+    properties = [
+        angstrom_exponent(shares @ components.depths),
+        shares @ components.is_fine,
+        shares @ components.albedo,
+    ]
     return MixtureGrid(
         modes=np.concatenate([fine, coarse]).T.copy(),
         fine_count=len(fine),
@@ -131,4 +141,5 @@ def mixture_grid(components: Components, blending: Blending) -> MixtureGrid:
         scaled_depths=components.scaled_depths.T.copy(),
         is_dust=is_dust.astype(float),
         fine_coalbedos=(1 - components.albedo) * components.is_fine,
+        properties=np.reshape(properties, (len(PROPERTIES), len(fractions), -1)).astype(np.float32),
     )

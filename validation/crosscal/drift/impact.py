@@ -10,23 +10,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from retrieval_hooks import Provenance, read_provenance
-from satpy_misrcal import (
-    NETCDF_EXTENSIONS,
-    InputError,
-    list_files,
-    open_netcdf,
-    protect_inputs,
-    save_netcdf,
-    whole_output,
-)
+from satpy_misrcal import InputError, open_netcdf, protect_inputs, save_netcdf, whole_output
 
-from ...matchups.records import conflicts, differences
+from ...gridding.cells import CRS, Cells, cell_sums
+from ...gridding.pixels import layers_of, places_of, swaths_of
 from ..scenes import Progress
 from .impact_maps import draw_impact
 
 FORMAT_VERSION = 1
-_PIXEL = ["day", "north", "east"]
+_CELLS = Cells(1)
+_PIXEL = ["longitude", "latitude"]
 _CELL = ["day", "latitude", "longitude"]
 _MAX_DAILY_MAPS = 31
 _MEANINGS = {
@@ -41,88 +34,50 @@ _MEANINGS = {
 }
 
 
-def _add_record(records: list[tuple[Path, Provenance]], path: Path, record: Provenance, side: str) -> None:
-    """Refuse a retrieval that was made in another way than those that it would be averaged with."""
-    for other_path, other in records:
-        for setting in conflicts(other, record):
-            raise InputError(
-                f'{other_path} and {path} are both "{side}", but differ in {setting} '
-                f"({other.settings()[setting]} against {record.settings()[setting]}). Leave one out."
-            )
-    if all(differences(record, other) for _, other in records):
-        records.append((path, record))
-
-
 def _by_day(
     files: Any, variables: Sequence[str], facts: dict[str, list[str]], side: str
 ) -> dict[pd.Timestamp, list[Path]]:
-    named, in_folders = list_files(files, NETCDF_EXTENSIONS)
     days: dict[pd.Timestamp, list[Path]] = {}
-    records: list[tuple[Path, Provenance]] = []
-    for path in named + in_folders:
-        with open_netcdf(path) as file:
-            lacking = [name for name in (*variables, "longitude", "latitude", "time") if name not in file.variables]
-            if lacking and path in named:
-                raise InputError(f'{path} has no "{lacking[0]}". It has: {", ".join(map(str, file.data_vars))}.')
-            if lacking or file["time"].dtype.kind != "M":
-                continue
-            record = read_provenance(file.attrs, path)
-            if file.attrs.get("misrcal_product") == "retrieval":
-                _add_record(records, path, record, side)
-            if record.simulated:
-                facts.setdefault("simulated", []).append("yes")
-            for day in pd.DatetimeIndex(file["time"].values.ravel()).floor("D").dropna().unique():
-                days.setdefault(day, []).append(path)
-            facts.setdefault(f"{side}_files", []).append(path.name)
-            for key in ("corrections", "coefficient_set", "comment"):
-                facts.setdefault(f"{side}_{key}", []).append(str(file.attrs.get(key, "")))
-    if not days:
-        first = (named + in_folders or [files])[0]
-        raise InputError(f"{first} gives no {', '.join(variables)} with longitude, latitude and dated times.")
+    swaths, _ = swaths_of(files, variables, f'"{side}"', ("corrections", "coefficient_set", "comment"))
+    for swath in swaths:
+        for day in swath.days:
+            days.setdefault(day, []).append(swath.path)
+        for key, text in ({"files": swath.path.name} | swath.attrs).items():
+            facts.setdefault(f"{side}_{key}", []).append(text)
+        if swath.simulated:
+            facts["simulated"] = ["yes"]
     return days
 
 
 def _pixels(path: Path, variables: Sequence[str], day: pd.Timestamp) -> pd.DataFrame:
-    """One column for each variable, or for each of its bands. A pixel is known by its day and its place."""
+    """One column for each variable, or for each of its bands. A pixel is known by its place."""
     with open_netcdf(path) as file:
-        place = {"north": file["latitude"], "east": (file["longitude"] + 180) % 360 - 180, "time": file["time"]}
-        sizes = {dim: size for array in place.values() for dim, size in array.sizes.items()}
-        arrays: dict[str, xr.DataArray] = {}
-        for name in variables:
-            extra = [dim for dim in file[name].dims if dim not in sizes]
-            if len(extra) > 1 or file[name].dtype.kind not in "fiub":
-                raise InputError(
-                    f'{path} has "{name}" as {file[name].dtype} over {file[name].dims}, which cannot be gridded.'
-                )
-            arrays |= (
-                {f"{name}_{part[extra[0]].item()}": part for part in file[name].transpose(*extra, ...)}
-                if extra
-                else {name: file[name]}
-            )
-        table = pd.DataFrame(
-            {name: array.variable.set_dims(sizes).values.ravel() for name, array in (place | arrays).items()}
-        )
-    table = (
-        table[table.pop("time").dt.floor("D") == day]
-        .dropna(subset=list(arrays), how="all")
-        .dropna(subset=["north", "east"])
-    )
-    return table.astype(float).round({"north": 4, "east": 4}).assign(day=day).groupby(_PIXEL).mean()
+        places = places_of(file)
+        places = places[places.pop("time").dt.floor("D") == day]
+        columns = {
+            "_".join(map(str, (name, *labels))): layer[places.index]
+            for name in variables
+            for labels, layer in layers_of(file, name, path)
+        }
+    table = places.astype(float).round(4).assign(**columns).dropna(subset=list(columns), how="all")
+    return table.astype(float).groupby(_PIXEL).mean()
 
 
-def _sums(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
+def _sums(before: pd.DataFrame, after: pd.DataFrame, day: pd.Timestamp) -> pd.DataFrame:
     """For each cell, the sums and counts from which any period's means follow."""
     before, after = before.align(after)
     pixels = pd.concat({"before": before, "after": after, "paired": after - before}, axis=1)
-    place = pixels.index.to_frame()
-    cells = pixels.groupby(
-        [place["day"], np.floor(place["north"].clip(upper=89.5)) + 0.5, np.floor(place["east"].clip(upper=179.5)) + 0.5]
-    )
-    return pd.concat({"sum": cells.sum(), "count": cells.count()}, axis=1).rename_axis(_CELL)
+    numbers = _CELLS.numbers(*(pixels.index.get_level_values(name) for name in _PIXEL))
+    sums = pd.concat({column: cell_sums(values, numbers) for column, values in pixels.items()}, axis=1)
+    sums = sums.fillna(0).reorder_levels([2, 0, 1], axis=1)
+    rows, columns = np.divmod(sums.index, _CELLS.shape[1])
+    latitude, longitude = _CELLS.centres()
+    cells = [pd.DatetimeIndex([day] * len(sums)), latitude[rows], longitude[columns]]
+    return sums.set_axis(pd.MultiIndex.from_arrays(cells, names=_CELL))
 
 
 def _means(sums: pd.DataFrame) -> Iterator[tuple[str, str, pd.Series]]:
-    for name in sums["sum", "before"]:
+    for name in sums["sum"]["before"]:
         before, after, paired = (
             sums["sum", side, name] / sums["count", side, name] for side in ("before", "after", "paired")
         )
@@ -145,17 +100,7 @@ def _gridded(sums: pd.DataFrame, attrs: dict[str, str]) -> xr.Dataset:
         grid[axis].attrs = {"standard_name": axis, "units": units}
     for name, part, _ in means:
         grid[f"{name}_{part}"].attrs = {"long_name": f"{name}: {_MEANINGS[part]}"}
-    return grid.assign_coords(
-        crs=(
-            (),
-            np.int32(0),
-            {
-                "grid_mapping_name": "latitude_longitude",
-                "semi_major_axis": 6378137.0,
-                "inverse_flattening": 298.257223563,
-            },
-        )
-    )
+    return grid.assign_coords(crs=((), np.int32(0), CRS))
 
 
 def write_impact(
@@ -207,14 +152,14 @@ def write_impact(
         pixels = [
             pd.concat([_pixels(path, variables, day) for path in side[day]]).groupby(_PIXEL).mean() for side in sides
         ]
-        daily.append(_sums(*pixels))
+        daily.append(_sums(pixels[0], pixels[1], day))
     sums = pd.concat(daily)
-    if not ((sums["count", "before"] > 0) & (sums["count", "after"] > 0)).any(axis=None):
+    if not ((sums["count"]["before"] > 0) & (sums["count"]["after"] > 0)).any(axis=None):
         raise InputError(f"{firsts[0]} and {firsts[1]} do not overlap in place: they share no 1° cell with a value.")
 
     attrs = {key: " ".join(dict.fromkeys(filter(None, values))) for key, values in facts.items()}
     simulated = bool(attrs.pop("simulated", None))
-    names = list(sums["sum", "before"])
+    names = list(sums["sum"]["before"])
     drawn = [name for name in names if name not in ("aod_blue", "aod_red", "aod_nir")][:8] or names[:8]
     with whole_output(output, folder=True) as folder:
         for month, of_month in sums.groupby(sums.index.get_level_values("day").to_period("M")):

@@ -3,6 +3,7 @@
 import csv
 import re
 from dataclasses import dataclass, replace
+from enum import Flag, auto
 from pathlib import PurePath
 
 from satpy_misrcal import InputError
@@ -13,7 +14,15 @@ from .stamps import is_stamp
 _SEPARATORS = ",;\t|"
 _SPACED = re.compile(r'AO[DT]_\d+(nm)?"? +"?AO[DT]_\d')
 _OTHER_ZONE = re.compile(r"(?i)(utc|gmt) ?[-+] ?0?[1-9]|local|(?<![a-z])(lt|[a-z]{1,2}[sd]t|[cew]et)(?![a-z])")
+_TYPE_ADVICE = 'Download the SDA or an inversion product with "All Points".'
 _ADVICE = 'Download the "Aerosol Optical Depth" product with "All Points", at Level 1.5 or 2.0.'
+
+
+class Wanted(Flag):
+    """The kinds of table that are read: direct-Sun AOD, and the SDA's and the inversions' aerosol type."""
+
+    AOD = auto()
+    TYPE = auto()
 
 
 class OtherProductError(InputError):
@@ -90,7 +99,7 @@ def _refuse_other_products(name: str, names: list[str], title: str, has_depths: 
         (not has_depths and "inflectionradius" in columns, "an inversion's size distribution, not spectral AOD"),
         (not has_depths and re.search("almucantar|inversion", title), "an inversion product, not spectral AOD"),
         (
-            means or ("month" in names and not has_times) or re.search(r"\bnao[dt]\d", columns),
+            means or ("month" in names and not has_times) or re.search(r"\bn(ao[dt]\d|totalaod|singlescat)", columns),
             "daily or monthly means, not single readings",
         ),
         (not has_depths, "no spectral AOD columns such as AOD_870nm"),
@@ -148,8 +157,8 @@ def _refuse_other_zones(name: str, cells: list[str], example: list[str], time_co
             raise InputError(f'{name} has times that are not in UTC, by its column "{cell}". Save them in UTC.')
 
 
-def read_layout(name: str, header: str, titles: list[str], first_reading: str) -> Layout:
-    """Return the layout of the table under a header, or say which other product it is."""
+def read_layout(name: str, header: str, titles: list[str], first_reading: str, wanted: Wanted) -> Layout:
+    """Return the layout of the table under a header, or say which other product it is than those ``wanted``."""
     if _SPACED.search(header):
         raise InputError(f"{name} has spaces between its columns. Save it with commas, as R's write.csv does.")
     separator, cells = _names(header)
@@ -161,7 +170,11 @@ def read_layout(name: str, header: str, titles: list[str], first_reading: str) -
     title = " ".join(titles).lower()
     known = Columns.of(cells)
     has_times = "time" in known.scalars or "hour" in names or any(map(is_stamp, example))
-    _refuse_other_products(name, names, title, bool(known.depths), has_times)
+    is_of_type = Wanted.TYPE in wanted and known.have_type
+    if Wanted.AOD not in wanted and not is_of_type:
+        raise OtherProductError(f"{name} holds no fine fraction, albedo or sphericity. {_TYPE_ADVICE}")
+    _refuse_other_products(name, names, title, bool(known.depths) or is_of_type, has_times)
+    known = known if is_of_type else replace(known, types={})
     columns = _with_stamp(name, dict(known.scalars), names, example)
     _refuse_other_zones(name, cells, example, columns.get("stamp", columns.get("time")))
     is_ship = known.are_of_a_ship or "maritime aerosol" in title

@@ -9,6 +9,7 @@ import numpy as np
 from retrieval_hooks import angstrom_exponent
 from satpy_misrcal import BANDS, WAVELENGTHS, InputError
 
+from .aerosol_type import aerosol_type, depths_of
 from .cells import read_cells
 from .dates import Dates, read_times
 from .layout import Layout
@@ -63,7 +64,9 @@ def _points(name: str, texts: np.ndarray) -> np.ndarray:
 def _refuse_unequal_repeats(name: str, layout: Layout, text: bytes) -> None:
     for kind, *places in layout.columns.repeats:
         if kind in _WORDS:
-            first, second = read_cells(name, text, layout, places, list(layout.columns.depths.values())[:1])[0]
+            first, second = read_cells(
+                name, text, layout, places, [*layout.columns.depths.values(), *layout.columns.types.values()][:1]
+            )[0]
         else:
             first, second = np.nan_to_num(read_cells(name, text, layout, [], places)[1].T, nan=np.inf)
         if (first != second).any():
@@ -86,10 +89,13 @@ def read_part(name: str, layout: Layout, text: bytes) -> Part:
     numbers = {key: column for key, column in columns.scalars.items() if key not in _WORDS}
     channels = sorted(columns.depths, key=lambda nominal: nominal not in columns.exact_wavelengths)
     exact = [columns.exact_wavelengths[nominal] for nominal in channels if nominal in columns.exact_wavelengths]
-    wanted = [*numbers.values(), *(columns.depths[nominal] for nominal in channels), *exact]
+    wanted = [*numbers.values(), *(columns.depths[nominal] for nominal in channels), *exact, *columns.types.values()]
     _refuse_unequal_repeats(name, layout, text)
     texts, values = read_cells(name, text, layout, list(words.values()), wanted)
-    scalars, depths, micrometres = np.split(values, [len(numbers), len(numbers) + len(channels)], axis=1)
+    scalars, depths, micrometres, of_type = np.split(
+        values, np.cumsum([len(numbers), len(channels), len(exact)]), axis=1
+    )
+    types = dict(zip(columns.types, of_type.T, strict=True))
     count = len(values)
     part = dict(zip([*words, *numbers], [*texts, *scalars.T.copy()], strict=True))
 
@@ -110,6 +116,9 @@ def read_part(name: str, layout: Layout, text: bytes) -> Part:
     nanometres = np.full(depths.shape, np.nan)
     nanometres[:, : len(exact)] = 1000 * micrometres
     nominal = np.array(channels, float)
+    if types and not channels:
+        depths, nominal = depths_of(types, count)
+        nanometres = np.full(depths.shape, np.nan)
     if "angstrom" in part:
         depths, nominal = _beside_one_wavelength(depths, nominal, part.pop("angstrom"))
         nanometres = np.full(depths.shape, np.nan)
@@ -117,6 +126,8 @@ def read_part(name: str, layout: Layout, text: bytes) -> Part:
     flags = {key: np.full(count, getattr(layout, key)) for key in ("is_ship", "is_series", "simulated", "names_site")}
     spectral = dict(zip([*AODS, "aod_550"], aod.T.copy(), strict=True))
     spectral["angstrom_exponent"] = angstrom_exponent(aod[:, : len(BANDS)])
+    if types:
+        part |= aerosol_type(name, types, count) | {"is_of_type": np.full(count, not channels)}
     return part | flags | spectral | {"time": read_times(name, part["time"])}
 
 

@@ -13,10 +13,12 @@ import pandas as pd
 
 from satpy_misrcal import NETCDF_EXTENSIONS, InputError, list_files
 
+from ...matchups.matching import IS_OF_TYPE
+from ...matchups.quantities import TYPES
 from .archives import members
 from .columns import plain
 from .dates import Dates
-from .layout import Layout, NoReadingsError, NoTableError, OtherProductError
+from .layout import Layout, NoReadingsError, NoTableError, OtherProductError, Wanted
 from .netcdf_table import as_text, is_netcdf
 from .parts import AODS, Part, dated, read_part
 from .repeats import once_each
@@ -36,6 +38,7 @@ _SPIKE = (1.5, 0.03)  # Provisional: a factor and an AOD that no aerosol has ove
 class _Contents:
     """What some files hold: the parts of their tables, those tables' layouts, and by name why any was passed over."""
 
+    wanted: Wanted
     parts: list[Part] = field(default_factory=list)
     layouts: list[tuple[str, Layout]] = field(default_factory=list)
     passed_over: dict[str, str] = field(default_factory=dict)
@@ -46,7 +49,7 @@ class _Contents:
             self.passed_over.setdefault(name, str(error))
 
 
-def _parsed(name: str, stream: IO[bytes]) -> Iterator[tuple[Layout, Part]]:
+def _parsed(name: str, stream: IO[bytes], wanted: Wanted) -> Iterator[tuple[Layout, Part]]:
     """Parts in order. They are parsed in threads, a few ahead."""
     waiting: deque[tuple[Layout, Future[Part]]] = deque()
 
@@ -56,7 +59,7 @@ def _parsed(name: str, stream: IO[bytes]) -> Iterator[tuple[Layout, Part]]:
             yield layout, future.result()
 
     with ThreadPoolExecutor(_THREADS) as pool:
-        for layout, text in sections(name, stream):
+        for layout, text in sections(name, stream, wanted):
             waiting.append((layout, pool.submit(read_part, name, layout, text)))
             yield from finished(2 * _THREADS)
         yield from finished(0)
@@ -65,7 +68,7 @@ def _parsed(name: str, stream: IO[bytes]) -> Iterator[tuple[Layout, Part]]:
 def _read_member(name: str, stream: IO[bytes], contents: _Contents) -> None:
     """Take in a file's tables. Daily means among them are passed over, unless there is nothing else."""
     tables: list[tuple[Layout, list[Part]]] = []
-    for layout, part in _parsed(name, stream):
+    for layout, part in _parsed(name, stream, contents.wanted):
         if not tables or layout is not tables[-1][0]:
             tables.append((layout, []))
             dates = Dates(name, layout.native_date)  # Earlier dates of a table explain later ones.
@@ -102,10 +105,10 @@ def _read_file(path: Path, contents: _Contents) -> None:
         raise refusal or NoTableError(f"{path} is empty.", has_numbers=path.suffix.lower().startswith((".lev", ".csv")))
 
 
-def _read_files(paths: Any) -> tuple[_Contents, str]:
+def _read_files(paths: Any, wanted: Wanted) -> tuple[_Contents, str]:
     """What some files hold, and their names for a message."""
     named, in_folders = list_files(paths, local_only=True)
-    contents = _Contents()
+    contents = _Contents(wanted)
     without_readings = None
     for path, is_named in [*((path, True) for path in named), *((path, False) for path in in_folders)]:
         try:
@@ -168,7 +171,7 @@ def describe_photometers(path: Any) -> str:
     str
         A few lines, which ``misrcal info`` prints.
     """
-    contents, _ = _read_files(path)
+    contents, _ = _read_files(path, Wanted.AOD | Wanted.TYPE)
     lines = []
     for _, layout in contents.layouts:
         columns = layout.columns
@@ -176,7 +179,11 @@ def describe_photometers(path: Any) -> str:
         used += [
             f"{kind} = {value}" for kind, value in layout.constants.items() if not any(u.startswith(kind) for u in used)
         ]
-        lines.append(f"Used: AOD at {', '.join(map(str, sorted(columns.depths)))} nm; {'; '.join(used)}")
+        used += [f"aerosol type from {', '.join(columns.names[at] for at in columns.types.values())}"] * bool(
+            columns.types
+        )
+        depths = [f"AOD at {', '.join(map(str, sorted(columns.depths)))} nm"] * bool(columns.depths)
+        lines.append(f"Used: {'; '.join(depths + used)}")
         lines += [f"Passed over: {', '.join(dict.fromkeys(columns.passed_over))}"] if columns.passed_over else []
     return "\n".join(dict.fromkeys([*lines, *(f"Passed over: {cause}" for cause in contents.passed_over.values())]))
 
@@ -200,21 +207,69 @@ def read_photometers(paths: Any, *, min_level: float = 1.5) -> pd.DataFrame:
         ``site``, ``network``, ``level``, ``time``, ``latitude``, ``longitude``, ``elevation`` in metres, ``aod_blue``
         to ``aod_nir``, ``angstrom_exponent`` and ``aod_550``.
     """
-    contents, where = _read_files(paths)
-    tables = contents.parts
-    columns = {key: np.concatenate([table.pop(key) for table in tables]) for key in list(tables[0])}
+    return _read(paths, Wanted.AOD, min_level)
+
+
+def read_inversions(paths: Any, *, min_level: float = 1.5) -> pd.DataFrame:
+    """Return the aerosol type in AERONET's inversions, and in AERONET's and MAN's SDA files, at 558 nm.
+
+    The products of one inversion, such as its AOD and its albedo, are joined by their site and time.
+
+    Parameters
+    ----------
+    paths
+        One path or many, of files with all points, archives or folders.
+    min_level
+        The lowest AERONET level to keep: 1.0, 1.5 or 2.0.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns of ``read_photometers``, and ``fine_fraction``, ``single_scattering_albedo`` and
+        ``nonspherical_fraction``. Those are NaN where a file lacks them.
+
+    References
+    ----------
+    The SDA's quadratic spectra: O'Neill et al. (2003), J. Geophys. Res. 108, 4559.
+    """
+    return _read(paths, Wanted.TYPE, min_level).drop(columns=IS_OF_TYPE)
+
+
+def read_with_types(paths: Any, min_level: float) -> pd.DataFrame:
+    """Return the readings of ``read_photometers`` and those of ``read_inversions``, from one pass over the files."""
+    return _read(paths, Wanted.AOD | Wanted.TYPE, min_level)
+
+
+def _table(parts: list[Part], min_level: float) -> pd.DataFrame:
+    """Parts of one kind as one table, with each reading once."""
+    columns = {key: np.concatenate([part.pop(key) for part in parts]) for key in list(parts[0])}
     site, sites = pd.factorize(columns.pop("site"), sort=True)
-    if not (rows := once_each(site, sites, columns, min_level)).size:
-        raise InputError(
-            f"{where} holds only readings below Level {min_level}. Level 1.0 is not screened for cloud: "
-            "download a higher level, or ask for it with min_level = 1.0 (--min-level 1.0)."
-        )
+    rows = once_each(site, sites, columns, min_level)
     texts = {
         "site": pd.Series(sites, dtype=str).array.take(site[rows]),
         "network": pd.Series(["AERONET", "MAN"], dtype=str).array.take(columns["is_ship"][rows].astype(int)),
     }
-    result = pd.DataFrame(texts | {key: columns.pop(key)[rows] for key in COLUMNS[2:]}, copy=False)
-    result.attrs["simulated"] = bool(columns["simulated"].any())
-    for message in _doubts(contents, result, list(sites)):
-        warnings.warn(message, stacklevel=2)
+    names = [name for name in (*COLUMNS[2:], *TYPES, IS_OF_TYPE) if name in columns]
+    return pd.DataFrame(texts | {key: columns.pop(key)[rows] for key in names}, copy=False)
+
+
+def _read(paths: Any, wanted: Wanted, min_level: float) -> pd.DataFrame:
+    contents, where = _read_files(paths, wanted)
+    simulated = any(part["simulated"].any() for part in contents.parts)
+    # An SDA retrieval has the time of the reading that it is from, and is no copy of that.
+    kinds = [[part for part in contents.parts if (IS_OF_TYPE in part) == has_type] for has_type in (False, True)]
+    tables = [_table(parts, min_level) for parts in kinds if parts]
+    result = (
+        tables[0]
+        if len(tables) == 1
+        else pd.concat([tables[0].assign(**{IS_OF_TYPE: False}), tables[1]], ignore_index=True)
+    )
+    if result.empty:
+        raise InputError(
+            f"{where} holds only readings below Level {min_level}. Level 1.0 is not screened for cloud: "
+            "download a higher level, or ask for it with min_level = 1.0 (--min-level 1.0)."
+        )
+    result.attrs["simulated"] = simulated
+    for message in _doubts(contents, result, list(result["site"].unique())):
+        warnings.warn(message, stacklevel=3)
     return result

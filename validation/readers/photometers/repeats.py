@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from ...matchups.quantities import TYPES
 from .parts import AODS, Part
 
 _SAME_AOD = 0.001  # A copy may be rounded to three decimals.
@@ -41,7 +42,9 @@ def _fill_from_copies(columns: Part, rows: np.ndarray, is_first: np.ndarray) -> 
     later = np.flatnonzero(~is_first)
     copies, originals = rows[later], rows[np.flatnonzero(is_first)[is_first.cumsum()[later] - 1]]
     is_alike = np.nan_to_num(columns["level"][copies]) == np.nan_to_num(columns["level"][originals])
-    for key in ("latitude", "longitude", "elevation", *AODS, "aod_550", "angstrom_exponent"):
+    for key in filter(
+        columns.__contains__, ("latitude", "longitude", "elevation", *AODS, "aod_550", "angstrom_exponent", *TYPES)
+    ):
         is_taken = np.isnan(columns[key][originals]) & ~np.isnan(columns[key][copies]) & is_alike
         columns[key][originals[is_taken]] = columns[key][copies[is_taken]]
 

@@ -14,6 +14,7 @@ from .layout import (
     NoReadingsError,
     NoTableError,
     OtherProductError,
+    Wanted,
     is_header,
     not_a_photometer_file,
     read_layout,
@@ -131,7 +132,7 @@ def _without_cut_line(name: str, layout: Layout, readings: bytes, after: list[by
     return readings[:start] if cut else readings
 
 
-def sections(name: str, stream: IO[bytes]) -> Iterator[tuple[Layout, bytes]]:
+def sections(name: str, stream: IO[bytes], wanted: Wanted) -> Iterator[tuple[Layout, bytes]]:
     """Yield runs of data lines. Tables of other products are passed over, unless there is nothing else."""
     layout: Layout | None = None
     refusal: OtherProductError | None = None
@@ -156,7 +157,7 @@ def sections(name: str, stream: IO[bytes]) -> Iterator[tuple[Layout, bytes]]:
                 if layout and held:
                     yield layout, _without_cut_line(name, layout, held, titles, False)
                 try:
-                    layout = read_layout(name, header, [decode_text(line) for line in titles], first_reading)
+                    layout = read_layout(name, header, [decode_text(line) for line in titles], first_reading, wanted)
                     any_table = True
                 except OtherProductError as error:
                     layout = None

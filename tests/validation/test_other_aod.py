@@ -1,0 +1,126 @@
+"""Other sensors and models as variants."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from satpy_misrcal import InputError
+from tests.support.swaths import NOON, stored, swath, write_readings
+from validation import Study, match, read_photometers, validate
+
+pytestmark = pytest.mark.usefixtures("without_figures")
+
+EAST, NORTH = np.meshgrid(np.linspace(178.5, 181.5, 31), np.linspace(-1, 1, 21))
+WRAPPED = (EAST + 180) % 360 - 180
+GREEN = 0.2
+AT_550 = GREEN * 558 / 550
+
+
+@pytest.fixture
+def sun(tmp_path):
+    """Three sites about the date line, with a reading each half hour of one day."""
+    times = pd.date_range(NOON.floor("D"), periods=48, freq="30min")
+    rows = [(site, time, 0.0, east) for site, east in zip("ABC", (179, 180, -179), strict=True) for time in times]
+    return write_readings(
+        tmp_path / "sun.csv", pd.DataFrame(rows, columns=["site", "time", "latitude", "longitude"]), GREEN
+    )
+
+
+def modis(time=NOON):
+    """The layout of MOD04_L2 as its OPeNDAP service gives it. One row is of low quality, and one invalid."""
+    dims = ("Cell_Along_Swath", "Cell_Across_Swath")
+    counts = np.full(EAST.shape, 250, np.int16)
+    counts[9], counts[11], counts[10, ::2] = 900, 6000, -9999
+    quality = np.where(counts == 900, 1, 3).astype(np.int16)
+    packed = {"scale_factor": 0.001, "add_offset": 0.0, "_FillValue": np.int16(-9999), "units": "None"}
+    about = {"valid_range": np.int16([-100, 5000]), "long_name": "AOT at 0.55 micron for both ocean and land"}
+    seconds = np.full(EAST.shape, (time - pd.Timestamp("1993-01-01")).total_seconds())
+    variables = {
+        "Optical_Depth_Land_And_Ocean": (dims, counts, packed | about),
+        "Land_Ocean_Quality_Flag": (dims, quality),
+        "Scan_Start_Time": (dims, seconds, {"units": "Seconds since 1993-1-1 00:00:00.0 0", "_FillValue": -999.0}),
+        "Longitude": (dims, np.float32(WRAPPED), {"units": "Degrees_east"}),
+        "Latitude": (dims, np.float32(NORTH), {"units": "Degrees_north"}),
+    }
+    return xr.Dataset(variables)
+
+
+MODIS = {"variable": "Optical_Depth_Land_And_Ocean", "quality": "Land_Ocean_Quality_Flag >= 2"}
+
+
+def model(degrees=1.0):
+    """Hourly fields from 0° to 360°, whose AOD is a hundredth of the hour."""
+    times = pd.date_range(NOON.floor("D"), periods=24, freq="h")
+    coords = {"time": times, "lat": np.arange(6, -7, -degrees) + 0.4, "lon": np.arange(0, 360, degrees) + 0.4}
+    aod = np.arange(24.0)[:, None, None] / 100 + np.zeros([len(axis) for axis in coords.values()])
+    return xr.Dataset({"aod550": (tuple(coords), aod)}, coords)
+
+
+def saved(dataset, path, **options):
+    dataset.to_netcdf(path, **options)
+    return path
+
+
+def study_of(folder, sun, modis_time=NOON, **settings):
+    variants = {
+        "MISR": {"retrievals": stored(swath(0.21, WRAPPED, NORTH), folder / "misr.nc")},
+        "MODIS": {"retrievals": saved(modis(modis_time), folder / "modis.nc"), **MODIS},
+        "Model": {"retrievals": saved(model(), folder / "model.nc"), "variable": "aod550"},
+    }
+    return Study(photometers=sun, output=folder / "report", variants=variants, **settings)
+
+
+def test_misr_a_swath_and_a_model_stand_in_one_report(tmp_path, sun):
+    findings = validate(study_of(tmp_path, sun))
+    rows = findings.tables.statistics.query("subset == 'all' and quantity == '550'").set_index("variant")
+    expected = {"MISR": 0.01 * 558 / 550, "MODIS": 0.25 - AT_550, "Model": 0.12 - AT_550}
+    assert rows.loc[list(expected), "bias"].to_dict() == pytest.approx(expected, abs=1e-5)
+    assert set(rows.loc[list(expected), "n"]) == {3}
+    assert "Land_Ocean_Quality_Flag &gt;= 2" in (tmp_path / "report/report.html").read_text(encoding="utf-8")
+
+
+def test_a_sensor_that_passes_hours_later_needs_a_wider_window_and_is_told_so(tmp_path, sun):
+    later = NOON + pd.Timedelta(hours=3)
+    with pytest.raises(InputError, match=r"MODIS.*3\.0 hours.*minutes"):
+        validate(study_of(tmp_path, sun, later), report=False)
+    assert validate(study_of(tmp_path, sun, later, minutes=200), report=False).coincidences == 3
+
+
+@pytest.mark.parametrize("degrees", [0.2, 2])
+def test_a_model_is_matched_at_each_hour_in_cells_of_any_size(sun, degrees):
+    pairs = match(model(degrees), read_photometers(sun), minutes=10, variable="aod550")
+    assert len(pairs) == 72 and pairs["aod_green"].isna().all()
+    np.testing.assert_allclose(pairs["aod_550"], pd.to_datetime(pairs["time"]).dt.hour / 100, atol=1e-9)
+
+
+def test_groups_a_wavelength_axis_and_acdd_times_are_understood(tmp_path, sun):
+    dims = ("lines", "pixels")
+    times = {"time_coverage_start": "2005-06-01T11:57:00.000Z", "time_coverage_end": "2005-06-01T12:03:00.000Z"}
+    path = saved(xr.Dataset(attrs=times), tmp_path / "a.nc")
+    saved(xr.Dataset({"longitude": (dims, WRAPPED), "latitude": (dims, NORTH)}), path, group="geolocation", mode="a")
+    aod = np.broadcast_to([0.3, 0.25, 0.15], (*EAST.shape, 3))
+    spectrum = xr.Dataset({"AOD": ((*dims, "Wavelength"), aod)}, {"Wavelength": [0.48, 0.55, 0.86]})
+    saved(spectrum, path, group="geophysical", mode="a")
+    pairs = match(path, read_photometers(sun), variable="aod", wavelength=860)
+    assert set(pairs["time"]) == {NOON}
+    np.testing.assert_allclose(pairs[["aod_860", "reference_aod_860"]], [[0.15, GREEN * 558 / 860]] * 3, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "words"),
+    [
+        (lambda data: data, {"variable": "aod"}, 'no variable "aod". It has: aod550'),
+        (lambda data: data, {"wavelength": 865}, "as at 550 nm"),
+        (lambda data: data, {"wavelength": 0.55}, "from 416 to 896 nm"),
+        (lambda data: data, {"quality": "good"}, "quality should be like"),
+        (lambda data: data, {"quality": "QA > 1"}, 'no variable "QA"'),
+        (lambda data: data * 1000, {}, "scale_factor"),
+        (lambda data: data.isel(time=12, drop=True), {}, "has no time"),
+        (lambda data: data.expand_dims(member=2), {}, '2 AODs along "member"'),
+        (lambda data: data.drop_vars("lat"), {}, "needs one latitude"),
+    ],
+)
+def test_what_cannot_be_read_with_certainty_is_refused(sun, change, options, words):
+    with pytest.raises(InputError, match=words):
+        match(change(model()), read_photometers(sun), **{"variable": "aod550"} | options)

@@ -1,0 +1,1 @@
+"""Retrievals on a grid of latitude and longitude."""

@@ -1,0 +1,234 @@
+"""Any netCDF swath or grid of AOD. Its positions and times are found by CF and ACDD, or by the usual names."""
+
+import operator
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from satpy_misrcal import InputError, open_netcdf
+
+_AXES = {
+    "latitude": (r"degrees?_?n(orth)?", r"(nav_|cell_|pixel_|x)?lat(itude)?s?"),
+    "longitude": (r"degrees?_?e(ast)?", r"(nav_|cell_|pixel_|x)?lon(g|gitude)?s?"),
+}
+_TIME_NAMES = r"(valid_|scan_?(start_)?|obs(ervation)?_|pixel_|date_?)?time|t"
+_LONGEST_GRANULE = pd.Timedelta(hours=2)
+_CONDITION = re.compile(r"\s*([\w/.-]+?)\s*(==|!=|<=|>=|<|>|=|\bin\b)\s*[(\[]?([-+\d.eE,\s]+?)[)\]]?\s*")
+_COMPARISONS = {"==": operator.eq, "=": operator.eq, "!=": operator.ne, "<=": operator.le, ">=": operator.ge}
+_COMPARISONS |= {"<": operator.lt, ">": operator.gt}
+_WAVELENGTH_UNITS = {"m": 1e9, "um": 1e3, "µm": 1e3, "micron": 1e3, "microns": 1e3, "micrometer": 1e3, "nm": 1}
+_SAME_WAVELENGTH = 12  # nm
+
+
+class Field(NamedTuple):
+    """A product's AOD with its places and times, not yet read. ``conditions`` are the parts of its quality rule."""
+
+    name: str
+    aod: xr.Variable
+    latitude: xr.Variable
+    longitude: xr.Variable
+    time: xr.Variable
+    conditions: list[tuple[xr.Variable, str, list[float]]]
+    simulated: bool
+
+    def at(self, place: dict[Any, Any]) -> np.ndarray:
+        """Return the AOD at some indices, flattened, with NaN where it is invalid or fails the rule."""
+        part = self.aod.isel(place, missing_dims="ignore").load()
+        aod = _valid(part)
+        for variable, comparison, numbers in self.conditions:
+            values = variable.isel(place, missing_dims="ignore").load().set_dims(part.sizes).values
+            is_met = np.isin(values, numbers) if comparison == "in" else _COMPARISONS[comparison](values, numbers[0])
+            aod = np.where(is_met & ~np.isnan(values), aod, np.nan)
+        return aod.ravel()
+
+
+def _valid(variable: xr.Variable) -> np.ndarray:
+    """xarray does not apply the valid range, which is in packed units if it is of a packed type."""
+    values = variable.values.astype(float)
+    limits = variable.attrs.get("valid_range", [variable.attrs.get(f"valid_{end}") for end in ("min", "max")])
+    scale, offset = variable.encoding.get("scale_factor", 1), variable.encoding.get("add_offset", 0)
+    for limit, side in zip(limits if np.size(limits) == 2 else (None, None), (-1, 1), strict=True):
+        if limit is not None:
+            bound = limit * scale + offset if np.asarray(limit).dtype.kind in "iu" else float(limit)
+            values[side * (values - bound) > 1e-6] = np.nan
+    return values
+
+
+@contextmanager
+def _variables(source: Any) -> Iterator[tuple[dict[str, xr.Variable], dict[Any, Any]]]:
+    """All variables by their paths, such as "geophysical_data/AOD", and the global attributes."""
+    if isinstance(source, xr.Dataset):
+        yield {str(name): variable for name, variable in source.variables.items()}, source.attrs
+        return
+    with ExitStack() as stack:
+        root = stack.enter_context(open_netcdf(source, decode_timedelta=True))
+        variables = {str(name): variable for name, variable in root.variables.items()}
+        paths: list[str] = []
+        with suppress(OSError, TypeError):
+            import netCDF4
+
+            with netCDF4.Dataset(source) as file:
+                groups = list(file.groups.values())
+                for group in groups:
+                    groups += group.groups.values()
+                paths = [group.path.strip("/") for group in groups]
+        for path in paths:
+            part = stack.enter_context(open_netcdf(source, group=path, decode_timedelta=True))
+            variables |= {f"{path}/{name}": variable for name, variable in part.variables.items()}
+        yield variables, root.attrs
+
+
+def _base(path: str) -> str:
+    return path.rpartition("/")[2].lower()
+
+
+def _named(where: str, variables: dict[str, xr.Variable], name: str) -> xr.Variable:
+    matches = (
+        [name.strip("/")] if name.strip("/") in variables else [one for one in variables if _base(one) == name.lower()]
+    )
+    if len(matches) > 1:
+        raise InputError(f'{where} has "{name}" as {" and ".join(matches)}. Name one of those.')
+    if not matches:
+        images = [path for path, variable in variables.items() if variable.ndim > 1]
+        raise InputError(f'{where} has no variable "{name}". It has: {", ".join(images[:30])}.')
+    return variables[matches[0]]
+
+
+def _fits(variable: xr.Variable, aod: xr.Variable) -> bool:
+    return all(aod.sizes.get(dim) == size for dim, size in variable.sizes.items())
+
+
+def _is_coordinate(path: str, aod: xr.Variable) -> bool:
+    listed = f"{aod.attrs.get('coordinates', '')} {aod.encoding.get('coordinates', '')}".replace(",", " ").split()
+    return _base(path) in map(_base, listed) or path in aod.dims
+
+
+def _axis(where: str, variables: dict[str, xr.Variable], aod: xr.Variable, axis: str) -> xr.Variable:
+    units, names = _AXES[axis]
+
+    def rank(path: str) -> tuple[bool, ...]:
+        is_described = variables[path].attrs.get("standard_name") == axis
+        return _is_coordinate(path, aod), is_described, bool(re.fullmatch(names, _base(path)))
+
+    candidates = [
+        path
+        for path, variable in variables.items()
+        if _fits(variable, aod)
+        and not re.fullmatch(_AXES["latitude" if axis == "longitude" else "longitude"][1], _base(path))
+        and (any(rank(path)[1:]) or re.fullmatch(units, str(variable.attrs.get("units")).lower()))
+    ]
+    best = [path for path in candidates if rank(path) == max(map(rank, candidates))]
+    if len(best) != 1:
+        found = f"both {' and '.join(best)}" if best else "none"
+        raise InputError(
+            f'{where} needs one {axis} for its AOD, and has {found}. Name it in the attribute "coordinates".'
+        )
+    return variables[best[0]]
+
+
+def _time(where: str, variables: dict[str, xr.Variable], aod: xr.Variable, attrs: dict[Any, Any]) -> xr.Variable:
+    dated = {path: one for path, one in variables.items() if one.dtype.kind == "M" and _fits(one, aod)}
+
+    def rank(path: str) -> tuple[bool | int, ...]:
+        is_start = "reference_time" in f"{dated[path].attrs.get('standard_name')} {path}"  # Of a forecast.
+        is_usual = bool(re.fullmatch(_TIME_NAMES, _base(path)))
+        return not is_start, _base(path) == "valid_time", is_usual or _is_coordinate(path, aod), dated[path].ndim
+
+    if dated:
+        time = dated[max(dated, key=rank)]
+        steps = [
+            one
+            for path, one in variables.items()
+            if one.dtype.kind == "m" and _fits(one, aod) and _base(path) in ("step", "leadtime", "forecast_period")
+        ]
+        return time + steps[0] if steps and "valid_time" not in map(_base, dated) else time
+    texts = [str(attrs.get(f"time_coverage_{end}", attrs.get("time_coverage_start", ""))) for end in ("start", "end")]
+    start, end = pd.to_datetime(texts, format="mixed", errors="coerce", utc=True).tz_localize(None)
+    if pd.isna(start) or pd.isna(end) or not re.search(r"[T ]\d", texts[0]):
+        raise InputError(f"{where} has no time: no CF time for its AOD, and no time_coverage_start with an hour.")
+    if end - start > _LONGEST_GRANULE:
+        raise InputError(
+            f"{where} spans {start} to {end}, and has no time for each value. Use its Level 2 or hourly form."
+        )
+    return xr.Variable((), (start + (end - start) / 2).to_datetime64())
+
+
+def _refuse_means(where: str, variables: dict[str, xr.Variable], time: xr.Variable) -> None:
+    bounds = variables.get(time.attrs.get("bounds", time.encoding.get("bounds", "")))
+    is_long = (
+        bounds is not None and bounds.dtype.kind == "M" and np.ptp(bounds.values, axis=-1).max() > 3 * _LONGEST_GRANULE
+    )
+    if is_long or "time_shift" in time.attrs:
+        raise InputError(
+            f"{where} holds daily or longer means, which no photometer's hour can judge. Use hourly fields."
+        )
+
+
+def _nanometres(variable: xr.Variable) -> np.ndarray:
+    values = variable.values.astype(float)
+    return values * _WAVELENGTH_UNITS.get(str(variable.attrs.get("units")).lower(), 1e3 if values.max() < 20 else 1)
+
+
+def _at_wavelength(
+    where: str, variables: dict[str, xr.Variable], aod: xr.Variable, dims: set[Any], wavelength: float
+) -> dict[Any, int]:
+    """The index along each dimension that is neither place nor time."""
+    chosen = {}
+    for dim in set(aod.dims) - dims:
+        labels = [one for path, one in variables.items() if one.dims == (dim,) and one.dtype.kind in "fiu"]
+        offsets = np.abs(_nanometres(labels[0]) - wavelength) if labels else np.full(aod.sizes[dim], np.inf)
+        if aod.sizes[dim] > 1 and offsets.min() > _SAME_WAVELENGTH:
+            raise InputError(
+                f'{where} has {aod.sizes[dim]} AODs along "{dim}", and none is marked as {wavelength:g} nm.'
+            )
+        chosen[dim] = int(offsets.argmin())
+    return chosen
+
+
+def _check_wavelength(where: str, name: str, aod: xr.Variable, wavelength: float) -> None:
+    """A name such as AOD_865 must not be taken for 550 nm."""
+    described = f"{name.rpartition('/')[2]}; {aod.attrs.get('long_name', '')}"
+    stated = [float(nm) for nm in re.findall(r"(?<![\d.])([3-9]\d\d|[12]\d\d\d)(?:(?= ?nm)|(?=[_;]))", described)]
+    stated += [1e3 * float(um) for um in re.findall(r"(\d\.\d+) ?(?:um|µm|micro)", described)]
+    if stated and np.abs(np.subtract(stated, wavelength)).min() > _SAME_WAVELENGTH:
+        raise InputError(f'{where} describes "{name}" as at {stated[0]:g} nm, not {wavelength:g}. Give its wavelength.')
+
+
+def parsed_rule(quality: str | None) -> list[tuple[str, str, list[float]]]:
+    """Return the parts of a rule such as "QA >= 2 and Type in (0, 1)": a variable, a comparison and numbers."""
+    parts = []
+    for text in re.split(r"\s+and\s+|&+", quality) if quality is not None else ():
+        numbers: list[float] = []
+        if condition := _CONDITION.fullmatch(text):
+            with suppress(ValueError):
+                numbers = [float(number) for number in condition[3].split(",")]
+        if not condition or not numbers or (numbers[1:] and condition[2] != "in"):
+            raise InputError(f'quality should be like "QA >= 2 and Type in (0, 1)", not "{quality}".')
+        parts.append((condition[1], condition[2], numbers))
+    return parts
+
+
+@contextmanager
+def open_field(source: Any, variable: str, wavelength: float, quality: str | None) -> Iterator[Field]:
+    """Open a netCDF file or a Dataset, and give one of its variables as AOD at a wavelength in nm."""
+    where = "The dataset" if isinstance(source, xr.Dataset) else str(source)
+    with _variables(source) as (variables, attrs):
+        aod = _named(where, variables, variable)
+        latitude, longitude = (_axis(where, variables, aod, axis) for axis in _AXES)
+        time = _time(where, variables, aod, attrs)
+        _refuse_means(where, variables, time)
+        chosen = _at_wavelength(where, variables, aod, {*latitude.dims, *longitude.dims, *time.dims}, wavelength)
+        if all(aod.sizes[dim] == 1 for dim in chosen):
+            _check_wavelength(where, variable, aod, wavelength)
+        conditions = []
+        for name, comparison, numbers in parsed_rule(quality):
+            if not _fits(flags := _named(where, variables, name), aod):
+                raise InputError(f'{where} has "{name}" over {flags.dims}, which are not the dimensions of its AOD.')
+            conditions.append((flags.isel(chosen, missing_dims="ignore"), comparison, numbers))
+        simulated = "SIMULATED" in " ".join(str(attrs.get(key, "")) for key in ("comment", "title")).upper()
+        yield Field(where, aod.isel(chosen), latitude.load(), longitude.load(), time.load(), conditions, simulated)
