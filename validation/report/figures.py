@@ -92,6 +92,8 @@ def _scatter_panel(panel: Axes, comparison: Comparison, quantity: str) -> None:
     labels = []
     for name, style in styles_of(comparison).items():
         of_variant = rows[rows["variant"] == name]
+        if of_variant.empty:
+            continue
         many = len(of_variant) > _MOST_VECTOR_POINTS
         handles += panel.plot(
             of_variant["reference"], of_variant["retrieved"], markersize=4, alpha=0.7, rasterized=many, **style

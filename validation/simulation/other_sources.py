@@ -49,7 +49,7 @@ def _write_swath(path: Path, truth: xr.Dataset, aod: np.ndarray, random: np.rand
     is_cloud = truth["cloud"].sel(camera="An").values
     seen = 0.015 + aod + 0.3 * is_cloud + 0.02 * random.standard_normal(aod.shape)
     variables = {
-        "AOD550": (dims, seen.astype(np.float32), {"valid_range": np.float32([-0.05, 5]), "units": "1"}),
+        "AOD550": (dims, seen.astype(np.float32), {"valid_range": np.array([-0.05, 5], "f4"), "units": "1"}),
         "QCAll": (dims, np.where(is_cloud, 2, 0).astype(np.int8)),
     }
     places = {
