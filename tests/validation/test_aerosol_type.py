@@ -71,7 +71,7 @@ def type_study(folder, result, green, fine, albedo, nonspherical):
 def test_type_counts_above_its_aod_and_every_output_reaches_the_matchups(tmp_path):
     green = np.array([0.05, 0.15, 0.15, 0.3, 0.5, 0.7])
     outputs = {"fine_fraction": 0.6, "single_scattering_albedo": 0.95, "nonspherical_fraction": 0.1, "height": 3}
-    result = swath(green[None] + 0.01, np.arange(6.0), 0.0, **outputs)
+    result = swath(green[None] + 0.01, np.arange(6.0), 0.0, fraction_not_clear=0, **outputs)
     findings = validate(type_study(tmp_path, result, green, 0.5, 0.93, 0.4))
     rows = findings.tables.statistics.query("subset == 'all' and variant == 'RA + Ghost'").set_index("quantity")
     expected = {"green": (6, 0.01), "fine_fraction": (5, 0.1), "single_scattering_albedo": (3, 0.02)}
@@ -97,3 +97,23 @@ def test_our_type_against_files_of_the_hard_cases_truth(shared, tmp_path):
         errors = (retrieved[name] - cases[name]).values[green >= least]
         assert rows.loc[name, "rmse"] == pytest.approx(np.sqrt(np.nanmean(errors**2)), abs=1e-4)
         assert rows.loc[name, "p68"] < bound
+
+
+def test_the_products_of_one_inversion_are_joined_across_levels_and_lost_seconds(tmp_path):
+    places = sites(3).assign(time=NOON + pd.Timedelta(seconds=200))
+    written(tmp_path / "a.all", photometers.inversions(places, 0.2, np.nan, 0.4))
+    lower = photometers.inversions(places, 0.2, 0.9, np.nan).replace("Level 2.0", "Level 1.5")
+    written(tmp_path / "a.ssa", lower.replace("12:03:20", "12:03"))
+    result = read_inversions(tmp_path)
+    np.testing.assert_allclose(
+        result[["single_scattering_albedo", "nonspherical_fraction", "level"]], [[0.9, 0.4, 1.5]] * 3
+    )
+
+
+def test_a_table_of_type_without_its_sites_names_joins_them_by_place(tmp_path):
+    green = np.full(3, 0.3)
+    study = type_study(tmp_path, swath(green[None], np.arange(3.0), 0.0), green, 0.5, 0.9, 0.1)
+    pd.read_csv(tmp_path / "a.ONEILL_lev20", skiprows=4).drop(columns="AERONET_Site").assign(
+        **{"Time(hh:mm:ss)": "12:05:07"}
+    ).to_csv(tmp_path / "a.ONEILL_lev20", index=False)
+    assert validate(study, report=False).coincidences == 3

@@ -67,3 +67,9 @@ def test_what_cannot_be_gridded_is_refused(folder, tmp_path, refused):
     stored(across_the_date_line(5, corrections="out_of_band"), folder / "uncorrected.nc")
     assert "differ in correction" in refused("grid", folder, *output)
     assert "has an AOD" in refused("grid", stored(swath(np.nan, [[1.0]], 2.0), tmp_path / "none.nc"), *output)
+
+
+def test_a_retrieval_that_was_filtered_with_where_is_gridded(tmp_path):
+    result = across_the_date_line(0).assign(crs=0)
+    result.where(result["aod_550"] < 0.2).to_netcdf(tmp_path / "low.nc")
+    assert write_grid(tmp_path / "low.nc", tmp_path / "grid.nc", 2)["regions"].sum() == (result["aod_550"] < 0.2).sum()

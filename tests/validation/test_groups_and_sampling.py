@@ -60,6 +60,7 @@ def test_known_islands_are_in_their_oceans():
         (-90.3, -0.7): "Tropical Pacific",
         (77.6, -37.8): "South Indian",
         (12.6, 35.5): "Mediterranean",
+        (-1.2, 44.7): "North Atlantic",
         (15.6, 77.0): "Arctic",
         (-56.6, -64.2): "Southern Ocean",
     }
@@ -109,3 +110,20 @@ def test_the_true_field_of_the_coast_is_not_given_a_dust_bias_in_silence(shared,
 @pytest.mark.parametrize("blocks", ["76", 76, [76], "76-76"])
 def test_a_study_takes_one_block_as_the_command_does(blocks):
     assert Study(misr="a", photometers="b", output="c", blocks=blocks).blocks == (76, 76)
+
+
+@pytest.mark.parametrize("spelling", ["%d:%m:%Y %H:%M:%S", "%m/%d/%Y %H:%M", "%d.%m.%Y %H:%M", "%Y-%m-%d|%H:%M"])
+def test_years_come_from_any_clear_spelling_of_the_date(tmp_path, spelling):
+    table = years_of_matchups(tmp_path / "in.csv", count=40).drop(columns="error")
+    texts = table["time"].dt.strftime(spelling).str.split("|", expand=True)
+    table.assign(time=texts.iloc[:, -1], **({"date": texts[0]} if 1 in texts else {})).to_csv(tmp_path / "in.csv")
+    groups = tabulate(tmp_path / "in.csv", None, by=["year", "month"]).by_group.set_index(["by", "group"])["n"]
+    for key in ("year", "month"):
+        assert groups[key].to_dict() == getattr(table["time"].dt, key).value_counts().to_dict()
+
+
+def test_a_fill_is_no_group_and_a_longitude_is_no_fill(tmp_path):
+    table = years_of_matchups(tmp_path / "in.csv", count=40)
+    table.assign(latitude=16.8, longitude=-99.9, wind=[-999, 5] * 20).to_csv(tmp_path / "in.csv")
+    groups = tabulate(tmp_path / "in.csv", None, by=["region", "wind"]).by_group["group"]
+    assert set(groups) == {"Tropical Pacific", "5", "unknown"}

@@ -124,3 +124,69 @@ def test_groups_a_wavelength_axis_and_acdd_times_are_understood(tmp_path, sun):
 def test_what_cannot_be_read_with_certainty_is_refused(sun, change, options, words):
     with pytest.raises(InputError, match=words):
         match(change(model()), read_photometers(sun), **{"variable": "aod550"} | options)
+
+
+def points(times, aods, **attrs):
+    """A user's flat list of values at site A."""
+    places = {"lat": ("n", [0.0] * len(aods)), "lon": ("n", 179 + 0.01 * np.arange(len(aods)))}
+    return xr.Dataset({"aod": ("n", aods, attrs), "time": ("n", pd.to_datetime(times)), **places})
+
+
+def test_a_list_of_points_gives_a_pair_for_each_pass(sun):
+    pairs = match(
+        points(["2005-06-01 10:30", "2005-06-01 10:31", "2005-06-01 13:30"], [0.2, 0.4, 0.6]),
+        read_photometers(sun),
+        variable="aod",
+    )
+    assert pairs["aod_550"].tolist() == pytest.approx([0.3, 0.6])
+
+
+def test_a_pass_that_two_granules_share_is_one_coincidence(tmp_path, sun):
+    both = points(["2005-06-01 10:34", "2005-06-01 10:34", "2005-06-01 10:36"], [0.3, 0.3, 0.9])
+    files = [
+        saved(both.isel(n=part), tmp_path / f"{name}.nc") for name, part in (("b", [0, 1]), ("a", [2]), ("c", [2]))
+    ]
+    variants = {"Cut": {"retrievals": files, "variable": "aod"}}
+    findings = validate(Study(photometers=sun, output=tmp_path / "report", variants=variants), report=False)
+    assert findings.matchups["aod_550"].tolist() == pytest.approx([0.5])
+
+
+def test_a_time_of_processing_is_not_taken_and_an_offset_from_midnight_is_added(sun):
+    field = model().isel(time=[12]).assign_coords(time=[NOON.floor("D")])
+    field = field.assign(delta_time=("time", [pd.Timedelta(hours=12)]), processing_time=NOON + pd.Timedelta(hours=5))
+    assert set(match(field, read_photometers(sun), variable="aod550")["time"]) == {NOON}
+
+
+def test_a_calendar_without_leap_years_and_unsigned_packing_are_read(tmp_path, sun):
+    field = model().convert_calendar("noleap")
+    packed = {"_Unsigned": "true", "scale_factor": 1e-5, "valid_range": np.array([0, -6], "i2")}
+    field["aod550"] = (field["aod550"].dims, np.full(field["aod550"].shape, 40000, "u2").view("i2"), packed)
+    pairs = match(saved(field, tmp_path / "a.nc"), read_photometers(sun), variable="aod550")
+    assert pairs["aod_550"].tolist() == pytest.approx([0.4] * 72)
+
+
+@pytest.mark.parametrize(
+    "attrs",
+    [
+        {"Title": "MERRA2 tavgM_2d_aer_Nx: 2d,Monthly mean"},
+        {"frequency": "mon"},
+        {"time_coverage_start": "2005-06-01T00:00:00Z", "time_coverage_end": "2005-06-01T23:59:59Z"},
+    ],
+)
+def test_a_mean_that_only_the_attributes_betray_is_refused(sun, attrs):
+    with pytest.raises(InputError, match="daily or longer means"):
+        match(model().isel(time=[12]).assign_attrs(attrs), read_photometers(sun), variable="aod550")
+
+
+@pytest.mark.parametrize(
+    "field",
+    [
+        points([NOON], [0.1]).assign_coords(wavelength=865),
+        points([NOON], [0.1], wavelength=0.865),
+        points([NOON], [0.1], comment="At 0.865 μm"),
+        points([NOON], [0.1]).rename(aod="od865aer"),
+    ],
+)
+def test_an_aod_at_another_wavelength_is_not_taken_for_550_nm(sun, field):
+    with pytest.raises(InputError, match="as at 865 nm"):
+        match(field, read_photometers(sun), variable=next(iter(field)))

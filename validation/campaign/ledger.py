@@ -21,7 +21,7 @@ from ..matchups.sampling import within_spread
 from ..study import Study
 from .coincidences import Outcome
 from .joining import granules_of
-from .other_variants import joined_by_site_and_time
+from .other_variants import joined_by_site_and_time, other_pairs
 from .variants import Source
 
 
@@ -53,6 +53,7 @@ class Ledger:
     def __init__(self, study: Study, sources: list[Source]) -> None:
         self._study = study
         self._sources = {source.name: source for source in sources}
+        self._products = [source for source in sources if source.product]
         self._rows: list[dict[str, Any]] = []
         self._offered = set(study.variants or ())
         self._facts: dict[str, set[str]] = {}
@@ -97,7 +98,7 @@ class Ledger:
         """The attributes of the retrievals, each with all its values."""
         return {key: sorted(values) for key, values in sorted(self._facts.items())}
 
-    def _pairs(self, others: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    def _pairs(self, readings: pd.DataFrame) -> pd.DataFrame:
         """The pairs of all variants, with the numbers of their coincidences."""
         of_the_record = ["variant", "orbit", *RECORD_COLUMNS.values(), *INPUT_COLUMNS.values(), "provenance"]
         further = dict.fromkeys(name for row in self._rows for name in row if name not in of_the_record)
@@ -105,25 +106,25 @@ class Ledger:
         pairs = pairs.astype({"time": "datetime64[s]"})
         pairs["overpass"] = pairs["orbit"]
         pairs["coincidence"] = pairs.groupby(["orbit", "site"]).ngroup()
-        has_misr = len(others) < len(self._sources)
-        if not others or (has_misr and pairs.empty):
+        if not self._products or (pairs.empty and len(self._products) < len(self._sources)):
             return pairs
+        others = {source.name: other_pairs(source, readings, pairs, self._study) for source in self._products}
         records = {name: Provenance(algorithm=str(self._sources[name].product), is_whole=False) for name in others}
         labelled = {name: others[name].assign(variant=name, blocks="", **_provenance(records[name])) for name in others}
         return joined_by_site_and_time(pairs, labelled, self._study.minutes)
 
-    def comparison(self, others: dict[str, pd.DataFrame]) -> tuple[Comparison, dict[str, int], int, list[str]]:
-        """Return the coincidences that all variants share, those of ``others`` products too, and what is left out.
+    def comparison(self, readings: pd.DataFrame) -> tuple[Comparison, dict[str, int], int, list[str]]:
+        """Return the coincidences that all variants share, other products among them, and what is left out.
 
         That is how many each variant lacks, how many are lost so, and a line on those that are too uneven.
         """
         study = self._study
         names = [name for name in self._sources if name in self._offered]
-        pairs, lacking, lost = common_coincidences(self._pairs(others), names)
+        pairs, lacking, lost = common_coincidences(self._pairs(readings), names)
         pairs, uneven = within_spread(pairs, study.max_spread)
         if len(pairs):
             pairs = pairs.assign(fraction_not_clear=_one_cloud_fraction(pairs, names))
-        if not others or pairs["fraction_not_clear"].notna().any():
+        if not self._products or pairs["fraction_not_clear"].notna().any():
             pairs = pairs.assign(is_clear=pairs["fraction_not_clear"] < MAX_FRACTION_NOT_CLEAR)
         baselines = {name: baseline if (baseline := self._sources[name].baseline) in names else None for name in names}
         quantities = quantities_among(list(pairs))

@@ -57,7 +57,8 @@ def match(
         raise InputError(f"radius_km and minutes should be positive, not {radius_km} and {minutes}.")
     low, too_high = near_sea_level(reference, max_elevation)
     if variable is not None:
-        pairs = OtherProduct(variable, wavelength, quality).pairs(result, low, radius_km, minutes)
+        product = OtherProduct(variable, wavelength, quality)
+        pairs = product.pairs(product.by_start([result]), low, radius_km, minutes)
     elif wavelength is not None or quality is not None:
         raise InputError("wavelength and quality are for another product's AOD. Name that with variable.")
     else:

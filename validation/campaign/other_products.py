@@ -1,6 +1,7 @@
 """Another sensor's or a model's AOD against photometers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ _NANOMETRES = dict(
 _REACH = (416, 896)  # nm: as far beyond MISR's bands as a photometer's AOD is extrapolated.
 _SAME = 2  # nm
 _POSSIBLE_AOD = (-0.5, 20)
+_ONE_PASS = pd.Timedelta(minutes=7)  # The longest granules, of VIIRS, take six.
 
 
 def aod_at(table: pd.DataFrame, wavelength: float, prefix: str = "") -> np.ndarray:
@@ -65,7 +67,7 @@ class OtherProduct:
     def _cells(
         self, field: Field, readings: pd.DataFrame, radius_km: float, window: pd.Timedelta
     ) -> Iterator[pd.DataFrame]:
-        """For each of a field's times that has readings, the cells near those. Only they are kept in memory."""
+        """For each of a field's times, the cells near each ``site`` that has readings then. Only they are kept."""
         latitude, longitude = xr.core.variable.broadcast_variables(field.latitude, field.longitude)
         steps = {dim: size for dim, size in field.time.sizes.items() if dim not in latitude.dims}
         sizes = {dim: size for dim, size in field.aod.sizes.items() if dim not in steps}
@@ -81,40 +83,69 @@ class OtherProduct:
             if during.empty or not placed.size:
                 continue
             tree = tree or KDTree(unit_vectors(east[placed], north[placed]))
-            near = tree.query_ball_point(np.unique(positions(during), axis=0), chord(max(radius_km, cell_km)))
-            if not (kept := placed[np.unique(np.concatenate(near)).astype(int)]).size:
+            places = during[["site", "longitude", "latitude"]].drop_duplicates()
+            near = tree.query_ball_point(positions(places), chord(max(radius_km, cell_km)))
+            cells = places[["site"]].assign(cell=near).explode("cell").dropna().drop_duplicates()
+            if cells.empty:
                 continue
+            kept = placed[cells.pop("cell").to_numpy(int)]
             aod = field.at(step)[kept]
             if (is_impossible := (aod < _POSSIBLE_AOD[0]) | (aod > _POSSIBLE_AOD[1])).any():
                 raise InputError(
                     f"{field.name} has the AOD {aod[is_impossible][0]:g}. Give it a _FillValue or a scale_factor."
                 )
-            columns = {
-                "longitude": east[kept],
-                "latitude": north[kept],
-                "time": time.set_dims(sizes).values.ravel()[kept],
-            }
-            empty = dict.fromkeys([*DEPTHS, "fraction_not_clear", "aod_uncertainty"], np.nan)
-            cells = pd.DataFrame(empty | columns | {self._nearest: aod}).dropna(subset="time")
-            cells.attrs["cell_km"] = cell_km
-            yield cells
+            cells = cells.assign(longitude=east[kept], latitude=north[kept], cell_km=cell_km, aod=aod)
+            yield cells.assign(time=time.set_dims(sizes).values.ravel()[kept]).dropna(subset="time")
 
-    def pairs(self, source: Any, readings: pd.DataFrame, radius_km: float, minutes: float) -> pd.DataFrame:
-        """Return the coincidences of a file or a Dataset with readings: one for each site and each of its times."""
+    def _open(self, source: Any) -> AbstractContextManager[Field]:
+        return open_field(source, self.variable, self.wavelength, self.quality)
+
+    def by_start(self, sources: Iterable[Any]) -> list[tuple[pd.Timestamp, Any]]:
+        """Return files or Datasets in the order of their first times, with those. One that is unfit is refused."""
+        started = []
+        for source in sources:
+            with self._open(source) as field:
+                self.simulated |= field.simulated
+                started.append((pd.DatetimeIndex(field.time.values.ravel()).min(), source))
+        return sorted((item for item in started if pd.notna(item[0])), key=lambda item: item[0])
+
+    def _passes(
+        self, started: list[tuple[pd.Timestamp, Any]], readings: pd.DataFrame, radius_km: float, window: pd.Timedelta
+    ) -> Iterator[pd.DataFrame]:
+        """The cells of each pass over a site. One may go on in the next file, as granules are cut by the clock."""
+        waiting: list[pd.DataFrame] = []
+        for (_, source), (next_start, _) in zip(started, [*started[1:], (pd.Timestamp.max, None)], strict=False):
+            with self._open(source) as field:
+                parts = [*waiting, *self._cells(field, readings, radius_km, window)]
+            waiting = []
+            for _, of_site in pd.concat(parts).groupby("site") if parts else ():
+                cells = of_site.sort_values("time", kind="stable")
+                while len(cells):
+                    end = cells["time"].iloc[0] + _ONE_PASS
+                    if end >= next_start:
+                        waiting.append(cells)
+                        break
+                    count = cells["time"].searchsorted(end, side="right")
+                    yield cells.iloc[:count].drop_duplicates()
+                    cells = cells.iloc[count:]
+
+    def pairs(
+        self, started: list[tuple[pd.Timestamp, Any]], readings: pd.DataFrame, radius_km: float, minutes: float
+    ) -> pd.DataFrame:
+        """Return the coincidences of files from ``by_start`` with readings: one for each site and each pass or time."""
         readings = readings.assign(time=pd.to_datetime(readings["time"], utc=True).dt.tz_localize(None))
         readings = readings.dropna(subset=["longitude", "latitude"])
-        window = pd.Timedelta(minutes=minutes)
-        with open_field(source, self.variable, self.wavelength, self.quality) as field:
-            self.simulated |= field.simulated
-            each = [
-                match_cells(cells, readings, radius_km, minutes)
-                for cells in self._cells(field, readings, radius_km, window)
-            ]
-        found = [pairs for pairs in each if len(pairs)]
+        by_site = dict(list(readings.groupby("site")))
+        empty = dict.fromkeys([*DEPTHS, "fraction_not_clear", "aod_uncertainty"], np.nan)
+        found = []
+        for cells in self._passes(started, readings, radius_km, pd.Timedelta(minutes=minutes)):
+            table = cells[["longitude", "latitude", "time"]].assign(**empty | {self._nearest: cells["aod"].to_numpy()})
+            table.attrs["cell_km"] = cells["cell_km"].max()
+            found += filter(len, [match_cells(table, by_site[cells["site"].iloc[0]], radius_km, minutes)])
         pairs = pd.concat(found, ignore_index=True) if found else pd.DataFrame(columns=COLUMNS)
         values = pairs[self._nearest]
         pairs[DEPTHS] = np.nan  # It has one wavelength, from which no other follows.
         pairs[self.column] = values
         if self.column not in DEPTHS:
             pairs[f"reference_{self.column}"] = aod_at(pairs, self.wavelength, "reference_")
-        return pairs
+        return pairs.sort_values(["time", "site"], ignore_index=True)

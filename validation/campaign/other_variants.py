@@ -11,20 +11,31 @@ from .other_products import aod_at
 from .variants import Source
 
 _LABELS = ["orbit", "overpass", "coincidence"]
+_OTHER_ORBITS = pd.Timedelta(hours=4)  # The afternoon satellites pass three hours after Terra.
 
 
-def other_pairs(source: Source, readings: pd.DataFrame, study: Study) -> pd.DataFrame:
-    """Return the pairs of all a product's files. Of two with one site and time, that of more values counts."""
+def _around(readings: pd.DataFrame, misr: pd.DataFrame, minutes: float) -> pd.DataFrame:
+    """The readings within some hours of MISR's coincidences. An hourly model has pairs at all other times too."""
+    times = misr[["site", "time"]].astype({"site": str, "time": readings["time"].dtype}).sort_values("time")
+    ordered = readings.astype({"site": str}).sort_values("time", kind="stable")
+    reach = _OTHER_ORBITS + pd.Timedelta(minutes=2 * minutes)
+    met = pd.merge_asof(
+        ordered[["site", "time"]], times.assign(met=1), on="time", by="site", direction="nearest", tolerance=reach
+    )
+    return ordered[met["met"].notna().to_numpy()]
+
+
+def other_pairs(source: Source, readings: pd.DataFrame, misr: pd.DataFrame, study: Study) -> pd.DataFrame:
+    """Return the pairs of all a product's files, around ``misr``'s pairs if there are any."""
     assert source.product is not None
-    each = [source.product.pairs(path, readings, study.radius_km, study.minutes) for path in source.other_files]
-    if not (found := [pairs for pairs in each if len(pairs)]):
+    readings = _around(readings, misr, study.minutes) if len(misr) else readings
+    pairs = source.product.pairs(source.other_files, readings, study.radius_km, study.minutes)
+    if pairs.empty:
         raise InputError(
             f'The variant "{source.name}" has no value of {source.product} within {study.minutes:g} minutes and '
-            f"{study.radius_km:g} km of a reading."
+            f"{study.radius_km:g} km of a reading{' that MISR meets' * bool(len(misr))}."
         )
-    pairs = pd.concat(found, ignore_index=True).astype({"time": "datetime64[s]"})
-    pairs = pairs.sort_values("n_retrievals", ascending=False, kind="stable")
-    return pairs.drop_duplicates(["site", "time"]).sort_values("time", kind="stable")
+    return pairs.astype({"time": "datetime64[s]"})
 
 
 def _own_coincidences(pairs: pd.DataFrame, minutes: float) -> pd.DataFrame:

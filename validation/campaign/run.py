@@ -20,7 +20,6 @@ from ..study import Study, VariantSettings
 from .coincidences import Outcome, Task
 from .execution import run_on_cluster, run_serially
 from .ledger import Ledger
-from .other_variants import other_pairs
 from .resuming import Store, key_of
 from .tasks import Tasks
 from .variants import Design, design_of
@@ -151,8 +150,8 @@ def _settings(study: Study, design: Design, facts: dict[str, list[str]]) -> dict
 
 def _file_names(design: Design) -> list[str]:
     stored = (file.path for source in design.sources for files in source.stored.values() for file in files)
-    others = (source.other_files for source in design.sources)
-    return [path.name for path in dict.fromkeys(chain(*design.level1.values(), stored, *others))]
+    others = (path for source in design.sources for _, path in source.other_files)
+    return [path.name for path in dict.fromkeys(chain(*design.level1.values(), stored, others))]
 
 
 def validate(
@@ -196,8 +195,6 @@ def validate(
     for message in design.warnings:
         warnings.warn(message, stacklevel=2)
 
-    products = [source for source in design.sources if source.product]
-    others = {source.name: other_pairs(source, readings, study) for source in products}
     orbits = design.orbits
     ledger = Ledger(study, design.sources)
     tasks = Tasks(study, design, readings, store.index)
@@ -211,7 +208,7 @@ def validate(
         store.save_index()
 
     failures = sorted(design.unreadable + campaign.failures)
-    comparison, lacking, lost, uneven = ledger.comparison(others)
+    comparison, lacking, lost, uneven = ledger.comparison(readings)
     steps = _in_words(
         len(reference),
         dropped
@@ -222,7 +219,7 @@ def validate(
             "without the retrieval's bands": ledger.readings_near - ledger.readings_paired,
         },
     )
-    if comparison.pairs.empty and ledger.readings_paired and uneven and not lacking:
+    if comparison.pairs.empty and (ledger.readings_paired or not orbits) and uneven and not lacking:
         raise InputError(f"No coincidence is left. {uneven[0]}.")
     if comparison.pairs.empty:
         high = f". {len(too_high)} sites above {study.max_elevation:g} m were left out" if too_high else ""
@@ -235,7 +232,7 @@ def validate(
         )
         warnings.warn(design.warnings[-1], stacklevel=2)
     simulated = bool(ledger.simulated or reference.attrs["simulated"])
-    simulated |= any(source.product.simulated for source in products if source.product)
+    simulated |= any(source.product.simulated for source in design.sources if source.product)
     left_out = [
         f"Sites above {study.max_elevation:g} m, too high to speak for the sea: {len(too_high)}"
         + (f" ({_listed(too_high)})" if too_high else ""),

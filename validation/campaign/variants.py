@@ -27,7 +27,7 @@ class Source:
     method: Method | None = None
     stored: dict[int, list[Stored]] = field(default_factory=dict)
     product: OtherProduct | None = None  # If it is not from MISR's files or from a retrieval of ours.
-    other_files: list[Location] = field(default_factory=list)
+    other_files: list[tuple[Any, Location]] = field(default_factory=list)  # Each with its first time.
 
     def __post_init__(self) -> None:
         self.records = OneRecord(self.name)
@@ -125,7 +125,7 @@ def _named_design(study: Study, files: MisrFiles, plugins: tuple[Any, ...], inde
         if variant.retrievals and variant.variable:
             source.product = OtherProduct(variant.variable, variant.wavelength, variant.quality)
             named, in_folders = list_files(_paths(name, variant.retrievals), NETCDF_EXTENSIONS, local_only=True)
-            source.other_files = named + in_folders
+            source.other_files = source.product.by_start(named + in_folders)
             continue
         if variant.retrievals:
             stored = find_misr_files(_paths(name, variant.retrievals), index, level1_too=False)

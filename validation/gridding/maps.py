@@ -32,7 +32,7 @@ def _gridded_names(file: xr.Dataset) -> list[str]:
     return [
         str(name)
         for name, array in file.data_vars.items()
-        if name not in (*PLACE, "flag")
+        if name not in (*PLACE, "flag", "crs")
         and array.dtype.kind in "fiub"
         and set(array.dims) & set(sizes_of(file))
         and not {"flag_values", "flag_masks"} & set(array.attrs)

@@ -21,7 +21,7 @@ def regions_of(longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
     is_pacific = (east < americas) | (east > np.where(latitude > 0, 100, 135))
     ocean = np.where(is_pacific, "Pacific", np.where(east > np.where(latitude > 30, 45, 20), "Indian", "Atlantic"))
     zone = np.select([latitude > 23.5, latitude < -23.5], ["North ", "South "], "Tropical ")
-    is_mediterranean = (latitude > 30) & (latitude < 47) & (east > -5.5) & (east < 42)
+    is_mediterranean = (latitude > 30) & (latitude < 47) & (east > np.where(latitude > 42, 2, -5.5)) & (east < 42)
     special = [np.isnan(east + latitude), latitude > 66.5, latitude < -50, is_mediterranean]
     return np.select(special, [NO_GROUP, "Arctic", "Southern Ocean", "Mediterranean"], np.char.add(zone, ocean))
 

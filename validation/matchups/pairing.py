@@ -9,12 +9,15 @@ from satpy_misrcal import InputError
 
 _ONE_OVERPASS = pd.Timedelta(minutes=30)  # Orbits are 99 minutes apart, and the variants' times a minute at most.
 _SPREADSHEET_EPOCH = "1899-12-30"
+_YEAR_LAST = r"^(\d\d?)[-/.:](\d\d?)[-/.:](\d{4})"
+_AERONETS_DATE = r"\d\d?[.:]"  # With these marks the day always comes first.
 
 
 def _times(texts: pd.Series) -> pd.Series | None:
     """Times, if all can be read in one way. They only group rows, so it matters little if day and month are swapped."""
     if texts.str.fullmatch(r"\d{5}([.,]\d+)?").all():
         return pd.to_datetime(texts.str.replace(",", ".").astype(float), unit="D", origin=_SPREADSHEET_EPOCH)
+    texts = texts.str.replace(r"^(\d\d):(\d\d):(\d{4})", r"\3-\2-\1", regex=True)
     for options in ({"format": "ISO8601"}, {"format": "mixed", "dayfirst": True}):
         times = pd.to_datetime(texts, errors="coerce", utc=True, **options)
         if times.notna().all():
@@ -23,17 +26,20 @@ def _times(texts: pd.Series) -> pd.Series | None:
 
 
 def times_of(rows: pd.DataFrame) -> pd.Series | None:
-    """Return the rows' times in UTC, if all have one in which day and month cannot be swapped."""
+    """Return the rows' times in UTC, if all have a date in which day and month cannot be swapped."""
     if "time" not in rows or rows["time"].dtype.kind == "M":
         return rows.get("time")
     texts = rows["time"].astype(str)
-    times = _times(texts)
-    is_day_first = texts.str.match(r"\d{1,2}[-/]\d{1,2}[-/]")
-    if times is None or (
-        is_day_first.any() and not (texts[is_day_first].str.extract(r"(\d+)")[0].astype(int) > 12).any()
-    ):
-        return None
-    return times.dt.tz_localize(None)
+    numbers = texts.str.extract(_YEAR_LAST)
+    if numbers[0].notna().any():
+        first, second = (pd.to_numeric(numbers[place]).max() for place in (0, 1))
+        if (first > 12) == (second > 12) and not texts.str.match(_AERONETS_DATE).all():
+            return None
+        texts = texts.str.replace(_YEAR_LAST, r"\3-\1-\2" if second > 12 else r"\3-\2-\1", regex=True)
+        times = pd.to_datetime(texts, errors="coerce", utc=True, format="mixed")
+    else:
+        times = _times(texts) if texts.str.contains(r"\d{4}").all() else None
+    return None if times is None or times.isna().any() else times.dt.tz_localize(None)
 
 
 def _clusters(texts: pd.Series, sites: pd.Series) -> pd.Series:

@@ -20,6 +20,7 @@ _WORDS = (
     "site",
     "network",
     "time",
+    "date",
     "baseline",
     "provenance",
     *RECORD_COLUMNS.values(),
@@ -53,7 +54,10 @@ class MatchupTable(NamedTuple):
 
 def _checked_numbers(path: Path, cells: pd.DataFrame, limits: dict[str, tuple[float, float]]) -> pd.DataFrame:
     numbers = pd.DataFrame(read_numbers(str(path), cells[list(limits)]), columns=list(limits))
-    numbers = numbers.mask(numbers.isin(_FILLS))
+    is_fill = numbers.isin(_FILLS)
+    if "longitude" in numbers:
+        is_fill["longitude"] &= numbers["longitude"] < -180
+    numbers = numbers.mask(is_fill)
     for name, (low, high) in limits.items():
         if (wrong := (numbers[name] < low) | (numbers[name] > high)).any():
             raise InputError(
@@ -89,6 +93,11 @@ def read_matchup_table(path: Path, by: tuple[str, ...] = ()) -> MatchupTable:
     if not file.rows:
         raise InputError(f"{path} has names of columns, but no matchups.")
     table = cells.replace(r"^'(?=[=+\-@])", "", regex=True).assign(**_checked_numbers(path, cells, limits))
+    if "date" in table and not table.get("time", pd.Series([""])).str.contains(r"\d{4}").any():
+        table["time"] = (table.pop("date") + " " + table.get("time", "")).str.strip()
+    for name in table.columns.difference([*limits, *_WORDS]):
+        is_fill = pd.to_numeric(table[name].str.replace(",", "."), errors="coerce").isin(_FILLS)
+        table[name] = table[name].mask(is_fill, "")
     for name in {"site", "variant"} & set(table):
         table[name] = _one_spelling(table[name])
     notes = [f"Lines that are remarks or totals, and are left out: {file.remarks}."] if file.remarks else []

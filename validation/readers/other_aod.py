@@ -7,17 +7,17 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from satpy_misrcal import InputError, open_netcdf
+
+from .other_times import refuse_means, time_of
 
 _AXES = {
     "latitude": (r"degrees?_?n(orth)?", r"(nav_|cell_|pixel_|x)?lat(itude)?s?"),
     "longitude": (r"degrees?_?e(ast)?", r"(nav_|cell_|pixel_|x)?lon(g|gitude)?s?"),
 }
-_TIME_NAMES = r"(valid_|scan_?(start_)?|obs(ervation)?_|pixel_|date_?)?time|t"
-_LONGEST_GRANULE = pd.Timedelta(hours=2)
+_DESCRIPTIONS = ("long_name", "description", "comment")
 _CONDITION = re.compile(r"\s*([\w/.-]+?)\s*(==|!=|<=|>=|<|>|=|\bin\b)\s*[(\[]?([-+\d.eE,\s]+?)[)\]]?\s*")
 _COMPARISONS = {"==": operator.eq, "=": operator.eq, "!=": operator.ne, "<=": operator.le, ">=": operator.ge}
 _COMPARISONS |= {"<": operator.lt, ">": operator.gt}
@@ -54,7 +54,10 @@ def _valid(variable: xr.Variable) -> np.ndarray:
     scale, offset = variable.encoding.get("scale_factor", 1), variable.encoding.get("add_offset", 0)
     for limit, side in zip(limits if np.size(limits) == 2 else (None, None), (-1, 1), strict=True):
         if limit is not None:
-            bound = limit * scale + offset if np.asarray(limit).dtype.kind in "iu" else float(limit)
+            stored = np.asarray(limit)
+            if stored.dtype.kind == "i" and str(variable.encoding.get("_Unsigned")).lower() == "true":
+                stored = stored.astype(f"u{np.dtype(variable.encoding['dtype']).itemsize}")
+            bound = float(stored) * scale + offset if stored.dtype.kind in "iu" else float(stored)
             values[side * (values - bound) > 1e-6] = np.nan
     return values
 
@@ -63,7 +66,7 @@ def _valid(variable: xr.Variable) -> np.ndarray:
 def _variables(source: Any) -> Iterator[tuple[dict[str, xr.Variable], dict[Any, Any]]]:
     """All variables by their paths, such as "geophysical_data/AOD", and the global attributes."""
     if isinstance(source, xr.Dataset):
-        yield {str(name): variable for name, variable in source.variables.items()}, source.attrs
+        yield {str(name): variable for name, variable in xr.decode_cf(source).variables.items()}, source.attrs
         return
     with ExitStack() as stack:
         root = stack.enter_context(open_netcdf(source, decode_timedelta=True))
@@ -131,44 +134,6 @@ def _axis(where: str, variables: dict[str, xr.Variable], aod: xr.Variable, axis:
     return variables[best[0]]
 
 
-def _time(where: str, variables: dict[str, xr.Variable], aod: xr.Variable, attrs: dict[Any, Any]) -> xr.Variable:
-    dated = {path: one for path, one in variables.items() if one.dtype.kind == "M" and _fits(one, aod)}
-
-    def rank(path: str) -> tuple[bool | int, ...]:
-        is_start = "reference_time" in f"{dated[path].attrs.get('standard_name')} {path}"  # Of a forecast.
-        is_usual = bool(re.fullmatch(_TIME_NAMES, _base(path)))
-        return not is_start, _base(path) == "valid_time", is_usual or _is_coordinate(path, aod), dated[path].ndim
-
-    if dated:
-        time = dated[max(dated, key=rank)]
-        steps = [
-            one
-            for path, one in variables.items()
-            if one.dtype.kind == "m" and _fits(one, aod) and _base(path) in ("step", "leadtime", "forecast_period")
-        ]
-        return time + steps[0] if steps and "valid_time" not in map(_base, dated) else time
-    texts = [str(attrs.get(f"time_coverage_{end}", attrs.get("time_coverage_start", ""))) for end in ("start", "end")]
-    start, end = pd.to_datetime(texts, format="mixed", errors="coerce", utc=True).tz_localize(None)
-    if pd.isna(start) or pd.isna(end) or not re.search(r"[T ]\d", texts[0]):
-        raise InputError(f"{where} has no time: no CF time for its AOD, and no time_coverage_start with an hour.")
-    if end - start > _LONGEST_GRANULE:
-        raise InputError(
-            f"{where} spans {start} to {end}, and has no time for each value. Use its Level 2 or hourly form."
-        )
-    return xr.Variable((), (start + (end - start) / 2).to_datetime64())
-
-
-def _refuse_means(where: str, variables: dict[str, xr.Variable], time: xr.Variable) -> None:
-    bounds = variables.get(time.attrs.get("bounds", time.encoding.get("bounds", "")))
-    is_long = (
-        bounds is not None and bounds.dtype.kind == "M" and np.ptp(bounds.values, axis=-1).max() > 3 * _LONGEST_GRANULE
-    )
-    if is_long or "time_shift" in time.attrs:
-        raise InputError(
-            f"{where} holds daily or longer means, which no photometer's hour can judge. Use hourly fields."
-        )
-
-
 def _nanometres(variable: xr.Variable) -> np.ndarray:
     values = variable.values.astype(float)
     return values * _WAVELENGTH_UNITS.get(str(variable.attrs.get("units")).lower(), 1e3 if values.max() < 20 else 1)
@@ -184,19 +149,32 @@ def _at_wavelength(
         offsets = np.abs(_nanometres(labels[0]) - wavelength) if labels else np.full(aod.sizes[dim], np.inf)
         if aod.sizes[dim] > 1 and offsets.min() > _SAME_WAVELENGTH:
             raise InputError(
-                f'{where} has {aod.sizes[dim]} AODs along "{dim}", and none is marked as {wavelength:g} nm.'
+                f'{where} has {aod.sizes[dim]} AODs along "{dim}", and none is marked as {wavelength:g} nm. '
+                "Choose one with xarray, and save it."
             )
         chosen[dim] = int(offsets.argmin())
     return chosen
 
 
-def _check_wavelength(where: str, name: str, aod: xr.Variable, wavelength: float) -> None:
-    """A name such as AOD_865 must not be taken for 550 nm."""
-    described = f"{name.rpartition('/')[2]}; {aod.attrs.get('long_name', '')}"
-    stated = [float(nm) for nm in re.findall(r"(?<![\d.])([3-9]\d\d|[12]\d\d\d)(?:(?= ?nm)|(?=[_;]))", described)]
-    stated += [1e3 * float(um) for um in re.findall(r"(\d\.\d+) ?(?:um|µm|micro)", described)]
-    if stated and np.abs(np.subtract(stated, wavelength)).min() > _SAME_WAVELENGTH:
-        raise InputError(f'{where} describes "{name}" as at {stated[0]:g} nm, not {wavelength:g}. Give its wavelength.')
+def _stated_wavelengths(name: str, aod: xr.Variable, variables: dict[str, xr.Variable]) -> list[float]:
+    """Those in nm that the first of these gives: a coordinate, an attribute, the name, a description."""
+    scalars = {
+        path: one
+        for path, one in variables.items()
+        if one.size == 1
+        and one.dtype.kind in "fiu"
+        and re.search("wavelength|^(wvl|lambda)", f"{_base(path)} {one.attrs.get('standard_name')}")
+    }
+    own = [one for path, one in scalars.items() if _is_coordinate(path, aod) or len(scalars) == 1]
+    texts = [f"{value:.0f} nm" for one in own for value in _nanometres(one).flat]
+    attrs = {str(key).lower(): str(value) for key, value in aod.attrs.items()}
+    texts += [text + (" um" if text.startswith("0.") else " nm") for key, text in attrs.items() if "wavelength" in key]
+    texts += [re.sub(r"(?<=\d)(?!\d)", " nm", _base(name)), *(attrs.get(key, "") for key in _DESCRIPTIONS)]
+    for text in texts:
+        stated = [float(nm) for nm in re.findall(r"(?<![\d.])((?:[3-9]|[12]\d)\d\d(?:\.\d*)?) ?n(?:m|ano)", text)]
+        if stated := stated + [1e3 * float(um) for um in re.findall(r"(\d\.\d+) ?(?:[uµμ]m|micro)", text)]:
+            return stated
+    return []
 
 
 def parsed_rule(quality: str | None) -> list[tuple[str, str, list[float]]]:
@@ -220,11 +198,15 @@ def open_field(source: Any, variable: str, wavelength: float, quality: str | Non
     with _variables(source) as (variables, attrs):
         aod = _named(where, variables, variable)
         latitude, longitude = (_axis(where, variables, aod, axis) for axis in _AXES)
-        time = _time(where, variables, aod, attrs)
-        _refuse_means(where, variables, time)
+        fitting = {path: one for path, one in variables.items() if _fits(one, aod)}
+        time = time_of(where, fitting, [path for path in fitting if _is_coordinate(path, aod)], attrs)
+        refuse_means(where, variables, time, attrs | aod.attrs)
         chosen = _at_wavelength(where, variables, aod, {*latitude.dims, *longitude.dims, *time.dims}, wavelength)
-        if all(aod.sizes[dim] == 1 for dim in chosen):
-            _check_wavelength(where, variable, aod, wavelength)
+        stated = _stated_wavelengths(variable, aod, variables) if all(aod.sizes[dim] == 1 for dim in chosen) else []
+        if stated and np.abs(np.subtract(stated, wavelength)).min() > _SAME_WAVELENGTH:
+            raise InputError(
+                f'{where} describes "{variable}" as at {stated[0]:g} nm, not {wavelength:g}. Give its wavelength.'
+            )
         conditions = []
         for name, comparison, numbers in parsed_rule(quality):
             if not _fits(flags := _named(where, variables, name), aod):

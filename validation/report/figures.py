@@ -242,7 +242,7 @@ def figures(findings: Findings) -> Iterator[tuple[str, str, Figure]]:
     if (findings.trend["quantity"] == comparison.lead).any():
         yield "trend", "Each coincidence's error against time, and the least-squares line.", _trend(findings)
     else:
-        yield "trend", *_nothing(findings, "The coincidences do not span a year.")
+        yield "trend", *_nothing(findings, "The coincidences do not span a year, or have no clear dates.")
     caption = (
         "As Figure 9 of Limbacher and Kahn (2015). Filled points are the median size of the error. In bins with four "
         "or more coincidences, open points are its 68th percentile and whiskers run from the 25th to the 75th."

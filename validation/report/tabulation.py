@@ -15,8 +15,8 @@ from satpy_misrcal import InputError, file_digest, protect_inputs, software_vers
 
 from ..matchups import comparison as compared
 from ..matchups.comparison import INPUT_COLUMNS, RECORD_COLUMNS, SCREENED, Comparison
-from ..matchups.matching import AODS
-from ..matchups.pairing import numbered
+from ..matchups.matching import AODS, DEPTHS
+from ..matchups.pairing import numbered, times_of
 from ..matchups.quantities import ANGSTROM, QUANTITIES, column_of, quantity_of
 from ..matchups.records import ANCILLARY, conflicts
 from ..matchups.sampling import SPREADS, within_spread
@@ -65,6 +65,8 @@ def _completed(table: MatchupTable) -> MatchupTable:
             rows[f"{prefix}angstrom_exponent"] = angstrom_exponent(rows[[prefix + name for name in AODS]].to_numpy())
         have.add(ANGSTROM)
         notes.append("The Ångström exponent is computed from the table's bands.")
+    if "nearest_aod" in rows and "nearest_minus_mean" not in rows:
+        rows["nearest_minus_mean"] = rows["nearest_aod"] - rows.reindex(columns=DEPTHS).bfill(axis=1).iloc[:, 0]
     quantities = tuple(one for one in dict.fromkeys(QUANTITIES + table.quantities) if one in have)
     return MatchupTable(rows, quantities, table.titles, notes)
 
@@ -185,6 +187,8 @@ def _findings(
 
     notes = table.notes + _other_references(pairs, references)
     rules["resample"] = _resampling(path, pairs, resample, rules.get("resample", "site"))
+    if "time" in pairs and (pairs["time"] != "").any() and times_of(pairs) is None:
+        notes.append('Not every "time" is a date whose day and month are clear, so there is no trend or time series.')
     if rules["resample"] == "coincidence":
         notes.append("The intervals take the coincidences as independent. If they are not, they are too narrow.")
     counts = {"orbit", "n_retrievals", "n_readings"} & set(pairs)

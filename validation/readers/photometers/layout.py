@@ -86,7 +86,9 @@ def daily_means(name: str) -> OtherProductError:
     )
 
 
-def _refuse_other_products(name: str, names: list[str], title: str, has_depths: bool, has_times: bool) -> None:
+def _refuse_other_products(
+    name: str, names: list[str], title: str, has_depths: bool, has_times: bool, advice: str
+) -> None:
     columns = " ".join(names)
     stem = PurePath(name).name.lower()
     named_means = r"daily|monthly" if "numberofobservations" in names else r"_(daily|monthly)\.\w*lev\d"
@@ -105,7 +107,7 @@ def _refuse_other_products(name: str, names: list[str], title: str, has_depths: 
         (not has_depths, "no spectral AOD columns such as AOD_870nm"),
     ):
         if is_other:
-            raise OtherProductError(f"{name} holds {what}. {_ADVICE}")
+            raise OtherProductError(f"{name} holds {what}. {advice}")
 
 
 def _constants(name: str, titles: list[str], separator: str, is_ship: bool) -> dict[str, str]:
@@ -171,9 +173,11 @@ def read_layout(name: str, header: str, titles: list[str], first_reading: str, w
     known = Columns.of(cells)
     has_times = "time" in known.scalars or "hour" in names or any(map(is_stamp, example))
     is_of_type = Wanted.TYPE in wanted and known.have_type
+    is_retrieved = Wanted.TYPE in wanted and (is_of_type or re.search("almucantar|inversion", title))
+    advice = _TYPE_ADVICE if is_retrieved else _ADVICE
     if Wanted.AOD not in wanted and not is_of_type:
         raise OtherProductError(f"{name} holds no fine fraction, albedo or sphericity. {_TYPE_ADVICE}")
-    _refuse_other_products(name, names, title, bool(known.depths) or is_of_type, has_times)
+    _refuse_other_products(name, names, title, bool(known.depths) or is_of_type, has_times, advice)
     known = known if is_of_type else replace(known, types={})
     columns = _with_stamp(name, dict(known.scalars), names, example)
     _refuse_other_zones(name, cells, example, columns.get("stamp", columns.get("time")))

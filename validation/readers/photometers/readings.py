@@ -253,9 +253,25 @@ def _table(parts: list[Part], min_level: float) -> pd.DataFrame:
     return pd.DataFrame(texts | {key: columns.pop(key)[rows] for key in names}, copy=False)
 
 
+def _name_by_place(parts: list[Part]) -> None:
+    """Give tables of type that have lost their sites' names those that other tables have at the same places."""
+    unnamed = [part for part in parts if IS_OF_TYPE in part and not part["names_site"].all()]
+    names = {}
+    for part in (part for part in parts if unnamed and part["names_site"].all()):
+        names |= dict(
+            zip(zip(part["latitude"].round(3), part["longitude"].round(3), strict=True), part["site"], strict=True)
+        )
+    for part in unnamed:
+        places = zip(part["latitude"].round(3), part["longitude"].round(3), strict=True)
+        part["site"] = np.array(
+            [names.get(place, site) for place, site in zip(places, part["site"], strict=True)], object
+        )
+
+
 def _read(paths: Any, wanted: Wanted, min_level: float) -> pd.DataFrame:
     contents, where = _read_files(paths, wanted)
     simulated = any(part["simulated"].any() for part in contents.parts)
+    _name_by_place(contents.parts)
     # An SDA retrieval has the time of the reading that it is from, and is no copy of that.
     kinds = [[part for part in contents.parts if (IS_OF_TYPE in part) == has_type] for has_type in (False, True)]
     tables = [_table(parts, min_level) for parts in kinds if parts]
@@ -266,8 +282,8 @@ def _read(paths: Any, wanted: Wanted, min_level: float) -> pd.DataFrame:
     )
     if result.empty:
         raise InputError(
-            f"{where} holds only readings below Level {min_level}. Level 1.0 is not screened for cloud: "
-            "download a higher level, or ask for it with min_level = 1.0 (--min-level 1.0)."
+            f"{where} holds only readings below Level {min_level}. Download a higher level, or lower min_level "
+            "(--min-level). Level 1.0 is not screened for cloud."
         )
     result.attrs["simulated"] = simulated
     for message in _doubts(contents, result, list(result["site"].unique())):

@@ -38,19 +38,31 @@ def _is_another_reading(columns: Part, rows: np.ndarray, is_first: np.ndarray) -
 
 
 def _fill_from_copies(columns: Part, rows: np.ndarray, is_first: np.ndarray) -> None:
-    """Give a reading the place, or the AODs, that it lacks and a copy at its level has."""
+    """Give a reading the place, or the AODs, that it lacks and a copy at its level has; or the type, at any level."""
     later = np.flatnonzero(~is_first)
     copies, originals = rows[later], rows[np.flatnonzero(is_first)[is_first.cumsum()[later] - 1]]
     is_alike = np.nan_to_num(columns["level"][copies]) == np.nan_to_num(columns["level"][originals])
     for key in filter(
         columns.__contains__, ("latitude", "longitude", "elevation", *AODS, "aod_550", "angstrom_exponent", *TYPES)
     ):
-        is_taken = np.isnan(columns[key][originals]) & ~np.isnan(columns[key][copies]) & is_alike
+        is_taken = np.isnan(columns[key][originals]) & ~np.isnan(columns[key][copies]) & (is_alike | (key in TYPES))
         columns[key][originals[is_taken]] = columns[key][copies[is_taken]]
+        columns["level"][originals[is_taken]] = columns["level"][copies[is_taken]]
+
+
+def _restore_seconds(site: np.ndarray, columns: Part) -> None:
+    """Give each retrieval of type that has lost its seconds the time of another of that site and minute."""
+    keys = [site, columns["time"].astype("datetime64[m]")]
+    whole = pd.Series(columns["time"]).where(~columns["lacks_seconds"]).groupby(keys).transform("first")
+    is_known = columns["lacks_seconds"] & whole.notna().to_numpy()
+    columns["time"][is_known] = whole[is_known]
+    columns["lacks_seconds"][is_known] = False
 
 
 def once_each(site: np.ndarray, names: np.ndarray, columns: Part, min_level: float) -> np.ndarray:
     """Return the rows to keep, in order of site and time. ``site`` counts in ``names``."""
+    if TYPES[0] in columns and columns["lacks_seconds"].any():
+        _restore_seconds(site, columns)
     time, level, series = columns["time"], columns["level"], columns["is_series"]
     order = np.lexsort((-np.nan_to_num(level), time.view(np.int64), site))
     order = order[~(level < min_level)[order]]
