@@ -73,7 +73,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--ancillary": _MANY | {"help": "netCDF files of ERA5, MERRA-2, CCMP or chlorophyll, or folders of them"},
     "--algorithm": {
         "metavar": "NAME",
-        "help": "dark_water (the default), dark_water_2015, a plugin's, or module:function",
+        "help": "dark_water (the default), dark_water_2015, land, land_and_water, a plugin's, or module:function",
     },
     "--table": {"type": _path, "metavar": "NC", "help": "a look-up table from `misrcal table`"},
     "--no-correction": {"action": "store_true", "help": "the paper's baseline: out-of-band correction only"},
@@ -83,7 +83,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--max-spread": {"type": number, "metavar": "AOD", "help": "leave out coincidences whose AOD varies by more"},
     "--radius-km": {"type": number, "metavar": "KM", "help": "around a photometer (default: 25)"},
     "--minutes": {"type": number, "help": "before and after the overpass (default: 60)"},
-    "--max-elevation": {"type": number, "metavar": "M", "help": "leave out higher sites (default: 200)"},
+    "--max-elevation": {"type": number, "metavar": "M", "help": "of a site above the sea or the ground (default: 200)"},
+    "--land": {"action": "store_true", "help": "for a retrieval over land: sites at any height, and terrain files"},
     "--min-level": {"type": float, "choices": (1.0, 1.5, 2.0), "help": "lowest AERONET level (default: 1.5)"},
 }
 _ANCILLARY = ("--wind-speed", "--ozone", "--pressure", "--water-vapour", "--ancillary", "--no-plugins")
@@ -93,9 +94,7 @@ _MISR = "MISR files of one orbit, by path or address, or folders of them"
 
 def parser() -> argparse.ArgumentParser:
     """Return the parser of all commands."""
-    top = _Parser(
-        prog="misrcal", description="Remove MISR's stray light, retrieve aerosol over the sea, and validate it."
-    )
+    top = _Parser(prog="misrcal", description="Remove MISR's stray light, retrieve aerosol, and validate it.")
     top.add_argument("--version", action="store_true", help="show the versions that results record")
     commands = top.add_subparsers(dest="command", metavar="COMMAND")
 
@@ -120,7 +119,7 @@ def parser() -> argparse.ArgumentParser:
     )
 
     about = "fetch AERONET's readings, and the blocks of MISR's files that meet them"
-    download = command("download", about, "addresses of granules", "data/", *_MATCHING)
+    download = command("download", about, "addresses of granules", "data/", *_MATCHING, "--land")
     download.add_argument("--aeronet", nargs="+", action="extend", metavar="SITE", help="fetch these sites' readings")
     download.add_argument("--photometers", **_MANY, help="AERONET or MAN files or folders that you have, or a plan.csv")
     about = "fetch every overpass of this place"
@@ -151,7 +150,9 @@ def parser() -> argparse.ArgumentParser:
 
     inputs = ("--blocks", "--coefficients", "--no-correction", *_ANCILLARY)
     files = "MISR files of any orbits, or folders of them"
-    retrieve = command("retrieve", "retrieve aerosol over dark water", files, None, *inputs, "--algorithm", "--table")
+    retrieve = command(
+        "retrieve", "retrieve aerosol over water or land", files, None, *inputs, "--algorithm", "--table"
+    )
     about = "add the measured and modelled reflectances, the cameras used and each component's AOD"
     retrieve.add_argument("--details", action="store_true", default=None, help=about)
     about = "a file for one orbit; a folder for any number, in which a later run resumes"
@@ -196,9 +197,8 @@ def parser() -> argparse.ArgumentParser:
     tables.add_argument("--baseline", metavar="VARIANT", help="that the changes count from (default: the first)")
     tables.add_argument("--resample", choices=("site", "overpass"), help="what the bootstrap draws whole")
 
-    command(
-        "plan", "list the MISR orbits and blocks to order", "photometer files", "plan.csv", *_MATCHING, required=False
-    )
+    about = "list the MISR orbits and blocks to order"
+    command("plan", about, "photometer files", "plan.csv", *_MATCHING, "--land", required=False)
 
     options = ("--blocks", "--coefficients", "--photometers", *_ANCILLARY, *_MATCHING)
     fit = command(

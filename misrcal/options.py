@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 import retrieval_hooks as hooks
 import satpy_misrcal as misr
-from retrieval_hooks import dark_water
+from retrieval_hooks import land
 
 progress = partial(tqdm, disable=None, leave=False, delay=1)  # Shown only on a terminal.
 ANCILLARY_VALUES = ("wind_speed", "ozone", "pressure", "water_vapour")
@@ -24,7 +24,7 @@ def plugins_of(arguments: Namespace) -> list[Any]:
     """Return the plugins that ``--ancillary``, ``--table`` and ``--details`` stand for."""
     plugins: list[Any] = [hooks.AncillaryFiles(arguments.ancillary)] if arguments.ancillary else []
     chosen = given(arguments, "table", "details")
-    return plugins + ([dark_water.DarkWater(**chosen)] if chosen else [])
+    return plugins + ([land.shipped_plugin(getattr(arguments, "algorithm", None), **chosen)] if chosen else [])
 
 
 def retrieval_options(arguments: Namespace) -> dict[str, Any]:

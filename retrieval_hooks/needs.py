@@ -25,7 +25,8 @@ class Needs:
     uncertainty
         Whether it reads ``reflectance_uncertainty``, or ``stray_light_uncertainty`` outside the NIR.
     masks
-        For an algorithm, which of "land", "shallow", "cloud" and "glint" to apply; True for all.
+        For an algorithm, which masks to apply. True is "land", "shallow", "cloud" and "glint". Over land there are also
+        "water" and "terrain".
     thread_safe
         Whether it may be called for several runs at once.
 

@@ -32,6 +32,11 @@ class Flag(IntEnum):
     NO_FIT = 10
     AMONG_FAILED_FITS = 11
     WATER_TOO_HIGH = 12
+    WATER = 13
+    SNOW = 14
+    ROUGH_TERRAIN = 15
+    GROUND_TOO_HIGH = 16
+    HIDDEN_VIEWS = 17
 
 
 _AOD = "atmosphere_optical_thickness_due_to_ambient_aerosol_particles"
@@ -51,6 +56,17 @@ ATTRIBUTES: dict[str, dict[str, Any]] = {
     "fine_fraction": {"long_name": "share of the AOD at 558 nm from fine components", "units": "1"},
     "nonspherical_fraction": {"long_name": "share of the AOD at 558 nm from dust", "units": "1"},
     "water_reflectance": {"long_name": "pi times the remote-sensing reflectance of the water", "units": "1"},
+    "surface_reflectance": {
+        "standard_name": "surface_bidirectional_reflectance",
+        "long_name": "atmospherically corrected reflectance factor of the land",
+        "units": "1",
+    },
+    "surface_altitude": {
+        "standard_name": "surface_altitude",
+        "long_name": "height of the ground or lake",
+        "units": "m",
+    },
+    "is_land": {"long_name": "1 where the retrieval is of land, and 0 where it is of water", "units": "1"},
     "single_scattering_albedo": {
         "standard_name": "single_scattering_albedo_in_air_due_to_ambient_aerosol_particles",
         "long_name": "single-scattering albedo of the aerosol at 558 nm",
@@ -60,7 +76,7 @@ ATTRIBUTES: dict[str, dict[str, Any]] = {
     "fine_fraction_uncertainty": {"long_name": "1 sigma uncertainty of the fine fraction", "units": "1"},
     "single_scattering_albedo_uncertainty": {"long_name": "1 sigma uncertainty of the albedo", "units": "1"},
     "measured_reflectance": {"long_name": "equivalent reflectance, mean of the usable pixels", "units": "1"},
-    "modelled_reflectance": {"long_name": "equivalent reflectance of the retrieved aerosol and water", "units": "1"},
+    "modelled_reflectance": {"long_name": "equivalent reflectance of the retrieved aerosol and surface", "units": "1"},
     "camera_used": {"long_name": "1 where the fit has used the camera", "units": "1"},
     "component_aod": {"long_name": "AOD of each component at 558 nm", "units": "1"},
     "chi_square": {"long_name": "mean squared residual of the best mixture, in units of its error", "units": "1"},

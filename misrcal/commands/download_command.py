@@ -17,6 +17,7 @@ def _next_command(arguments: Namespace) -> str:
     """The validation that has the download's own settings."""
     words = ["misrcal", "validate", "--misr", arguments.output, "--photometers", arguments.output]
     words += ["--modis", arguments.output] if "mod35" in (arguments.extras or ()) else []
+    words += ["--algorithm", "land_and_water"] if arguments.land else []
     for name, value in given(arguments, *_MATCHING).items():
         words += [as_typed(arguments, name), f"{value:g}"]
     return shlex.join(map(str, [*words, "-o", "report"]))
@@ -24,7 +25,7 @@ def _next_command(arguments: Namespace) -> str:
 
 def run(arguments: Namespace) -> None:
     """Fetch files, and say what could not be had."""
-    names = ("aeronet", "photometers", "point", "start", "end", "blocks", "extras", "dry_run", *_MATCHING)
+    names = ("aeronet", "photometers", "point", "start", "end", "blocks", "extras", "land", "dry_run", *_MATCHING)
     with warnings.catch_warnings(record=True) as caught:  # They still count when some file has failed.
         receipt = validation.download(
             arguments.output, urls=arguments.files, progress=progress, **given(arguments, *names)

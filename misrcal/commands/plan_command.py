@@ -11,8 +11,10 @@ from ..options import given, report_output
 
 def run(arguments: Namespace) -> None:
     """Print or write what to order."""
+    if arguments.land and arguments.max_elevation is not None:
+        raise InputError("--land keeps sites at any height. Give --max-elevation to `misrcal validate`.")
     reference = validation.read_photometers(arguments.files, **given(arguments, "min_level"))
-    table = validation.plan(reference, **given(arguments, "radius_km", "minutes", "max_elevation"))
+    table = validation.plan(reference, **given(arguments, "radius_km", "minutes", "max_elevation", "land"))
     left_out = table.attrs["left_out"]
     if table.empty:
         raise InputError(f"No MISR overpass can meet the readings in {arguments.files[0]}. {' '.join(left_out)}")

@@ -130,4 +130,7 @@ def with_true_origins(observations: xr.Dataset) -> xr.Dataset:
     for name in filter(observations.__contains__, read_provenance(observations.attrs).ancillary):
         values = observations[name]
         ancillary[name] = valid_origins(values) or (_replaced(values),)
+    if "surface_pressure" in observations:  # It takes the place of the pressure at sea level.
+        values = observations["surface_pressure"]
+        ancillary["pressure"] = (_replaced(values.expand_dims("at_the_ground")),)
     return recorded(observations, ancillary=ancillary)

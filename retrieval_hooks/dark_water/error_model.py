@@ -47,10 +47,6 @@ class ErrorModel(NamedTuple):
     bottom: float = 1.0  # Of the anisotropy of bright water, which a shallow bottom lacks.
 
 
-GIVEN_ERRORS = Conditions(wind_speed=1.0, ozone=10.0, pressure=2.0, water_vapour=0.3)
-DEFAULT_ERRORS = Conditions(wind_speed=2.5, ozone=40.0, pressure=10.0, water_vapour=1.5)
-"""Of ancillary values, in their units: when they are for the place and time, and when they are the defaults."""
-
 _WIND, _OZONE, _PRESSURE, _VAPOUR, _FOAM, _HEIGHT, _GAIN, _BOTTOM = range(8)
 _SHARED = 8
 

@@ -3,33 +3,33 @@
 import os
 import warnings
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from satpy_misrcal import BANDS, InputError, thread_count
+from satpy_misrcal import BANDS, InputError
 
+from ..estimation.flattening import Inputs, flat, four_bands
+from ..estimation.outputs import Images, as_dataset, described, fit_images, flags_of, in_batches, type_uncertainties
+from ..estimation.stray_light_share import with_stray_light
 from ..observations.regions import MIN_CAMERAS
 from ..observations.units import refuse_other_units
-from ..physics.aerosol.mixtures import PROPERTIES, Components
-from ..physics.transfer.table import MAX_AOD, Table, load_table
-from ..results import ATTRIBUTES, Flag
-from ..screening.masks import GLINT_ANGLE, glint_angle
-from ..spectrum import angstrom_exponent, aod_550
-from .details import fit_details
+from ..observations.view_angles import glint_angle
+from ..physics.aerosol.mixtures import PROPERTIES
+from ..physics.transfer.table import Table, load_table
+from ..results import Flag
+from ..screening.masks import GLINT_ANGLE
+from .details import modelled_reflectance
 from .error_model import ErrorModel
-from .flattening import Inputs, flat, flatten
 from .iteration import Estimates, estimate
+from .sea_inputs import sea_inputs
 from .search import search
-from .stray_light_share import aod_error
 from .water_prior import water_prior
 
 _RED_AND_NIR = [2, 3]
-_BATCH = 512
 _THICK_AOD = 1.5
-_CEILING = 0.98 * MAX_AOD  # A mean of mixtures of which most have reached the end of the table lies just below it.
 _PROVISIONAL = "max_chi_square min_cameras glint_angle mixtures components scale_heights stray_light_share"
 ERROR_MODEL = ErrorModel()
 
@@ -83,24 +83,10 @@ _METHODS = {
 }
 
 
-def _four_bands(observations: xr.Dataset) -> xr.DataArray:
-    """The reflectance, with NaN for a blue or green that is lacking."""
-    reflectance = observations.get("reflectance")
-    if reflectance is None or not {"camera", "band"} <= set(reflectance.dims):
-        raise InputError('The observations have no "reflectance" with the dimensions camera and band.')
-    if "band" not in reflectance.coords and reflectance.sizes["band"] == len(BANDS):
-        reflectance = reflectance.assign_coords(band=list(BANDS))
-    if not {"red", "nir"} <= set(reflectance["band"].values.tolist()):
-        raise InputError('The observations need the bands "red" and "nir".')
-    if others := set(reflectance["band"].values.tolist()) - set(BANDS):
-        warnings.warn(f"The bands {sorted(others)} are not used: they are not among {BANDS}.", stacklevel=3)
-    return reflectance.reindex(band=list(BANDS))
-
-
-def _in_batches(
+def _estimates(
     method: _Method, table: Table, inputs: Inputs, reflectance: np.ndarray, regions: np.ndarray
 ) -> Estimates:
-    """The estimates of some regions, on all cores. Other regions are NaN."""
+    """The estimates of some regions. Other regions are NaN."""
     count = len(reflectance)
     estimates = Estimates(
         aods=np.full((count, len(table.components.names)), np.nan),
@@ -109,52 +95,8 @@ def _in_batches(
         chi_square=np.full(count, np.nan),
         property_uncertainty=np.full((count, len(PROPERTIES)), np.nan),
     )
-
-    def run(some: np.ndarray) -> None:
-        for whole, part in zip(estimates, method.solve(table, inputs, reflectance, some), strict=True):
-            whole[some] = part
-
-    with ThreadPoolExecutor(thread_count()) as pool:
-        list(pool.map(run, (regions[start : start + _BATCH] for start in range(0, len(regions), _BATCH))))
+    in_batches(partial(method.solve, table, inputs, reflectance), regions, estimates)
     return estimates
-
-
-def _described(
-    estimates: Estimates, components: Components, flag: np.ndarray, template: xr.DataArray, has_type_errors: bool
-) -> xr.Dataset:
-    green = estimates.aods.sum(axis=1)
-
-    def mean_of(by_component: np.ndarray) -> np.ndarray:
-        with np.errstate(invalid="ignore"):
-            return (estimates.aods * by_component).sum(axis=1) / green
-
-    retrieved = {
-        "aod": np.einsum("rc,cb->br", estimates.aods, components.depths),
-        "water_reflectance": estimates.water.T,
-        "fine_fraction": mean_of(components.is_fine),
-        "nonspherical_fraction": mean_of(~components.is_spherical),
-        "single_scattering_albedo": mean_of(components.albedo),
-        "aod_uncertainty": estimates.uncertainty,
-    }
-    if has_type_errors:
-        names = (f"{name}_uncertainty" for name in PROPERTIES)
-        retrieved |= zip(names, estimates.property_uncertainty.T, strict=True)
-    flattened = {
-        name: np.where(flag == Flag.RETRIEVED, values, np.nan).astype(np.float32) for name, values in retrieved.items()
-    }
-    flattened["chi_square"] = np.where(np.isfinite(estimates.chi_square), estimates.chi_square, np.nan).astype(
-        np.float32
-    )
-    flattened["flag"] = flag
-    result = xr.Dataset(coords={**template.coords, "band": list(BANDS)})
-    for name, values in flattened.items():
-        result[name] = (
-            ["band"] * (values.ndim - 1) + list(template.dims),
-            values.reshape(values.shape[:-1] + template.shape),
-        )
-    result["angstrom_exponent"] = angstrom_exponent(result["aod"])
-    result["aod_550"] = aod_550(result["aod"])
-    return result.assign({name: result[name].assign_attrs(ATTRIBUTES[str(name)]) for name in result.data_vars})
 
 
 def invert(
@@ -204,9 +146,9 @@ def invert(
             f"The table {chosen.name} has no dust. aod_uncertainty holds only for aerosols that a table spans.",
             stacklevel=2,
         )
-    seen = _four_bands(observations)
+    seen = four_bands(observations, needed=("red", "nir"))
     refuse_other_units(observations)
-    inputs = flatten(observations, chosen, seen)
+    inputs = sea_inputs(observations, chosen, seen)
     reflectance = np.array(flat(inputs.template, seen, "camera", "band"), float, order="C")
     reflectance[~(np.isfinite(reflectance) & (reflectance > 0))] = np.nan
     present = np.isfinite(reflectance[..., _RED_AND_NIR]).all(axis=2)
@@ -220,24 +162,19 @@ def invert(
         Flag.ANCILLARY_OUTSIDE_TABLE: np.isnan(inputs.conditions).any(axis=1),
         Flag.GLINT: usable.sum(axis=1) < MIN_CAMERAS,
     }
-    estimates = _in_batches(method, chosen, inputs, reflectance, np.flatnonzero(~np.any(list(before.values()), axis=0)))
-    if "stray_light_uncertainty" in observations:
-        errors = observations["stray_light_uncertainty"]
-        of_nir = errors.sel(band="nir") if "band" in errors.coords else errors.isel(band=-1)
-        used = np.where(usable, flat(inputs.template, of_nir, "camera"), np.nan)
-        estimates.uncertainty[:] = np.hypot(
-            estimates.uncertainty, aod_error(used, inputs.angles[..., 0], inputs.angles[..., 1])
-        )
+    estimates = _estimates(method, chosen, inputs, reflectance, np.flatnonzero(~np.any(list(before.values()), axis=0)))
+    estimates.uncertainty[:] = with_stray_light(estimates.uncertainty, observations, inputs, usable)
+    own: Images = {"water_reflectance": (("band",), estimates.water)}
     if water == "retrieved":
         estimates.water[np.isnan(reflectance).all(axis=1)] = np.nan  # There it is the prior's, and no measurement.
-    reasons = before | {
-        Flag.AOD_OUTSIDE_TABLE: estimates.aods.sum(axis=1) > _CEILING,
-        Flag.NO_FIT: ~(estimates.chi_square <= method.max_chi_square),
-    }
-    flag = np.select(list(reasons.values()), list(reasons), Flag.RETRIEVED).astype(np.uint8)
-    result = _described(estimates, chosen.components, flag, inputs.template, water == "retrieved")
+        own |= type_uncertainties(estimates)
+    flag = flags_of(before, estimates, method.max_chi_square)
+    result = described(estimates, chosen.components, flag, inputs.template, own)
     if details:
-        result = result.merge(fit_details(chosen, inputs, seen, usable, estimates), join="override", compat="override")
+        measured = flat(inputs.template, seen, "camera", "band")
+        images = fit_images(measured, modelled_reflectance(chosen, inputs, estimates), usable, estimates.aods)
+        labels = {"camera": seen["camera"].values, "component": chosen.components.names}
+        result = result.assign(as_dataset(images, inputs.template, labels))
     return result.assign_attrs(
         look_up_table=chosen.name,
         look_up_table_digest=chosen.digest,

@@ -8,11 +8,11 @@ from ..estimation.posterior import (
     WORKSPACE_ROWS,
     Posterior,
     SurfacePrior,
-    cholesky,
     posterior,
     property_variances,
-    solve_lower,
 )
+from ..estimation.steps import MAX_STEPS, gram_of, has_depth_settled, is_within_nodes, next_aods_of, step_share
+from ..estimation.stray_light_share import BRIGHTNESS_PER_AOD
 from ..physics.aerosol.mixtures import MixtureGrid
 from ..physics.kernel import inlined, kernel
 from ..physics.transfer import forward
@@ -21,16 +21,10 @@ from ..physics.transfer.table import MAX_AOD, Arrays
 from .error_model import ErrorModel, covariance
 from .linearisation import Linearised, linearise
 from .sea_surface import SeaView, glint_reflectance, sea_view_of
-from .stray_light_share import BRIGHTNESS_PER_AOD
 from .water_prior import prior_of_region
 
 _NIR = 3
-_LEAST_AOD = 0.003  # To linearise at.
-_FULL_STEPS = 4  # Later steps are halved, so that an estimate between two others settles.
-_MAX_STEPS = 10
-# An estimate has settled when its scaled depth and its water have changed by less than these shares, plus a little.
-_DEPTH_TOLERANCE = 0.04
-_LITTLE_DEPTH = 0.002
+# The water has settled when it has changed by less than this share, plus a little.
 _WATER_TOLERANCE = 0.2
 _LITTLE_WATER = 0.003
 # For the first guess: the NIR reflectance factor per unit of air mass, of clean air.
@@ -81,19 +75,7 @@ def _gram(
                 at_zero -= linear.per_aod[camera, band, component] * aods[component]
             columns[channel, components] = observed[camera, band] - at_zero
             columns[channel, components + 1 + band] = per_water
-    cholesky(errors)
-    solve_lower(errors, columns)
-    by_mode = np.concatenate((np.ascontiguousarray(columns[:, :components]) @ grid.modes, columns[:, components:]), 1)
-    return by_mode.T @ by_mode
-
-
-@kernel
-def _is_within_nodes(table: Arrays, first_nodes: np.ndarray, depths: np.ndarray) -> bool:
-    for band, first in enumerate(first_nodes):
-        is_last = first == table.depths.shape[1] - 3
-        if depths[band] < table.depths[band, first] or (depths[band] > table.depths[band, first + 2] and not is_last):
-            return False
-    return True
+    return gram_of(grid, columns, errors)
 
 
 @inlined
@@ -115,9 +97,9 @@ def _estimate_region(
     region_prior = prior_of_region(prior, open_water)
     channels = np.isfinite(observed).sum()
     first_nodes = np.zeros(len(water), np.int64)
-    for step in range(_MAX_STEPS):
+    for step in range(MAX_STEPS):
         depths = grid.scaled_depths @ aods
-        if step == 0 or not _is_within_nodes(table, first_nodes, depths):
+        if step == 0 or not is_within_nodes(table.depths, first_nodes, depths):
             for band, depth in enumerate(depths):
                 first_nodes[band] = forward.first_of_three(table.depths[band], depth)
             for camera, view in enumerate(views):
@@ -128,14 +110,12 @@ def _estimate_region(
         spread = covariance(table, model, views, conditions, errors, linear, depths, dust_fraction, water)
         result = posterior(grid, region_prior, _gram(grid, observed, linear, spread, aods, water), channels, fits)
 
-        total = result.aods.sum()
-        next_aods = result.aods * min(1.0, MAX_AOD / total) if total > _LEAST_AOD else _LEAST_AOD * grid.mean_shares
+        next_aods = next_aods_of(grid, result.aods)
         next_water = np.minimum(np.maximum(result.surface, 0.0), 1.0)
-        depth_settled = np.abs(grid.scaled_depths @ next_aods - depths) < _DEPTH_TOLERANCE * depths + _LITTLE_DEPTH
         water_settled = np.abs(next_water - water) < _WATER_TOLERANCE * water + _LITTLE_WATER
-        if step > 0 and depth_settled.all() and water_settled.all():
+        if step > 0 and has_depth_settled(grid, next_aods, depths) and water_settled.all():
             return result
-        share = 1.0 if step < _FULL_STEPS else 0.5
+        share = step_share(step)
         aods = aods + share * (next_aods - aods)
         water = water + share * (next_water - water)
     return Posterior(result.aods, result.surface, result.aod_variance, np.inf)

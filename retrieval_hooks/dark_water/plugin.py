@@ -8,11 +8,11 @@ from typing import Literal
 
 import xarray as xr
 
+from ..estimation.lone_fits import without_lone_fits
 from ..hooks import hookimpl
 from ..needs import PER_PIXEL
-from ..observations.regions import REGION, average_observations
-from ..observations.resolution import FACTOR, is_fine
-from .fit_checks import contradicted_wind, without_lone_fits
+from ..observations.regions import average_observations
+from .wrong_wind import contradicted_wind
 
 
 class DarkWater:
@@ -46,9 +46,7 @@ class DarkWater:
                 stacklevel=2,
             )
             result.attrs["wind_speed_contradicted"] = f"the fits prefer a {direction} one"
-        if "cloud" not in observations.attrs.get("screening", "cloud").split():
-            return result
-        return without_lone_fits(result, observations["y"][:: REGION * (FACTOR if is_fine(observations) else 1)])
+        return without_lone_fits(result, observations)
 
     @PER_PIXEL
     def __call__(self, observations: xr.Dataset) -> xr.Dataset:

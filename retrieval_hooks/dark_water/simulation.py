@@ -6,13 +6,14 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from satpy_misrcal import BANDS, InputError
+from satpy_misrcal import BANDS
 
-from ..physics.aerosol.mixtures import Components, Mixtures, mix
+from ..estimation.flattening import flat
+from ..physics.aerosol.mixtures import Mixtures, named_mixture
 from ..physics.kernel import kernel
 from ..physics.transfer import forward
 from ..physics.transfer.table import MAX_AOD, Arrays, load_table
-from .flattening import flat, flatten
+from .sea_inputs import sea_inputs
 from .sea_surface import component_reflectances, sea_view_of
 
 
@@ -48,16 +49,6 @@ def reflectances(
     return out
 
 
-def _named_mixture(components: Components, mixture: Mapping[str, float]) -> Mixtures:
-    if not mixture or not set(mixture) <= set(components.names):
-        raise InputError(f"A mixture should name some of {', '.join(components.names)}.")
-    shares = np.array(list(mixture.values()), float)
-    if not (np.isfinite(shares).all() and shares.min() >= 0 and shares.sum() > 0):
-        raise InputError(f"A mixture's shares should not be negative, nor all be 0: {dict(mixture)}.")
-    members = [components.names.index(name) for name in mixture]
-    return mix(components, np.array([members]), shares[None] / shares.sum())
-
-
 def simulate(
     observations: xr.Dataset,
     aod: float | xr.DataArray,
@@ -86,9 +77,9 @@ def simulate(
     """
     green = xr.DataArray(aod)
     chosen = load_table(table)
-    inputs = flatten(observations, chosen, green)
+    inputs = sea_inputs(observations, chosen, green)
     template = inputs.template
-    mixtures = chosen.pairs if mixture is None else _named_mixture(chosen.components, mixture)
+    mixtures = chosen.pairs if mixture is None else named_mixture(chosen.components, mixture)
     depth = flat(template, green.where((green >= 0) & (green <= MAX_AOD))).astype(float)
     values = reflectances(chosen.arrays((0, 1, 2, 3)), mixtures, inputs.angles, inputs.conditions, inputs.water, depth)
     spectra = (mixtures.shares[..., None] * chosen.components.depths[mixtures.members]).sum(axis=1)

@@ -3,7 +3,7 @@
 import numpy as np
 
 STUDENT_POWER = 32
-"""Provisional: (ν + N)/2, so that ν is 28 or more. It is a power of 2, which the kernel reaches by squaring."""
+"""Provisional: (ν + N)/2, so that ν is 19 or more. It is a power of 2, which the kernel reaches by squaring."""
 
 
 def likelihood(residuals: np.ndarray, covariance: np.ndarray) -> np.ndarray:

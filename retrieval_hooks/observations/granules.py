@@ -77,7 +77,7 @@ def granules_of(observations: xr.Dataset) -> Orbit:
     if _KEY not in observations.encoding:
         raise InputError("These observations have lost their files. Use retrieve_orbit, or load them without lazy.")
     granules = observations.encoding[_KEY]
-    orbit = Orbit(granules.files, granules.blocks)
+    orbit = Orbit(granules.files, granules.blocks).projections()[0]
     if not any(_lie_on(observations, orbit.grid, resolution) for resolution in (275, 1100)):
         raise InputError("These observations are cropped or reordered, and a program reads whole blocks as they lie.")
     originals = [camera for camera in orbit.cameras if camera not in orbit.applied_corrections]

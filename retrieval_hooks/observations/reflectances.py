@@ -47,6 +47,8 @@ _FROM_A_FILE = (
 )
 _CORRECTED_VERSIONS = (1, 2, 3)
 _NO_CLASS = np.uint8(255)
+_OCEAN = (0, 6)  # Among the AGP's surface types.
+_BOTH_PROJECTIONS = "terrain, and ellipsoid over the ocean"
 
 
 class _Images(NamedTuple):
@@ -147,7 +149,58 @@ def from_orbit(
     with_uncertainty: bool = True,
     replacements: dict[Channel, xr.DataArray] | None = None,
 ) -> xr.Dataset:
-    """Return an orbit's observations, lazily. ``replacements`` take the place of some channels."""
+    """Return an orbit's observations, lazily. ``replacements`` take the place of some channels.
+
+    With both projections, the ocean is from the ellipsoid files and all else from the terrain files.
+    """
+    first, *others = orbit.projections()
+    observations = _of_one_projection(first, corrected, chosen, resolution, with_uncertainty, replacements)
+    if not (others and others[0].stored_blocks):  # Terrain files end where the land does.
+        return observations.assign_attrs(provenance_of(orbit))
+    if bool(others[0].applied_corrections) != bool(first.applied_corrections):
+        raise InputError(f"Of orbit {orbit.number}, one projection is corrected and one is not. Correct them together.")
+    if replacements:
+        warnings.warn("Over land, the terrain files take the place of the scene's own channels.", stacklevel=2)
+    terrain = _of_one_projection(
+        others[0], corrected, others[0].coefficients(chosen), resolution, with_uncertainty, None
+    )
+    merged = observations.assign(_by_surface(observations, terrain))
+    return recorded(merged.assign_attrs(provenance_of(orbit)), Provenance(simulated=orbit.simulated))
+
+
+def provenance_of(orbit: Orbit) -> dict[str, Any]:
+    """Return the attributes that tie observations to an orbit's files, of both projections."""
+    first, *others = (one.provenance() for one in orbit.projections())
+    for terrain in others:
+        for key in {"input_files", "withdrawn_version", "poor_orbit_quality"} & set(terrain):
+            first[key] = " ".join(sorted({*first.get(key, "").split(), *terrain[key].split()}))
+        first["projection"] = _BOTH_PROJECTIONS
+    return first
+
+
+def is_on_terrain(observations: xr.Dataset) -> bool:
+    """Return whether every camera's land and lakes are from terrain files."""
+    return observations.attrs.get("projection") in ("terrain", _BOTH_PROJECTIONS)
+
+
+def _by_surface(ellipsoid: xr.Dataset, terrain: xr.Dataset) -> dict[str, xr.Variable]:
+    """The channels of each projection where it holds. Without an AGP, the ocean is what the terrain files lack."""
+    if "surface_type" in ellipsoid:
+        is_ocean = ellipsoid["surface_type"].isin(_OCEAN).variable
+    else:
+        is_ocean = terrain["reflectance"].isnull().all(["camera", "band"]).variable
+    channels = (str(name) for name, array in ellipsoid.data_vars.items() if {"band", "y"} <= set(array.dims))
+    return {name: ellipsoid[name].variable.where(is_ocean, terrain[name].variable) for name in channels}
+
+
+def _of_one_projection(
+    orbit: Orbit,
+    corrected: bool,
+    chosen: Coefficients,
+    resolution: int,
+    with_uncertainty: bool,
+    replacements: dict[Channel, xr.DataArray] | None,
+) -> xr.Dataset:
     if not orbit.cameras:
         raise InputError(f"No L1B2 radiance file came with {orbit.files[0]}. Add the nine cameras' files (MI1B2E).")
     native = {channel: max(stored, resolution) for channel, stored in orbit.resolutions().items()}
@@ -213,6 +266,7 @@ def held_by_scene(scene: Any, orbit: Orbit, chosen: Coefficients) -> dict[Channe
 
 def detector_lines(orbit: Orbit, chosen: Coefficients) -> str:
     """Return the attribute ``detector_lines`` of an orbit's corrected observations."""
+    orbit = orbit.projections()[0]
     one_band = dict(list(orbit.resolutions()))
     channels = [orbit.corrected(camera, band, chosen, resolution=COARSE) for camera, band in one_band.items()]
     return _record(channels)["detector_lines"]

@@ -88,7 +88,7 @@ def average_observations(observations: xr.Dataset) -> xr.Dataset:
         regions["stray_light_uncertainty"] = region_mean(pixels["stray_light_uncertainty"], usable, MIN_PIXELS)
     for name in ("view_zenith", "relative_azimuth"):
         regions[name] = region_mean(pixels[name], usable)
-    for name in {"solar_zenith", *WRITTEN_UNITS} & set(pixels):
+    for name in {"solar_zenith", "surface_pressure", *WRITTEN_UNITS} & set(pixels):
         values = pixels[name]
         mean = region_mean(values.broadcast_like(pixels["solar_zenith"])) if values.dims else values
         regions[name] = mean.assign_attrs(values.attrs)

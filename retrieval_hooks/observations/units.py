@@ -62,7 +62,10 @@ def impossible_value(name: str, values: np.ndarray) -> str:
 
 def impossible_ancillary(observations: xr.Dataset) -> list[str]:
     """Return a sentence for each ancillary quantity that has no possible value."""
-    faults = (impossible_value(name, _sample(observations[name])) for name in LIMITS if name in observations)
+    quantities = {name: name for name in LIMITS} | {"surface_pressure": "pressure"}
+    faults = (
+        impossible_value(quantities[name], _sample(observations[name])) for name in quantities if name in observations
+    )
     return list(filter(None, faults))
 
 

@@ -12,12 +12,14 @@ from satpy_misrcal import CoefficientsLike, InputError, Orbit, grid_coordinates
 
 from ..ancillary.gridded.in_space import OpenFiles
 from ..needs import together
+from ..observations.reflectances import provenance_of
 from ..observations.regions import REGION, average_observations, region_coordinates
+from ..observations.view_angles import with_view_angles
 from ..plugins.contracts import check_observations
 from ..plugins.functions import Algorithm
 from ..plugins.plugin_set import ALL_STAGES
 from ..provenance.in_datasets import recorded
-from ..screening.masks import Screening, with_view_angles
+from ..screening.masks import Screening
 from .completeness import count_pixels, with_shares
 from .lazy_observations import LAZY
 from .lazy_retrieval import LazyRuns
@@ -59,7 +61,7 @@ def retrieve_each(
         work = partial(retrieve_run, orbit, [method._reading_through(files) for method in methods])
         by_run = list(each_run(work, cut_into_runs(orbit.grid.blocks, needs), needs, progress))
     places = grid_coordinates(orbit.grid, 4400)
-    return [joined(pieces, orbit.provenance()).assign_coords(places) for pieces in zip(*by_run, strict=True)]
+    return [joined(pieces, provenance_of(orbit)).assign_coords(places) for pieces in zip(*by_run, strict=True)]
 
 
 def retrieve_orbit(
@@ -107,7 +109,7 @@ def retrieve_orbit(
     blocks
         The first and the last block, from 1 to 180. By default, all that the files have.
     screening
-        Which of the masks "land", "shallow", "cloud" and "glint" to apply. By default, the algorithm's choice.
+        Which masks to apply, as in ``Needs``. By default, the algorithm's choice.
 
     Returns
     -------
@@ -153,8 +155,8 @@ def retrieve(
     installed_plugins
         False leaves out the plugins of other installed packages.
     screening
-        Which of the masks "land", "shallow", "cloud" and "glint" to apply; True for all and False for none. The default
-        is what the algorithm declares, or else all. Plugins' masks always apply.
+        Which masks to apply, as in ``Needs``; False for none. The default is what the algorithm declares. Plugins'
+        masks always apply.
 
     Returns
     -------

@@ -37,13 +37,14 @@ from ..observations.reflectances import (
     from_corrected_file,
     from_orbit,
     held_by_scene,
+    provenance_of,
 )
 from ..observations.resolution import COARSE, FINE
+from ..observations.view_angles import with_view_angles
 from ..plugins.contracts import check_ancillary, check_observations
 from ..plugins.discovery import answers
 from ..plugins.plugin_set import LOADING, SCREENING, PluginSet
 from ..provenance.in_datasets import recorded
-from ..screening.masks import with_view_angles
 from .completeness import count_pixels, warn_of_empty_cameras, with_shares
 from .lazy_observations import LazySource, lazy_observations
 
@@ -223,7 +224,7 @@ def _from_orbit(
         grid=orbit.grid,
         resolution=resolution,
         times=orbit.times(resolution=resolution),
-        attrs=orbit.provenance() | {"detector_lines": lines},
+        attrs=provenance_of(orbit) | {"detector_lines": lines},
         first_block=(orbit.stored_blocks or orbit.grid.blocks)[0],
     )
 

@@ -12,6 +12,8 @@ from satpy_misrcal import CoefficientsLike, FileIndex, software_versions
 
 from .. import hooks
 from ..ancillary.quantities import DEFAULTS
+from ..needs import needs_of
+from ..plugins.discovery import algorithms
 from ..plugins.functions import Algorithm
 from ..plugins.identity import digest_of, source_digest
 from ..plugins.plugin_set import ALL_STAGES
@@ -47,7 +49,7 @@ class Method(Loading):
     index
         Remembers the headers of ancillary files from run to run.
     screening
-        Which of the masks "land", "shallow", "cloud" and "glint" to apply. By default, the algorithm's choice.
+        Which masks to apply, as in ``Needs``. By default, the algorithm's choice.
     """
 
     def __init__(
@@ -72,6 +74,16 @@ class Method(Loading):
         self._taking_part = self._plugins.taking_part(ALL_STAGES, self.algorithm)
         self._records = self._plugins.records(self._taking_part)
         self.needs = self._plugins.needs(ALL_STAGES, self.algorithm)
+
+    @property
+    def _declared_masks(self) -> tuple[str, ...]:
+        _, function = algorithms(self._plugins.manager())[self.algorithm]
+        return chosen_masks(getattr(function, "screening", needs_of(function).masks))
+
+    @property
+    def masks(self) -> tuple[str, ...]:
+        """The masks that are applied: those of ``screening``, or else the algorithm's choice."""
+        return self._declared_masks if self.screening is None else self.screening
 
     def during(self, start: Any, end: Any) -> Self:
         """Return the method for an overpass between two times, with those ancillary files alone that can serve it.

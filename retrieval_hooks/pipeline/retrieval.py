@@ -10,25 +10,28 @@ from satpy_misrcal import BANDS, CAMERAS, InputError
 
 from ..ancillary.quantities import with_late_ancillary, with_true_origins
 from ..hooks import hookimpl
-from ..needs import needs_of
 from ..observations.granules import for_an_algorithm, stored_steps
-from ..observations.regions import REGION, region_coordinates, region_sum
+from ..observations.regions import REGION, region_coordinates, region_mean, region_sum
 from ..observations.resolution import FACTOR, coarsened, is_fine, like
 from ..observations.units import impossible_ancillary, refuse_other_units, warn_of_surface_pressure
+from ..observations.view_angles import with_view_angles
 from ..plugins.contracts import check_ancillary, check_mask, check_result
 from ..plugins.discovery import PluginError, algorithms, answers, blaming
 from ..plugins.plugin_set import SCREENING, PluginSet
 from ..provenance.in_datasets import read_provenance, recorded
 from ..provenance.record import PROVENANCE
 from ..results import ATTRIBUTES, Flag, has_our_flags
-from ..screening.masks import MASKS, chosen_masks, classify, with_view_angles
+from ..screening.masks import LAND_MASKS, MASKS, classify
+from ..screening.terrain import land_regions
 from ..spectrum import angstrom_exponent, aod_550
 from .completeness import count_pixels
 from .loading import NOT_YET_RUN
 from .method import Method
 from .pieces import Piece, Placement
 
+_OF_CELLS = ("usable", "native_resolution", "surface_altitude", "longitude", "latitude")
 _LACKING = (Flag.NO_DATA, Flag.TOO_FEW_CAMERAS, Flag.GLINT)
+_OF_THE_GROUND = (Flag.WATER, Flag.SNOW, Flag.ROUGH_TERRAIN, Flag.GROUND_TOO_HIGH)
 
 
 class _BuiltInScreening:
@@ -61,7 +64,8 @@ def screen(
     )
     if "cloud" in applied and (classes["usable"] & ~classes["judged"]).any():
         warnings.warn(
-            "Over land and in the glint only an RCCM file tells cloud, or a plugin. Other cloud stays in.", stacklevel=2
+            "In the glint and on coastlines only an RCCM file tells cloud, or a plugin. Other cloud stays in.",
+            stacklevel=2,
         )
     pixels = like(observations, classes)
     observations = observations.assign({name: pixels[name].variable for name in MASKS if name not in observations})
@@ -78,25 +82,30 @@ def _screening_flag(classes: xr.Dataset, usable: xr.DataArray, applied: tuple[st
     """For each region, the step of the screening that took the most from it."""
     seen, ours = classes["seen"], classes["usable"]
     glint = classes["glint"] & ("glint" in applied)
-    water = ~classes["shore"] & ~classes["displaced_shore"]
+    is_fit = classes["unfit"] == 0
+    kept = is_fit & ~classes["shore"] & ~classes["displaced_shore"]
 
     def count(mask: xr.DataArray) -> np.ndarray:
         return region_sum(mask).sum("camera").values
 
     losses = {
         Flag.TOO_FEW_CAMERAS: 0 * count(seen),
-        Flag.LAND_OR_SHALLOW_WATER: count(seen & ~water),
-        Flag.CLOUD: count(seen & water & ~glint & ~ours),
+        Flag.LAND_OR_SHALLOW_WATER: count(seen & is_fit & ~kept),
+        Flag.CLOUD: count(seen & kept & ~glint & ~ours),
         Flag.SCREENED_BY_PLUGIN: count(ours & ~xr.DataArray(usable.variable)),
     }
+    if set(LAND_MASKS) & set(applied):
+        losses |= {reason: count(seen & (classes["unfit"] == reason)) for reason in _OF_THE_GROUND}
+        losses[Flag.HIDDEN_VIEWS] = count(classes["hidden"])
     flag = np.array(list(losses))[np.argmax(list(losses.values()), axis=0)]
     flag[(flag == Flag.TOO_FEW_CAMERAS) & (count(seen & glint) > count(seen) / 2)] = Flag.GLINT
     flag[(region_sum(classes["too_high"]).values > 0) & (flag != Flag.LAND_OR_SHALLOW_WATER)] = Flag.WATER_TOO_HIGH
     return np.where(count(seen) == 0, Flag.NO_DATA, flag)
 
 
-def _complete(result: xr.Dataset, classes: xr.Dataset, usable: xr.DataArray, applied: tuple[str, ...]) -> xr.Dataset:
+def _complete(result: xr.Dataset, classes: xr.Dataset, cells: xr.Dataset, applied: tuple[str, ...]) -> xr.Dataset:
     """Add what an algorithm may leave out."""
+    usable = cells["usable"]
     retrieved = result["aod"].notnull().any("band")
     reason = xr.DataArray(_screening_flag(classes, usable, applied), dims=("y", "x"))
     has_other_flags = "flag" in result and not has_our_flags(result["flag"])
@@ -116,6 +125,10 @@ def _complete(result: xr.Dataset, classes: xr.Dataset, usable: xr.DataArray, app
         "aod_uncertainty": xr.full_like(retrieved, np.nan, np.float32),
         "fraction_not_clear": cloudy,
     }
+    if "land" not in applied:
+        defaults["is_land"] = land_regions(classes["land"]).astype(np.float32).where(retrieved)
+        if "surface_altitude" in cells:
+            defaults["surface_altitude"] = region_mean(cells["surface_altitude"], usable.any("camera"))
     result = result.assign({name: value for name, value in defaults.items() if name not in result})
     for name in ATTRIBUTES.keys() & set(result) - ({"flag"} if has_other_flags else set()):
         result[name].attrs = result[name].attrs | ATTRIBUTES[name]
@@ -126,8 +139,7 @@ def _retrieved(observations: xr.Dataset, method: Method) -> xr.Dataset:
     algorithm = method.algorithm
     plugins = method._plugins
     plugin, function = algorithms(plugins.manager())[algorithm]
-    declared = chosen_masks(getattr(function, "screening", needs_of(function).masks))
-    applied = declared if method.screening is None else method.screening
+    applied = method.masks
     screened, classes = screen(observations, plugins, applied)
     given = for_an_algorithm(screened)
     with blaming(plugin, f'algorithm "{algorithm}"'):
@@ -136,13 +148,13 @@ def _retrieved(observations: xr.Dataset, method: Method) -> xr.Dataset:
         result = check_result(observations, answer)
     except ValueError as error:
         raise PluginError(f'Plugin "{plugin}" broke the contract in algorithm "{algorithm}": {error}.') from None
-    cells = coarsened(screened[["usable", "native_resolution"]] if is_fine(screened) else screened)
+    cells = coarsened(screened[[name for name in _OF_CELLS if name in screened]])
     if (result["aod"].notnull().any("band") & (region_sum(cells["usable"]).sum("camera") == 0)).any():
         message = (
             f'The algorithm "{algorithm}" gives an AOD where no pixel is usable. It should apply the mask "usable".'
         )
         warnings.warn(message, stacklevel=2)
-    result = _complete(result, classes, cells["usable"], applied).assign_coords(region_coordinates(cells))
+    result = _complete(result, classes, cells, applied).assign_coords(region_coordinates(cells))
     if str(result.attrs.get(PROVENANCE, screened.attrs[PROVENANCE])) != screened.attrs[PROVENANCE]:
         result.attrs["algorithm_provenance"] = result.attrs[PROVENANCE]
     record = read_provenance(screened.attrs)
@@ -154,7 +166,7 @@ def _retrieved(observations: xr.Dataset, method: Method) -> xr.Dataset:
         **({"corrections": steps} if (steps := stored_steps(given)) else {}),
         plugins=plugins.records(plugins.taking_part(SCREENING, algorithm), record.plugins),
         screening=applied,
-        screening_changed=applied != declared,
+        screening_changed=applied != method._declared_masks,
         left_out=tuple(name for name in (*CAMERAS, *BANDS) if name not in channels),
         weighs_defaults=bool(result.attrs.get("weighs_defaults")),
     )

@@ -28,11 +28,11 @@ _OF_THE_IMAGE = ("area", "resolution", "platform_name", "sensor", "start_time", 
 def _method() -> "Method":
     """The method that Satpy's setting describes."""
     from ..ancillary.gridded.catalogue import AncillaryFiles
-    from ..dark_water import DarkWater
+    from ..land import shipped_plugin
     from ..pipeline.method import Method
 
     options = dict(satpy.config.get(_SETTING, None) or {})
-    from_files = {"ancillary": AncillaryFiles, "table": DarkWater}
+    from_files = {"ancillary": AncillaryFiles, "table": partial(shipped_plugin, options.get("algorithm"))}
     known = {*inspect.signature(Method).parameters, *from_files} - {"index"}
     if unknown := options.keys() - known:
         raise InputError(f"{_SETTING} has {', '.join(sorted(unknown))}. It takes {', '.join(sorted(known))}.")
@@ -59,6 +59,7 @@ class Retrieved(CompositeBase):
 
     def __call__(self, datasets: Sequence[xr.DataArray], optional_datasets: Any = None, **info: Any) -> xr.DataArray:
         """Return the variable at 4.4 km, by the method in Satpy's setting ``misrcal.retrieval``."""
+        from ..observations.reflectances import provenance_of
         from ..pipeline.batch import (
             orbit_key,  # Satpy imports this module for every MISR scene, so numba loads only now.
         )
@@ -90,6 +91,6 @@ class Retrieved(CompositeBase):
         identity = {"name": self.attrs["name"], "_satpy_id": self.attrs["_satpy_id"]}
         chosen = method._coefficients_for(orbit)
         named = {"coefficient_set": chosen.name, "coefficient_digest": chosen.digest}
-        described = xr.Dataset(attrs=orbit.provenance() | method.description() | named)
+        described = xr.Dataset(attrs=provenance_of(orbit) | method.description() | named)
         attrs |= recorded(described).attrs | identity
         return xr.DataArray(da.concatenate(parts), level1.coords, level1.dims, attrs=attrs)

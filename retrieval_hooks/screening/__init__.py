@@ -1,1 +1,1 @@
-"""The masks of land, shallow water, glint and cloud."""
+"""The masks of land, water, terrain, glint and cloud."""

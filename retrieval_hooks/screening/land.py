@@ -18,6 +18,7 @@ _DEEP_WATER = (5, 6)
 _SHALLOW_WATER = (0, 3)
 WATER = _DEEP_WATER + _SHALLOW_WATER
 
+_COASTLINE = 2
 _NO_TYPE = 255
 
 _CELLS_PER_DEGREE = 48
@@ -32,6 +33,7 @@ class Surface(NamedTuple):
     shallow: np.ndarray
     source: str
     unknown: np.ndarray  # It counts as land too.
+    coastline: np.ndarray  # So does this, which is part land and part water.
 
 
 @cache
@@ -58,9 +60,10 @@ def surface_of(observations: xr.Dataset) -> Surface:
     nowhere = np.zeros((observations.sizes["y"], observations.sizes["x"]), bool)
     if "surface_type" in observations:
         kind = observations["surface_type"].transpose("y", "x").values
-        return Surface(~np.isin(kind, WATER), np.isin(kind, _SHALLOW_WATER), "surface_type", kind == _NO_TYPE)
+        shallow = np.isin(kind, _SHALLOW_WATER)
+        return Surface(~np.isin(kind, WATER), shallow, "surface_type", kind == _NO_TYPE, kind == _COASTLINE)
     if {"longitude", "latitude"} <= set(observations.variables):
         image = {dim: observations.sizes[dim] for dim in ("y", "x")}
         place = (observations[name].variable.set_dims(image).values for name in ("longitude", "latitude"))
-        return Surface(is_near_land(*place), nowhere, "GSHHG, without lakes or depths", nowhere)
-    return Surface(nowhere, nowhere, "none", nowhere)
+        return Surface(is_near_land(*place), nowhere, "GSHHG, without lakes or depths", nowhere, nowhere)
+    return Surface(nowhere, nowhere, "none", nowhere, nowhere)

@@ -29,8 +29,8 @@ def _median_of_three(values: np.ndarray, axis: int) -> np.ndarray:
     return np.where(np.isnan(median), values, median)
 
 
-def _background(brightness: np.ndarray, pixels: int) -> np.ndarray:
-    """The morphological opening: the image without what is brighter than its surroundings and narrower than a window.
+def background(brightness: np.ndarray, pixels: int) -> np.ndarray:
+    """Return the morphological opening: the image without what is bright and narrower than a window.
 
     Slopes and steps stay as they are, up to any gap or edge.
     """
@@ -63,9 +63,9 @@ def _stands_out(brightness: np.ndarray) -> np.ndarray:
     # The median keeps a shadow or a noisy pixel from making the sea around it look bright.
     smoothed = _median_of_three(_median_of_three(brightness, 1), 2)
     # Aerosol varies over tens of kilometres, so what stands out over a few is cloud.
-    small = brightness > _background(smoothed, _CONTRAST_PIXELS) * (1 + _RELATIVE_CONTRAST) + _CONTRAST
+    small = brightness > background(smoothed, _CONTRAST_PIXELS) * (1 + _RELATIVE_CONTRAST) + _CONTRAST
     # The inside of a large cloud is even, but far above the sea beyond it.
-    large = brightness > _background(smoothed, _WIDE_PIXELS) + _WIDE_CONTRAST
+    large = brightness > background(smoothed, _WIDE_PIXELS) + _WIDE_CONTRAST
     return small | large | _steep_beside_a_gap(brightness, smoothed)
 
 

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Container, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import filterfalse
 from pathlib import Path
@@ -220,23 +220,6 @@ def list_files(
     return named, in_folders
 
 
-def _ellipsoid_before_terrain(files: list[Any], keep: Container[Any] = ()) -> list[Any]:
-    """The files, less the terrain ones of orbits that have ellipsoid ones too."""
-    names = [level1_name(file) for file in files]
-    orbits = {name.orbit for name in names if name.product == "ELLIPSOID"}
-    terrain = (
-        file for file, name in zip(files, names, strict=True) if name.product == "TERRAIN" and name.orbit in orbits
-    )
-    passed_over = {file for file in terrain if file not in keep}
-    if passed_over:
-        warnings.warn(
-            f"Terrain files are passed over where their orbit has ellipsoid files: {len(passed_over)}, such as "
-            f"{min(map(file_name, passed_over))}. To read them, give them without those.",
-            stacklevel=3,
-        )
-    return [file for file in files if file not in passed_over]
-
-
 def level1_files(files: Any) -> list[Any]:
     """Return the named files, which must all be Level 1, and the Level 1 files inside named folders.
 
@@ -250,22 +233,11 @@ def level1_files(files: Any) -> list[Any]:
     list
         At least one.
     """
-    return _level1_files(files, prefer_ellipsoid=True)
-
-
-def every_level1_file(files: Any) -> list[Any]:
-    """Return ``level1_files``, with the terrain files of orbits that have ellipsoid files too."""
-    return _level1_files(files, prefer_ellipsoid=False)
-
-
-def _level1_files(files: Any, *, prefer_ellipsoid: bool) -> list[Any]:
     files = list(map(located, as_list(files)))
     named, in_folders = list_files(files)
     for file in filterfalse(_is_netcdf_level1, named):
         level1_name(file)
     chosen = [file for file in named + in_folders if (name := parse_name(file)) and name.is_level1]
-    if prefer_ellipsoid:
-        chosen = _ellipsoid_before_terrain(chosen, keep=set(named))
     if left_out := netcdf_left_out(named + in_folders):
         if all(level1_name(file).product == "AGP" for file in chosen):
             raise InputError(left_out)
@@ -300,7 +272,7 @@ def group_by_orbit(files: Iterable[Any]) -> dict[tuple[int, int | None], list[An
     """
     groups: dict[tuple[int, int | None], list[Any]] = {}
     surfaces: dict[int, dict[range | None, list[Any]]] = {}
-    names = {file: level1_name(file) for file in _ellipsoid_before_terrain(list(files))}
+    names = {file: level1_name(file) for file in files}
     for file, name in sorted(names.items(), key=lambda item: (item[1].orbit or 0, str(item[0]))):
         if name.orbit is None:
             surfaces.setdefault(name.path, {}).setdefault(named_blocks(file), []).append(file)

@@ -11,6 +11,8 @@ from .remote.remote_file import REQUESTS_AT_ONCE
 from .source import Source
 from .subsets import final_before_firstlook, join_subsets, join_surface_types
 
+BESIDE_ELLIPSOID = "TERRAIN"
+
 
 def _opened(files: list[Any]) -> list[Granule]:
     """Each remote header takes several requests in a row, so those are read side by side."""
@@ -21,7 +23,10 @@ def _opened(files: list[Any]) -> list[Granule]:
 
 
 def open_granules(files: Any) -> dict[tuple[str, str | None], Granule]:
-    """Return one granule for each (product, camera), with "L1B2" for both projections of radiance."""
+    """Return one granule for each (product, camera), with "L1B2" for both projections of radiance.
+
+    A camera that has both keeps its terrain granule under ``BESIDE_ELLIPSOID``.
+    """
     names = {file: level1_name(file) for file in level1_files(files)}
     first = next((file for file, name in names.items() if name.orbit is not None), next(iter(names)))
     for file, name in names.items():
@@ -31,8 +36,10 @@ def open_granules(files: Any) -> dict[tuple[str, str | None], Granule]:
                     f"{file} is of {what} {this}, but {first} is of {what} {other}. Give one orbit's files."
                 )
     products: dict[tuple[str, str | None], list[Granule]] = {}
+    on_ellipsoid = {name.camera for name in names.values() if name.product == "ELLIPSOID"}
     for name, granule in zip(names.values(), _opened(list(names)), strict=True):
         product = "L1B2" if name.product in RADIANCE_PRODUCTS else name.product
+        product = BESIDE_ELLIPSOID if name.product == "TERRAIN" and name.camera in on_ellipsoid else product
         products.setdefault((product, name.camera), []).append(granule)
     surfaces = products.pop(("AGP", None), [])
     granules = {key: join_subsets(final_before_firstlook(parts)) for key, parts in products.items()}

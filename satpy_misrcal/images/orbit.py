@@ -16,7 +16,7 @@ from ..corrections.signal_chain import reflectance_uncertainty
 from ..errors import InputError
 from ..formats.correction_record import CorrectionRecord
 from ..formats.granule import BLOCKS, ELEVATION, Field, Granule
-from ..formats.orbit_files import open_granules
+from ..formats.orbit_files import BESIDE_ELLIPSOID, open_granules
 from ..geometry.angles import direction_vectors, interpolate_direction
 from ..geometry.som import STANDARD_STEPS, Grid, spans_of
 from ..geometry.timing import observation_times
@@ -62,7 +62,8 @@ def _directions(resolution: int, shifts: tuple[int, ...], *vectors: np.ndarray) 
 class Orbit:
     """The L1B2, GMP, AGP and RCCM files of one orbit. Every image is lazy, and lies on ``grid``.
 
-    Block subsets of one product are joined, and the blocks between them are empty.
+    Block subsets of one product are joined, and the blocks between them are empty. Where a camera has both
+    projections its images are the ellipsoid's: see ``projections``.
 
     Parameters
     ----------
@@ -74,6 +75,8 @@ class Orbit:
 
     def __init__(self, files: Any, blocks: tuple[int, int] | None = None) -> None:
         self._granules = open_granules(files)
+        beside = [key for key in self._granules if key[0] == BESIDE_ELLIPSOID]
+        self._terrain = {("L1B2", key[1]): self._granules.pop(key) for key in beside}
         granules = list(self._granules.values())
         self.number: int | None = next((g.identity.orbit for g in granules if g.identity.orbit is not None), None)
         self.cameras = tuple(camera for camera in CAMERAS if ("L1B2", camera) in self._granules)
@@ -112,7 +115,8 @@ class Orbit:
     @property
     def files(self) -> list[Any]:
         """The files that were opened."""
-        return [part.source.location for part in self._parts()]
+        terrain = [part for granule in self._terrain.values() for part in granule.parts]
+        return [part.source.location for part in self._parts() + terrain]
 
     @property
     def stored_blocks(self) -> list[int]:
@@ -167,6 +171,26 @@ class Orbit:
         part.grid = self.grid.subset(blocks)
         return part
 
+    def projections(self) -> list[Self]:
+        """Return the orbit with one radiance file for each camera, and then, if some have both, its terrain files.
+
+        Returns
+        -------
+        list of Orbit
+            One or two, on the same grid.
+        """
+        first = copy.copy(self)
+        first._terrain = {}
+        if not self._terrain:
+            return [first]
+        second = copy.copy(first)
+        kept = {key: one for key, one in self._granules.items() if one.identity.product != "ELLIPSOID"}
+        second._granules = kept | self._terrain
+        second.cameras = tuple(camera for camera in CAMERAS if second.has("L1B2", camera))
+        second._leading = [second._granules["L1B2", camera] for camera in second.cameras]
+        second._held = sorted({block for granule in second._leading for block in granule.held})
+        return [first, second]
+
     def _laid_out(self, mosaic: Mosaic) -> Self:
         """The same orbit, with images that are put together in another way."""
         twin = copy.copy(self)
@@ -215,6 +239,9 @@ class Orbit:
 
     def _camera(self, camera: str) -> Camera:
         granule = self._granule("L1B2", camera)
+        if self._terrain:
+            message = f"Terrain files are passed over here, as orbit {self.number} has ellipsoid files too."
+            warnings.warn(f"{message} Retrievals use both. To read their images, give them alone.", stacklevel=3)
         if lacking := [block for block in self.grid.blocks if block not in granule.held]:
             is_alone = set(lacking) & set(self._held)
             which = f"{camera} radiance" if is_alone else "radiance"

@@ -19,7 +19,7 @@ from ..errors import InputError
 from ..formats.address import Address, Location, as_list, located
 from ..formats.correction_record import CorrectionRecord
 from ..formats.granule import Granule
-from ..formats.names import RADIANCE_PRODUCTS, every_level1_file, level1_name, parse_name, product_version
+from ..formats.names import RADIANCE_PRODUCTS, level1_files, level1_name, parse_name, product_version
 from ..formats.remote.remote_file import close_remote
 from ..formats.source import Source
 from ..images.orbit import Orbit
@@ -202,7 +202,7 @@ def write_corrected_granules(
     if not remove_out_of_band and not np.linalg.cond(chosen.out_of_band) < _WORST_CONDITION:
         raise InputError(f'The out-of-band matrix of "{chosen.name}" cannot be inverted, so that light cannot stay in.')
     given = list(map(located, as_list(files)))
-    files = every_level1_file(given)
+    files = level1_files(given)
     _refuse_folder_of_inputs(Path(folder), given, files)
     if not (granules := _by_granule(files)):
         raise InputError(f"No L1B2 radiance file came with {files[0]}. Add a camera's file (MI1B2E).")

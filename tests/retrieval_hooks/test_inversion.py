@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from retrieval_hooks.dark_water import cost_function, invert, simulate
+from retrieval_hooks.observations.view_angles import glint_angle
 from retrieval_hooks.physics.surfaces.water import water_reflectance
 from retrieval_hooks.results import Flag
-from retrieval_hooks.screening.masks import glint_angle
 from satpy_misrcal import InputError
 from tests.support.ocean import GEOMETRY, observed
 

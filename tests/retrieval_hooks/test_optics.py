@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 from retrieval_hooks.dark_water import build, invert, simulate
+from retrieval_hooks.observations.view_angles import glint_angle
 from retrieval_hooks.physics.aerosol import particles, spheroids
 from retrieval_hooks.physics.aerosol.components import Component, ComponentFile
 from retrieval_hooks.physics.aerosol.scattering import ANGLES
@@ -12,7 +13,6 @@ from retrieval_hooks.physics.surfaces import fresnel
 from retrieval_hooks.physics.surfaces.water import water_reflectance
 from retrieval_hooks.physics.transfer.doubling import Streams
 from retrieval_hooks.physics.transfer.table import load_table
-from retrieval_hooks.screening.masks import glint_angle
 from satpy_misrcal import WAVELENGTHS, InputError
 from tests.support.ocean import COMPONENTS, GEOMETRY, observed, solved
 

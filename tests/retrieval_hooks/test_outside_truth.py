@@ -7,8 +7,8 @@ import xarray as xr
 
 from retrieval_hooks import angstrom_exponent, load_observations, retrieve
 from retrieval_hooks.dark_water import invert
+from retrieval_hooks.observations.view_angles import glint_angle
 from retrieval_hooks.physics.aerosol.particles import scatterer
-from retrieval_hooks.screening.masks import glint_angle
 from satpy_misrcal import BANDS, CAMERAS
 from tests.support.ocean import COMPONENTS, scores, solved
 from validation import match, read_photometers

@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from retrieval_hooks.dark_water import invert, simulate
+from retrieval_hooks.observations.view_angles import scattering_angle
 from retrieval_hooks.physics.aerosol import particles
 from retrieval_hooks.physics.aerosol.components import DEFAULT_COMPONENTS, ComponentFile
 from retrieval_hooks.physics.aerosol.scattering import ANGLES, Scatterer
@@ -80,6 +81,16 @@ def anisotropy(water, sun, view, azimuth):
     return radiance(view) / radiance(0 * view)
 
 
+def scattered_once(sun, view, azimuth, air, mixture, loss, height):
+    """Return the reflectance factor of single scattering, and the direct transmittance there and back."""
+    mu0, mu = np.cos(np.radians(sun)), np.cos(np.radians(view))
+    angle = np.radians(scattering_angle(sun, view, azimuth))
+    depth = mixture.extinction
+    by_air, by_aerosol, direct = single_scattering_weights(air, depth, depth * loss, 1 / mu + 1 / mu0, height)
+    phase = mixture.albedo * np.interp(angle, ANGLES, mixture.matrix[0])
+    return (by_air * particles.rayleigh_matrix(angle)[0] + by_aerosol * phase) / (4 * (mu + mu0)), direct
+
+
 def solved(geometry, band, scatterers, depths, air=1.0, water=None, height=2.0, gauss=20):
     """Return each camera's reflectance for a true mixture, with no gases. ``air`` scales the depth of the air.
 
@@ -96,10 +107,8 @@ def solved(geometry, band, scatterers, depths, air=1.0, water=None, height=2.0, 
     solution = solver.solve(air, aerosol, depth, height)
 
     mu0, mu = np.cos(np.radians(sun)), np.cos(np.radians(view))
-    angle = np.arccos(np.sqrt((1 - mu**2) * (1 - mu0**2)) * np.cos(np.radians(azimuth)) - mu * mu0)
-    by_air, by_aerosol, direct = single_scattering_weights(air, depth, depth * aerosol.loss, 1 / mu + 1 / mu0, height)
-    phase = mixture.albedo * np.interp(angle, ANGLES, mixture.matrix[0])
-    once = (by_air * particles.rayleigh_matrix(angle)[0] + by_aerosol * phase) / (4 * (mu + mu0))
+    angle = np.radians(scattering_angle(sun, view, azimuth))
+    once, direct = scattered_once(sun, view, azimuth, air, mixture, aerosol.loss, height)
     glint = fresnel.fresnel_reflectance(np.sin(angle / 2)) * cox_munk.facet_weight(mu0, mu, np.sin(angle / 2), wind)
     if water is None:
         water = water_reflectance(0.1)[band] * anisotropy(water_reflectance(0.1), sun, view, azimuth)[:, band]

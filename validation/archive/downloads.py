@@ -64,7 +64,7 @@ def _aeronet_files(order: Order, output: Path, target: Path, receipt: Receipt, p
 def _plan_for_readings(files: list[Any], order: Order) -> pd.DataFrame:
     settings = dict(order.matching)
     readings = read_photometers(files, min_level=settings.pop("min_level", _DEFAULT_LEVEL))
-    rows = plan(readings, **settings)
+    rows = plan(readings, land=order.land, **settings)
     rows.attrs["simulated"] = readings.attrs["simulated"]
     return rows
 
@@ -185,6 +185,7 @@ def download(
     minutes: float | None = None,
     max_elevation: float | None = None,
     min_level: float | None = None,
+    land: bool = False,
     dry_run: bool = False,
     progress: Callable[..., Any] | None = None,
 ) -> Receipt:
@@ -213,6 +214,8 @@ def download(
         "inversions".
     radius_km, minutes, max_elevation, min_level
         As in a study, and with the same defaults.
+    land
+        True is for a retrieval over land: it keeps sites at any height, and adds the "terrain" files.
     dry_run
         Whether only to find what would be fetched. Nothing is written.
     progress
@@ -233,8 +236,9 @@ def download(
         day_of(start, "start"),
         day_of(end, "end"),
         blocks,
-        as_tuple(extras),
+        (*as_tuple(extras), *(["terrain"] if land else [])),
         {name: value for name, value in matching.items() if value is not None},
+        land,
     )
     progress = progress or partial(tqdm, disable=True)
     folder = GranuleFolder(output)

@@ -53,6 +53,7 @@ class Order:
     blocks: tuple[int, int] | None
     extras: tuple[str, ...]
     matching: dict[str, float]
+    land: bool
 
     def __post_init__(self) -> None:
         if not (self.needs_plan or self.urls):

@@ -81,6 +81,7 @@ def plan(
     minutes: float = MINUTES,
     *,
     max_elevation: float = MAX_ELEVATION,
+    land: bool = False,
 ) -> pd.DataFrame:
     """Return one row for each run of blocks of an orbit that passes near a site or ship while it measures.
 
@@ -97,20 +98,23 @@ def plan(
         How long before or after the overpass a reading may be.
     max_elevation
         Higher sites are left out. In metres.
+    land
+        True keeps sites at any height, for a retrieval over land.
 
     Returns
     -------
     pandas.DataFrame
         ``date``, ``orbit``, ``path``, ``first_block``, ``last_block`` and ``sites``.
     """
-    readings, too_high = near_sea_level(reference, max_elevation)
+    readings, too_high = near_sea_level(reference, np.inf if land else max_elevation)
     readings = readings.dropna(subset=["longitude", "latitude"])
     readings = readings.dropna(subset=readings.columns.intersection(DEPTHS), how="all")
     late = readings["time"] > LAST_REPEATING_DAY
     result = _overpasses(readings[~late], radius_km, minutes)
     names = ", ".join(too_high[:10]) + (", …" if too_high[10:] else "")
     left_out = {
-        f"Sites above {max_elevation:g} m are left out: {len(too_high)} ({names}). See max_elevation.": too_high,
+        f"Sites above {max_elevation:g} m are left out: {len(too_high)} ({names}). See max_elevation, and land for a "
+        "retrieval over land.": too_high,
         f"Readings after {LAST_REPEATING_DAY:%Y-%m-%d}, when Terra left its repeating orbit, are left out: "
         f"{late.sum()}.": late.any(),
     }

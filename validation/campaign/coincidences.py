@@ -54,6 +54,7 @@ class Outcome(NamedTuple):
     repeated_regions: int
     lacks_cloud_mask: bool  # MOD35 has no pixel around some site.
     readings_near: int = 0  # Those near a retrieval, whether or not they share a band with it.
+    too_high: Sequence[str] = ()  # The sites that are far above or below the ground of all retrievals near them.
 
 
 def blocks_near(
@@ -118,9 +119,9 @@ class _Retrieved(NamedTuple):
     repeated_regions: int = 0
 
 
-def _read(job: Job) -> _Retrieved:
+def _read(job: Job, with_land: bool) -> _Retrieved:
     results: dict[Location, xr.Dataset] = {
-        file.path: read_standard_product(file.path) if file.is_standard else open_retrieval(file.path)
+        file.path: read_standard_product(file.path, with_land) if file.is_standard else open_retrieval(file.path)
         for file in job.stored
     }
     cells, repeated = join_regions(job.variant, {path: cells_of(result) for path, result in results.items()})
@@ -157,6 +158,8 @@ class Task:
     blocks: tuple[int, int] | None
     radius_km: float
     minutes: float
+    max_elevation: float
+    with_land: bool  # Whether any of the study's variants retrieves over land.
 
     def _retrieve(self) -> dict[str, _Retrieved]:
         """The variants that have a method, from one reading of the blocks near the photometers."""
@@ -198,14 +201,14 @@ class Task:
         """Retrieve where needed, match, and return each variant's outcome."""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
-            retrieved = {job.variant: _read(job) for job in self.jobs if job.stored} | self._retrieve()
+            retrieved = {job.variant: _read(job, self.with_land) for job in self.jobs if job.stored} | self._retrieve()
         messages = dict.fromkeys(str(warning.message) for warning in caught if warning.category is UserWarning)
         pairs = {
-            job.variant: match_cells(cells, job.readings, self.radius_km, self.minutes)
+            job.variant: match_cells(cells, job.readings, self.radius_km, self.minutes, self.max_elevation)
             for job in self.jobs
             if (cells := retrieved[job.variant].cells) is not None
         }
-        readings_near = {name: of_variant.attrs["readings_near"] for name, of_variant in pairs.items()}
+        counts = {name: of_variant.attrs for name, of_variant in pairs.items()}
         pairs = {name: of_variant for name, of_variant in pairs.items() if len(of_variant)}
         for name, of_variant in pairs.items():
             of_variant["blocks"] = _blocks_around(of_variant, retrieved[name], self.radius_km)
@@ -221,6 +224,6 @@ class Task:
                 list(variant.candidates),
                 variant.repeated_regions,
                 has_gaps.get(name, False),
-                readings_near.get(name, 0),
+                **counts.get(name, {}),
             )
         return outcomes

@@ -64,6 +64,7 @@ class Ledger:
         self.repeated_regions = 0
         self.readings_near = 0
         self.readings_paired = 0
+        self.too_high: set[str] = set()
 
     def add(self, orbit: int, outcomes: dict[str, Outcome]) -> bool:
         """Take in an overpass's outcome for each variant, and return whether they share a coincidence."""
@@ -79,6 +80,7 @@ class Ledger:
             labels = {"variant": name, "orbit": orbit} | _provenance(record)
             self._rows += [labels | pair for pair in outcome.pairs]
             self.repeated_regions += outcome.repeated_regions
+            self.too_high.update(outcome.too_high)
             for key, value in outcome.facts.items():
                 self._facts.setdefault(key, set()).add(value)
         self.readings_near += max((outcome.readings_near for outcome in outcomes.values()), default=0)
@@ -90,7 +92,7 @@ class Ledger:
         met = [{pair["site"] for pair in outcome.pairs} for outcome in outcomes.values()]
         candidates = set().union(*met, *(outcome.candidates for outcome in outcomes.values()))
         self.candidates += len(candidates)
-        self.without_retrieval += len(candidates.difference(*met))
+        self.without_retrieval += len(candidates.difference(*met, *(one.too_high for one in outcomes.values())))
         return bool(met) and self._offered <= outcomes.keys() and bool(set.intersection(*met))
 
     @property

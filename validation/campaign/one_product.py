@@ -26,7 +26,8 @@ def match(
     """Return one row for each site or ship that one overpass's retrieval meets.
 
     It pairs the mean of the readings within ±``minutes`` with the mean of the retrievals within ``radius_km`` of any
-    of them. Sites above ``max_elevation`` metres are left out, and named in ``attrs["too_high"]``.
+    of them. Only those retrievals count whose ground is within ``max_elevation`` metres of the site's elevation.
+    The sites that are left out so are named in ``attrs["too_high"]``.
 
     Parameters
     ----------
@@ -39,7 +40,7 @@ def match(
     minutes
         How long before or after the overpass a reading may be.
     max_elevation
-        Higher sites are left out. In metres.
+        How far a site may be above the sea, or above or below a retrieval's ``surface_altitude``. In metres.
     variable
         The name of another product's AOD. A field with many times gives a row for each time and site.
     wavelength
@@ -63,6 +64,8 @@ def match(
         raise InputError("wavelength and quality are for another product's AOD. Name that with variable.")
     else:
         retrieval = result if isinstance(result, xr.Dataset) else open_retrieval(result)
-        pairs = match_cells(cells_of(retrieval), low, radius_km, minutes)
+        has_heights = "surface_altitude" in retrieval
+        pairs = match_cells(cells_of(retrieval), reference if has_heights else low, radius_km, minutes, max_elevation)
+        too_high = sorted(pairs.attrs["too_high"]) if has_heights else too_high
     pairs.attrs["too_high"] = too_high
     return pairs

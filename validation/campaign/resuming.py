@@ -33,7 +33,7 @@ def key_of(task: Task, job: Job) -> str | None:
     inputs = [
         sorted(map(file_stamp, [*files, *job.modis])),
         hashlib.sha256(pd.util.hash_pandas_object(job.readings, index=False).to_numpy().tobytes()).hexdigest(),
-        [task.blocks, task.radius_km, task.minutes],
+        [task.blocks, task.radius_km, task.minutes, task.max_elevation, task.with_land],
         method,
         _software(),
     ]

@@ -77,15 +77,14 @@ def _listed(names: list[str], most: int = 20) -> str:
     return ", ".join(names[:most]) + (", …" if names[most:] else "")
 
 
-def _usable(reference: pd.DataFrame, study: Study) -> tuple[pd.DataFrame, list[str], dict[str, int]]:
+def _usable(reference: pd.DataFrame, study: Study, has_land: bool) -> tuple[pd.DataFrame, list[str], dict[str, int]]:
     """The readings that can be matched, the sites that are too high, and how many readings each step drops."""
-    low, too_high = near_sea_level(reference, study.max_elevation)
+    low, too_high = (reference, []) if has_land else near_sea_level(reference, study.max_elevation)
     placed = low.dropna(subset=["longitude", "latitude"])
     readings = placed.dropna(subset=placed.columns.intersection([*DEPTHS, *TYPES]), how="all")
     if unknown := sorted(readings.loc[readings["elevation"].isna(), "site"].unique()):
-        warnings.warn(
-            f"Sites without an elevation, which are taken to be at sea level: {_listed(unknown)}.", stacklevel=3
-        )
+        where = "as high as the ground around them" if has_land else "at sea level"
+        warnings.warn(f"Sites without an elevation, which are taken to be {where}: {_listed(unknown)}.", stacklevel=3)
     dropped = {
         f"above {study.max_elevation:g} m": len(reference) - len(low),
         "without a position": len(low) - len(placed),
@@ -191,7 +190,7 @@ def validate(
     store = Store(study.output / "overpasses")
     design = design_of(study, tuple(plugins), store.index)
     reference = read_with_types(list(study.photometers), study.min_level)
-    readings, too_high, dropped = _usable(reference, study)
+    readings, too_high, dropped = _usable(reference, study, design.has_land)
     for message in design.warnings:
         warnings.warn(message, stacklevel=2)
 
@@ -208,6 +207,12 @@ def validate(
         store.save_index()
 
     failures = sorted(design.unreadable + campaign.failures)
+    too_high = sorted({*too_high, *ledger.too_high})
+    of_height = (
+        f"more than {study.max_elevation:g} m above or below the retrievals' ground"
+        if design.has_land
+        else f"above {study.max_elevation:g} m"
+    )
     comparison, lacking, lost, uneven = ledger.comparison(readings)
     steps = _in_words(
         len(reference),
@@ -222,7 +227,7 @@ def validate(
     if comparison.pairs.empty and (ledger.readings_paired or not orbits) and uneven and not lacking:
         raise InputError(f"No coincidence is left. {uneven[0]}.")
     if comparison.pairs.empty:
-        high = f". {len(too_high)} sites above {study.max_elevation:g} m were left out" if too_high else ""
+        high = f". {len(too_high)} sites {of_height} were left out" if too_high else ""
         raise _no_coincidences(study, failures, ledger, lacking, steps + high)
     facts = ledger.facts
     times = comparison.pairs["time"].drop_duplicates()
@@ -234,7 +239,7 @@ def validate(
     simulated = bool(ledger.simulated or reference.attrs["simulated"])
     simulated |= any(source.product.simulated for source in design.sources if source.product)
     left_out = [
-        f"Sites above {study.max_elevation:g} m, too high to speak for the sea: {len(too_high)}"
+        f"Sites {of_height}{'' if design.has_land else ', too high to speak for the sea'}: {len(too_high)}"
         + (f" ({_listed(too_high)})" if too_high else ""),
         f"Sites near the swath with no retrieval within {study.radius_km:g} km: {ledger.without_retrieval}",
         f"Coincidences that some variant lacks: {lost}"

@@ -39,6 +39,7 @@ class Tasks:
         self._readings = readings.sort_values("time", kind="stable")
         self._is_in_time = np.zeros(len(readings), bool)
         self._index = index
+        self._with_land = design.has_land
         self._masks = _cloud_masks(study.modis)
 
     def _readings_during(self, period: Period) -> pd.DataFrame:
@@ -88,4 +89,6 @@ class Tasks:
                 readings, period = swath = swath or self._under_the_swath(level1)
                 method = source.method.during(period[0] - _ANCILLARY_SLACK, period[1] + _ANCILLARY_SLACK)
                 jobs.append(Job(source.name, readings, self._masks_during(period), method=method))
-        return Task(orbit, jobs, level1, self._study.blocks, self._study.radius_km, self._study.minutes)
+        study = self._study
+        matching = study.radius_km, study.minutes, study.max_elevation
+        return Task(orbit, jobs, level1, study.blocks, *matching, self._with_land)

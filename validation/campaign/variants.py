@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from retrieval_hooks import AncillaryFiles, Method
-from retrieval_hooks.dark_water import DarkWater
+from retrieval_hooks.land import shipped_plugin
 from satpy_misrcal import NETCDF_EXTENSIONS, FileIndex, InputError, list_files, parse_name
 
 from ..locations import Location, matching_files
@@ -43,6 +43,13 @@ class Design(NamedTuple):
     warnings: list[str]
 
     @property
+    def has_land(self) -> bool:
+        """Whether any variant of MISR's keeps the land."""
+        stored = (file.record for source in self.sources for files in source.stored.values() for file in files)
+        masks = [*(source.method.masks for source in self.sources if source.method), *(one.screening for one in stored)]
+        return any(applied is not None and "land" not in applied for applied in masks)
+
+    @property
     def orbits(self) -> list[int]:
         """Every orbit that has a file, in order."""
         return sorted({*self.level1, *(orbit for source in self.sources for orbit in source.stored)})
@@ -56,7 +63,7 @@ def _method(study: Study, variant: VariantSettings, plugins: tuple[Any, ...], in
     if table and not table.is_file():
         raise InputError(f"{table} does not exist.")
     if table:
-        from_files.append(DarkWater(table.absolute()))  # Workers may run in another folder.
+        from_files.append(shipped_plugin(chosen["algorithm"], table.absolute()))  # Workers may run in another folder.
     return Method(plugins=[*from_files, *plugins], index=index, **chosen)
 
 

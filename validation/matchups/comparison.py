@@ -11,6 +11,7 @@ from retrieval_hooks import Provenance
 
 from ..statistics.error_table import ONE_SIGMA, Envelope, Sample
 from .grouping import groups_of
+from .matching import SURFACE
 from .pairing import times_of
 from .quantities import QUANTITIES, column_of, quantity_of
 from .records import ANCILLARY, SETTINGS, added_steps, differences, joined_texts, other_files, parsed
@@ -78,12 +79,16 @@ class Comparison:
     by: tuple[str, ...] = ()
 
     def checked(self) -> "Comparison":
-        """Return the comparison without the quantities that no coincidence has, and refuse a bad grouping."""
+        """Return the comparison without the quantities that no coincidence has, and refuse a bad grouping.
+
+        Where there is land, the coincidences are grouped by their surface too.
+        """
         for key in self.by:
             groups_of(self.pairs, key)
-        return replace(
-            self, quantities=tuple(one for one in self.quantities if len(self.errors(one))) or self.quantities
-        )
+        has_land = SURFACE in self.pairs and self.pairs[SURFACE].isin(["land", "shore"]).any()
+        by = (SURFACE, *(key for key in self.by if key.lower() != SURFACE)) if has_land else self.by
+        quantities = tuple(one for one in self.quantities if len(self.errors(one))) or self.quantities
+        return replace(self, quantities=quantities, by=by)
 
     @property
     def names(self) -> list[str]:

@@ -14,7 +14,7 @@ from satpy_misrcal import BANDS, InputError, lonlat_of, unit_vectors
 from . import sampling
 from .quantities import TYPES
 
-# Provisional. Above 200 m a site misses a tenth of an aerosol layer with a scale height of 2 km.
+# Provisional. At 200 m above the ground, a site misses a tenth of an aerosol layer with a scale height of 2 km.
 RADIUS_KM = 25.0
 MINUTES = 60.0
 MAX_ELEVATION = 200.0
@@ -37,6 +37,9 @@ COLUMNS = [
 """Those of every table of pairs. A retrieval's other outputs follow, and the photometers' aerosol type."""
 _RESERVED = {*COLUMNS, "variant", "orbit", "overpass", "coincidence", "baseline", "blocks", "provenance", "resample"}
 _RESERVED |= {"is_clear", "simulated", "one_sigma", "two_sigma", "format_version", "coefficient_set", "input_files"}
+SURFACE = "surface"
+"""The column that says whether a pair's regions are of "land", of "water", or at a "shore" of both."""
+_RESERVED |= {SURFACE}
 IS_OF_TYPE = "is_of_type"
 """The column that marks readings from SDA and inversion files."""
 
@@ -92,6 +95,10 @@ def _means(table: pd.DataFrame) -> dict[str, float]:
     return means
 
 
+def _surface_of(land_share: float) -> str:
+    return "land" if land_share == 1 else "shore" if land_share > 0 else "water"
+
+
 def _pair(area: pd.DataFrame, readings: pd.DataFrame, depth: str) -> dict[str, object]:
     """One coincidence, from the regions around a site and its readings."""
     retrieved = area.dropna(subset=depth)
@@ -126,6 +133,7 @@ def _pair(area: pd.DataFrame, readings: pd.DataFrame, depth: str) -> dict[str, o
         "nearest_km": EARTH_RADIUS_KM * float(distances.min()),
         **others.to_dict(),
         **of_type,
+        **({SURFACE: _surface_of(others["is_land"])} if "is_land" in others else {}),
     }
 
 
@@ -146,10 +154,20 @@ def _readings_near(
     return [near[np.abs(cell_times[near] - time) <= window] for near, time in zip(in_space, times, strict=True)]
 
 
-def match_cells(cells: pd.DataFrame, reference: pd.DataFrame, radius_km: float, minutes: float) -> pd.DataFrame:
+def _at_its_height(cells: pd.DataFrame, readings: pd.DataFrame, metres: float) -> np.ndarray:
+    """Which regions' ground is within some metres of a site's elevation. Ground of unknown height is at sea level."""
+    elevation = readings.reindex(columns=["elevation"])["elevation"].astype(float).max()
+    ground = cells["surface_altitude"].to_numpy(float) if "surface_altitude" in cells else np.full(len(cells), np.nan)
+    return ~(np.where(np.isnan(ground), elevation, np.abs(elevation - ground)) > metres)
+
+
+def match_cells(
+    cells: pd.DataFrame, reference: pd.DataFrame, radius_km: float, minutes: float, max_elevation: float = np.inf
+) -> pd.DataFrame:
     """Return the coincidences of rows from ``cells_of`` with readings.
 
     ``attrs["readings_near"]`` counts the readings near a retrieval, whether or not they share a band with it.
+    ``attrs["too_high"]`` names the sites that are more than ``max_elevation`` above or below all retrievals near them.
     """
     window = pd.Timedelta(minutes=minutes)
     has_depth = {depth: cells[depth].notna().to_numpy() for depth in DEPTHS if cells[depth].notna().any()}
@@ -158,21 +176,27 @@ def match_cells(cells: pd.DataFrame, reference: pd.DataFrame, radius_km: float, 
     readings = readings.dropna(subset=readings.columns.intersection([*DEPTHS, *TYPES]), how="all")
     rows = []
     readings_near = 0
+    too_high = []
     if has_depth:
         is_retrieved = np.any(list(has_depth.values()), axis=0)
         readings = readings[readings["time"].between(cells["time"].min() - window, cells["time"].max() + window)]
         tree = KDTree(positions(cells))
         for site, of_site in readings.groupby("site", observed=True):
             regions = _readings_near(cells, tree, of_site, radius_km, window)
-            readings_near += sum(bool(is_retrieved[near].any()) for near in regions)
+            is_level = _at_its_height(cells, of_site, max_elevation)
+            at_any_height = any(is_retrieved[near].any() for near in regions)
+            regions = [near[is_level[near]] for near in regions]
+            count = sum(bool(is_retrieved[near].any()) for near in regions)
+            readings_near += count
+            too_high += [site] if at_any_height and not count else []
             for depth in filter(of_site.columns.__contains__, has_depth):
                 is_near = np.array([has_depth[depth][near].any() for near in regions])
                 if (used := np.flatnonzero(is_near & of_site[depth].notna())).size:
                     around = np.unique(np.concatenate([regions[index] for index in used]))
                     rows.append({"site": site} | _pair(cells.iloc[around], of_site[is_near], depth))
                     break
-    pairs = pd.DataFrame(rows, columns=list(dict.fromkeys([*COLUMNS, *(rows[0] if rows else ())])))
-    pairs.attrs["readings_near"] = readings_near
+    pairs = pd.DataFrame(rows, columns=list(dict.fromkeys([*COLUMNS, *(name for row in rows for name in row)])))
+    pairs.attrs = {"readings_near": readings_near, "too_high": too_high}
     return pairs
 
 

@@ -23,6 +23,8 @@ _NEEDED = (
     "Land_Water_Retrieval_Type",
 )
 _UNCERTAINTY = "Aerosol_Optical_Depth_Uncertainty"
+_HEIGHT = "Elevation"
+_LOWEST_GROUND = -500  # Metres. Less is a fill value.
 _ADVICE = "Download the Level 2 aerosol product (MIL2ASAE), version 23 (F13_0023), as netCDF."
 
 
@@ -66,10 +68,10 @@ def standard_product_record(path: Location) -> Provenance:
     return Provenance(algorithm=f"MISR standard product {version}", is_whole=False)
 
 
-def read_standard_product(path: Location) -> xr.Dataset:
-    """Return the dark-water retrievals of a Level 2 file, at MISR's four wavelengths and at 550 nm."""
+def read_standard_product(path: Location, with_land: bool = False) -> xr.Dataset:
+    """Return a Level 2 file's retrievals over dark water and perhaps land, at MISR's four wavelengths and 550 nm."""
     with _opened(path) as file:
-        wanted = [name for name in (*_NEEDED, _UNCERTAINTY) if name in file.variables and name not in file.dims]
+        wanted = [name for name in (*_NEEDED, _UNCERTAINTY, _HEIGHT) if name in file.variables.keys() - file.dims]
         file = file.reset_coords()[wanted].load()
     green, polynomial = file["Aerosol_Optical_Depth"], file["Spectral_AOD_Scaling_Coeff"]
     terms = [dim for dim in polynomial.dims if dim not in green.dims]
@@ -80,9 +82,8 @@ def read_standard_product(path: Location) -> xr.Dataset:
     curve = xr.dot(xr.DataArray(powers, dims=("band", terms[0])), polynomial)
     in_bands = curve.isel(band=slice(-1))
     at_550 = curve.isel(band=-1)
-    aod = (green * in_bands / at_550.where(at_550 > 0)).where(
-        (green >= 0) & _dark_water(file["Land_Water_Retrieval_Type"])
-    )
+    is_water = _dark_water(file["Land_Water_Retrieval_Type"])
+    aod = (green * in_bands / at_550.where(at_550 > 0)).where((green >= 0) & (is_water | with_land))
     place = {
         "longitude": file["Longitude"].where(abs(file["Longitude"]) <= 360),
         "latitude": file["Latitude"].where(abs(file["Latitude"]) <= 90),
@@ -91,4 +92,8 @@ def read_standard_product(path: Location) -> xr.Dataset:
     variables = {"aod": aod.transpose("band", ...), "aod_550": green.where(retrieved)}
     if _UNCERTAINTY in file:
         variables["aod_uncertainty"] = file[_UNCERTAINTY].where(retrieved & (file[_UNCERTAINTY] >= 0))
+    if with_land:
+        variables["is_land"] = (~is_water).astype(float).where(retrieved)
+    if with_land and _HEIGHT in file:
+        variables["surface_altitude"] = file[_HEIGHT].where(file[_HEIGHT] > _LOWEST_GROUND)
     return xr.Dataset(variables, place | {"time": file["Time"].variable, "band": list(BANDS)})

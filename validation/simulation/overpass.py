@@ -10,6 +10,7 @@ import numpy as np
 from satpy_misrcal import (
     BANDS,
     CAMERAS,
+    Coefficients,
     CoefficientsLike,
     Grid,
     InputError,
@@ -19,11 +20,30 @@ from satpy_misrcal import (
     whole_output,
 )
 
+from .coast import on_the_ellipsoid
 from .hdf import write_file
-from .products import l1b2_name, orbit_attributes, radiance_layers, sun_layers, write_geometry, write_photometers
-from .scene import MARITIME, geometry, scene
+from .products import (
+    l1b2_name,
+    orbit_attributes,
+    radiance_layers,
+    sun_layers,
+    without_ocean,
+    write_geometry,
+    write_photometers,
+)
+from .scene import MARITIME, geometry, scene, signed_zeniths
 from .viewing import View
 from .weather import Sky
+
+
+def _reported(clean: np.ndarray, view: View, chosen: Coefficients, camera: str, trend: float) -> np.ndarray:
+    """What a camera reports of a (band, y, x) image."""
+    channels = [chosen.channel(camera, band) for band in BANDS]
+    seen = [
+        view.add_stray_light(image / (channel.gain * trend), channel.ghost)
+        for image, channel in zip(clean, channels, strict=True)
+    ]
+    return np.where(view.inside, np.tensordot(np.linalg.inv(chosen.out_of_band), seen, 1), np.nan)
 
 
 def simulate_overpass(
@@ -36,6 +56,7 @@ def simulate_overpass(
     cloud_fraction: float = 0.35,
     mixture: Mapping[str, float] = MARITIME,
     sky: Sky = "smooth",
+    coast: bool = False,
     sites: int = 30,
     seed: int = 0,
     progress: Callable[..., Iterable[Any]] = lambda items, **_: items,
@@ -63,6 +84,8 @@ def simulate_overpass(
     sky
         "smooth" has round clouds and even haze. "cumulus" has ragged clouds at three heights, which light the air
         around them, and patchy haze and wind. "cirrus" adds thin streaks, and "ice" has sea ice for most clouds.
+    coast
+        True puts a coast in the island's place, with high ground and a plume across the shore, and adds terrain files.
     sites
         How many photometers there are.
     seed
@@ -78,28 +101,26 @@ def simulate_overpass(
     grid = Grid(nominal.path_of(orbit), range(blocks[0], blocks[1] + 1))
     trend = chosen.trend.factor(orbit) if chosen.trend.enabled else 1
     angles = geometry(grid, node)
-    truth = scene(grid, angles, cloud_fraction, mixture, random, sky)
+    truth = scene(grid, angles, cloud_fraction, mixture, random, sky, coast)
+    land = truth["land"].values
+    height = truth["surface_altitude"].values if coast else None
     with whole_output(folder, folder=True) as draft:
-        write_geometry(draft, grid, orbit, angles, truth["land"].values)
+        write_geometry(draft, grid, orbit, angles, land, height)
         write_photometers(draft / "sites.lev20", truth, np.abs(View(grid, "An").place - 0.5) < 0.45, sites, random)
         for camera in progress(list(cameras), desc="Simulating"):
             view = View(grid, camera)
-            channels = [chosen.channel(camera, band) for band in BANDS]
             clean = truth["reflectance"].sel(camera=camera).values
-            seen = [
-                view.add_stray_light(image / (channel.gain * trend), channel.ghost)
-                for image, channel in zip(clean, channels, strict=True)
-            ]
-            reported = np.where(view.inside, np.tensordot(np.linalg.inv(chosen.out_of_band), seen, 1), np.nan)
-            clean[:, ~view.inside] = np.nan
+            images = {"ELLIPSOID": clean}
+            if height is not None:
+                zenith = signed_zeniths(angles)[CAMERAS.index(camera)]
+                images = {"ELLIPSOID": on_the_ellipsoid(clean, height, zenith), "TERRAIN": clean}
             attributes = orbit_attributes(orbit) | {"Camera": CAMERAS.index(camera) + 1}
-            layers = chain(radiance_layers(grid, camera, reported, random), sun_layers(grid, angles))
-            write_file(
-                draft / l1b2_name(grid, orbit, camera),
-                grid,
-                layers,
-                attributes,
-                view.line_tables(np.datetime64(node, "us")),
-                level=1,
-            )
+            tables = view.line_tables(np.datetime64(node, "us"))
+            for projection, image in images.items():
+                layers = radiance_layers(grid, camera, _reported(image, view, chosen, camera, trend), random)
+                if projection == "TERRAIN":
+                    layers = (without_ocean(grid, layer, land) for layer in layers)
+                path = draft / l1b2_name(grid, orbit, camera, projection)
+                write_file(path, grid, chain(layers, sun_layers(grid, angles)), attributes, tables, level=1)
+            clean[:, ~view.inside] = np.nan
         save_netcdf(truth, draft / "truth.nc", "simulated truth", 1)

@@ -7,14 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import ndimage
 
 from satpy_misrcal import BANDS, CAMERAS, SOLAR_IRRADIANCES, WAVELENGTHS, Grid
 
 from .hdf import Layer, write_file
 
 _OUTSIDE_SWATH = 65515
+_OCEAN_IN_TERRAIN = 65519
 _NO_ANGLE = -555
+_NO_HEIGHT = -9999
 _LAND = 1
+_COASTLINE = 2
 _DEEP_OCEAN = 6
 _MAX_COUNT = 16376
 _FULL_SCALE = 1.3  # The reflectance of the highest count.
@@ -35,9 +39,9 @@ def orbit_attributes(orbit: int) -> dict[str, Any]:
     return {"coremetadata": f"OBJECT = ORBITNUMBER\n  NUM_VAL = 1\n  VALUE = {orbit}\nEND_OBJECT = ORBITNUMBER\n"}
 
 
-def l1b2_name(grid: Grid, orbit: int, camera: str) -> str:
-    """Return the name of a camera's ellipsoid file."""
-    return f"MISR_AM1_GRP_ELLIPSOID_GM_P{grid.path:03d}_O{orbit:06d}_{camera.upper()}_F03_0024.hdf"
+def l1b2_name(grid: Grid, orbit: int, camera: str, projection: str = "ELLIPSOID") -> str:
+    """Return the name of a camera's file."""
+    return f"MISR_AM1_GRP_{projection}_GM_P{grid.path:03d}_O{orbit:06d}_{camera.upper()}_F03_0024.hdf"
 
 
 def radiance_layer(band: str, reflectance: np.ndarray) -> Layer:
@@ -61,6 +65,13 @@ def radiance_layers(grid: Grid, camera: str, reflectance: np.ndarray, random: np
         yield radiance_layer(band, blocks + noise)
 
 
+def without_ocean(grid: Grid, layer: Layer, land: np.ndarray) -> Layer:
+    """Return a packed field as a terrain file has it, with fill over the ocean."""
+    factor = layer.blocks.shape[-1] // blocks_of(grid, land).shape[-1]
+    is_kept = blocks_of(grid, land).repeat(factor, axis=1).repeat(factor, axis=2) | (layer.blocks == _OUTSIDE_SWATH)
+    return layer._replace(blocks=np.where(is_kept, layer.blocks, np.uint16(_OCEAN_IN_TERRAIN)))
+
+
 def _sun_fields(angles: xr.Dataset) -> dict[str, xr.DataArray]:
     """MISR gives the direction in which sunlight travels."""
     return {"SolarZenith": angles["solar_zenith"], "SolarAzimuth": (angles["solar_azimuth"] + 180) % 360}
@@ -76,8 +87,10 @@ def sun_layers(grid: Grid, angles: xr.Dataset) -> Iterator[Layer]:
         yield Layer("GeometricParameters", name, blocks_of(grid, field.values), _NO_ANGLE)
 
 
-def write_geometry(folder: Path, grid: Grid, orbit: int, angles: xr.Dataset, land: np.ndarray) -> None:
-    """Write the GMP and AGP files."""
+def write_geometry(
+    folder: Path, grid: Grid, orbit: int, angles: xr.Dataset, land: np.ndarray, height: np.ndarray | None = None
+) -> None:
+    """Write the GMP and AGP files. With heights in metres, the land also gets a coastline."""
     fields = _sun_fields(angles)
     for camera in CAMERAS:
         of_camera = angles.sel(camera=camera)
@@ -91,13 +104,13 @@ def write_geometry(folder: Path, grid: Grid, orbit: int, angles: xr.Dataset, lan
     write_file(
         folder / f"MISR_AM1_GP_GMP_P{grid.path:03d}_O{orbit:06d}_F03_0013.hdf", grid, layers, orbit_attributes(orbit)
     )
-    surface = blocks_of(grid, np.where(land, _LAND, _DEEP_OCEAN).astype(np.uint8))
-    write_file(
-        folder / f"MISR_AM1_AGP_P{grid.path:03d}_F01_24.hdf",
-        grid,
-        [Layer("Standard", "SurfaceFeatureID", surface, 255)],
-        {},
-    )
+    surface = np.where(land, _LAND, _DEEP_OCEAN).astype(np.uint8)
+    heights = []
+    if height is not None:
+        surface[land & ndimage.binary_dilation(~land)] = _COASTLINE
+        heights = [Layer("Standard", "AveSceneElev", blocks_of(grid, height.round().astype(np.int16)), _NO_HEIGHT)]
+    layers = [Layer("Standard", "SurfaceFeatureID", blocks_of(grid, surface), 255), *heights]
+    write_file(folder / f"MISR_AM1_AGP_P{grid.path:03d}_F01_24.hdf", grid, layers, {})
 
 
 def write_photometers(
@@ -105,6 +118,7 @@ def write_photometers(
 ) -> None:
     """Write an AERONET file of sites at random places in the swath, each with five readings of the true AOD."""
     rows = []
+    has_heights = "surface_altitude" in truth
     for number, (y, x) in enumerate(random.permutation(np.argwhere(inside))[:sites], 1):
         curve = np.polyfit(np.log(WAVELENGTHS), np.log(truth["aod"].values[:, y, x]), 2)
         depths = dict(
@@ -124,7 +138,7 @@ def write_photometers(
                     **depths,
                     "Data_Quality_Level": "lev20",
                     **place,
-                    "Site_Elevation(m)": 5.0,
+                    "Site_Elevation(m)": 5.0 + (truth["surface_altitude"].values[y, x] if has_heights else 0),
                 }
             )
     titles = (

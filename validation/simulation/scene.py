@@ -1,4 +1,4 @@
-"""An invented piece of ocean, with broken cloud, an island and a smooth aerosol."""
+"""An invented piece of ocean, with broken cloud, an island or a coast, and a smooth aerosol."""
 
 from collections.abc import Mapping
 from datetime import datetime
@@ -11,7 +11,8 @@ from scipy import ndimage
 from retrieval_hooks.dark_water import simulate
 from satpy_misrcal import CAMERAS, Grid
 
-from . import weather
+from . import coast, weather
+from .noise import smooth_noise, to_pixels
 from .viewing import View
 from .weather import Sky
 
@@ -19,26 +20,8 @@ _AIR = {"wind_speed": 7.0, "ozone": 300.0, "water_vapour": 2.0}
 MARITIME = {"humid_fine_small": 0.35, "sea_salt": 0.65}
 _CLOUD_HEIGHT_PIXELS = 1.5
 _LAND = np.array([0.09, 0.09, 0.08, 0.28])
+_HAZIER = 1.3
 _FAINTEST_CLOUD = 0.002  # As a share of a pixel.
-CELL = 16  # Pixels in a 17.6 km cell.
-
-
-def _smooth_noise(random: np.random.Generator, shape: tuple[int, int], pixels: float) -> np.ndarray:
-    noise = np.fft.irfft2(
-        ndimage.fourier_gaussian(np.fft.rfft2(random.standard_normal(shape)), pixels, n=shape[1]), shape
-    )
-    return (noise - noise.mean()) / noise.std()
-
-
-def to_pixels(cells: np.ndarray) -> np.ndarray:
-    """Return values at 17.6 km, in the last two axes, at 1.1 km."""
-    for axis in (-2, -1):
-        below, weight = np.divmod(
-            np.clip((np.arange(cells.shape[axis] * CELL) + 0.5) / CELL - 0.5, 0, cells.shape[axis] - 1.001), 1
-        )
-        weight = weight[:, None] if axis == -2 else weight
-        cells = cells.take(below.astype(int), axis) * (1 - weight) + cells.take(below.astype(int) + 1, axis) * weight
-    return cells
 
 
 def geometry(grid: Grid, node: datetime) -> xr.Dataset:
@@ -59,6 +42,11 @@ def geometry(grid: Grid, node: datetime) -> xr.Dataset:
     return xr.Dataset(variables, {"camera": list(CAMERAS), "time": times.ravel()[times.size // 2]})
 
 
+def signed_zeniths(angles: xr.Dataset) -> np.ndarray:
+    """Return each camera's mean zenith angle, which is negative aft."""
+    return angles["view_zenith"].mean(["y", "x"]).values * np.sign(4 - np.arange(9))
+
+
 def _island(shape: tuple[int, int]) -> np.ndarray:
     rows, columns = np.indices(shape)
     return np.hypot(rows - 0.6 * shape[0], columns - 0.4 * shape[1]) < 11
@@ -68,12 +56,12 @@ def _under_smooth_cloud(
     surface: np.ndarray, sun: np.ndarray, zeniths: np.ndarray, cloud_fraction: float, random: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     shape = sun.shape
-    texture = _smooth_noise(random, shape, 22) + 0.35 * _smooth_noise(random, shape, 5)
+    texture = smooth_noise(random, shape, 22) + 0.35 * smooth_noise(random, shape, 5)
     thickness = np.clip(4 * (texture - np.quantile(texture, 1 - cloud_fraction)), 0, 1)
     # In the ellipsoid projection a cloud appears shifted along the track, away from the camera.
     shifts = _CLOUD_HEIGHT_PIXELS * np.tan(np.radians(zeniths))
     cover = np.array([ndimage.shift(thickness, (shift, 0), order=1, mode="nearest") for shift in shifts])[:, None]
-    return surface + cover * ((0.7 + 0.07 * _smooth_noise(random, shape, 3)) * sun - surface), cover[:, 0] > 0
+    return surface + cover * ((0.7 + 0.07 * smooth_noise(random, shape, 3)) * sun - surface), cover[:, 0] > 0
 
 
 def _under_rough_sky(
@@ -98,29 +86,38 @@ def scene(
     mixture: Mapping[str, float],
     random: np.random.Generator,
     sky: Sky = "smooth",
+    has_coast: bool = False,
 ) -> xr.Dataset:
     """Return the true ``reflectance``, ``aod``, ``cloud`` and ``land`` at 1.1 km.
 
-    The sea's light comes from the retrieval's own table. Clouds and land are Lambertian.
+    The light of the sea and of a coast comes from the retrievals' own table. Clouds and the island are Lambertian.
+    A coast also has a ``surface_altitude``.
     """
     shape = grid.shape(1100)
-    green = xr.DataArray(0.07 * np.exp(0.4 * _smooth_noise(random, grid.shape(17600), 5)), dims=("y", "x"))
+    green = xr.DataArray(0.07 * np.exp(0.4 * smooth_noise(random, grid.shape(17600), 5)), dims=("y", "x"))
+    green = green + coast.plume(grid.shape(17600)) if has_coast else green
     lit = angles.assign(_AIR).assign(solar_zenith=angles["solar_zenith"].clip(max=75))
     sea = simulate(lit, green, mixture)
     sun = to_pixels(np.cos(np.radians(lit["solar_zenith"].values)))
     light = to_pixels(sea["reflectance"].values)
     aod = to_pixels(sea["aod"].values)
+    haze = np.zeros(shape)
     if sky != "smooth":
         # Patches of haze and of wind, in which the light is taken to be linear.
-        hazier = simulate(lit, 1.3 * green, mixture)
+        hazier = simulate(lit, _HAZIER * green, mixture)
         windier = simulate(lit.assign(wind_speed=_AIR["wind_speed"] + 0.5), green, mixture)
         haze, wind = (np.clip(weather.fractal(random, shape, 3.3), -2.5, 2.5) for _ in range(2))
         light += haze * to_pixels((hazier - sea)["reflectance"].values)
         light += wind * to_pixels((windier - sea)["reflectance"].values)
         aod += haze * to_pixels((hazier - sea)["aod"].values)
-    land = _island(shape)
-    surface = np.where(land, _LAND[:, None, None] * sun, light)
-    zeniths = angles["view_zenith"].mean(["y", "x"]).values * np.sign(4 - np.arange(9))
+    land, height = coast.ground(shape) if has_coast else (_island(shape), np.zeros(shape))
+    of_land = _LAND[:, None, None] * sun
+    if has_coast:
+        share = coast.share_of_fields(random, shape)
+        of_land, hazier_land = (coast.light_over_land(lit, k * green, mixture, height, share) for k in (1, _HAZIER))
+        of_land += haze * (hazier_land - of_land)
+    surface = np.where(land, of_land, light)
+    zeniths = signed_zeniths(angles)
     if sky == "smooth":
         reflectance, cloud = _under_smooth_cloud(surface, sun, zeniths, cloud_fraction, random)
     else:
@@ -132,6 +129,7 @@ def scene(
             "cloud": (("camera", "y", "x"), cloud),
             "land": (("y", "x"), land),
             "aod": (("band", "y", "x"), aod.astype(np.float32)),
+            **({"surface_altitude": (("y", "x"), height.astype(np.float32))} if has_coast else {}),
         },
         {
             "camera": sea["camera"],

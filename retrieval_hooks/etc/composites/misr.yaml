@@ -11,6 +11,7 @@ composites:
   aod_nir: {<<: *retrieved, variable: aod, band: nir}
   aod_uncertainty: {<<: *retrieved, variable: aod_uncertainty}
   aod_flag: {<<: *retrieved, variable: flag}
+  aod_is_land: {<<: *retrieved, variable: is_land}
   angstrom_exponent: {<<: *retrieved, variable: angstrom_exponent}
   fraction_not_clear: {<<: *retrieved, variable: fraction_not_clear}
   fine_fraction: {<<: *retrieved, variable: fine_fraction}

@@ -1,8 +1,11 @@
 """Mixtures of a table's components, and how likely each is before anything is seen."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+
+from satpy_misrcal import InputError
 
 from ...spectrum import angstrom_exponent
 
@@ -65,6 +68,17 @@ def mix(components: Components, members: np.ndarray, shares: np.ndarray) -> Mixt
     scaled = shares[..., None] * components.scaled_depths[members]
     total = scaled.sum(axis=1)
     return Mixtures(members, shares, scaled / total[:, None], total)
+
+
+def named_mixture(components: Components, mixture: Mapping[str, float]) -> Mixtures:
+    """Return one mixture from its components' shares of the green AOD, which are scaled to sum to 1."""
+    if not mixture or not set(mixture) <= set(components.names):
+        raise InputError(f"A mixture should name some of {', '.join(components.names)}.")
+    shares = np.array(list(mixture.values()), float)
+    if not (np.isfinite(shares).all() and shares.min() >= 0 and shares.sum() > 0):
+        raise InputError(f"A mixture's shares should not be negative, nor all be 0: {dict(mixture)}.")
+    members = [components.names.index(name) for name in mixture]
+    return mix(components, np.array([members]), shares[None] / shares.sum())
 
 
 def pairs_of(components: Components, blending: Blending) -> Mixtures:

@@ -188,7 +188,7 @@ def rayleigh_phase(scattering_cosine: float) -> float:
 
 
 @inlined
-def _aerosol_phases(table: Arrays, band: int, scattering_angle: float, factor: float, out: np.ndarray) -> None:
+def aerosol_phases(table: Arrays, band: int, scattering_angle: float, factor: float, out: np.ndarray) -> None:
     """Fill (node, component), flattened, with a factor times each component's albedo and phase function."""
     angles, _, components = table.phase.shape
     place = scattering_angle / 180 * (angles - 1)
@@ -228,7 +228,7 @@ def light_of_view(
     transmittance = table.transmittance
     aerosol_phase = np.empty(length, np.float32)
     for band, start in enumerate(starts):
-        _aerosol_phases(table, band, view.scattering_angle, geometry, aerosol_phase)
+        aerosol_phases(table, band, view.scattering_angle, geometry, aerosol_phase)
         gases = np.float32(gas_transmittance(table, band, view.air_mass, conditions))
 
         # Another pressure scales the light of clean air, as far as the aerosol lets that through, and dims the rest.

@@ -1,4 +1,4 @@
-"""Air and aerosol over the sea, with their light split into single scattering, glint, and multiple scattering.
+"""Air and aerosol over the sea or a black surface: single scattering, glint, and multiple scattering.
 
 Light that is scattered once, and the Sun's direct glint, change quickly with angle but have closed forms. Only the
 multiple scattering is tabulated. Using the whole phase function for the first is Nakajima and
@@ -59,13 +59,18 @@ class Aerosol(NamedTuple):
 
 
 class Solver:
-    """The atmosphere over a rough sea, for fixed zenith angles, relative azimuths and wind speeds."""
+    """The atmosphere over a rough sea, for fixed zenith angles, relative azimuths and wind speeds.
+
+    Without any wind speed the surface is black, and the axis of wind has one place.
+    """
 
     def __init__(self, zeniths: np.ndarray, azimuths: np.ndarray, winds: Sequence[float], gauss: int = 20) -> None:
         self._streams = Streams(zeniths, gauss)
         self._azimuths = azimuths
         self._air = self._streams.phase(lambda cosine: rayleigh_matrix(np.arccos(cosine)))
         self._surfaces = [self._streams.sea_surface(wind) for wind in winds]
+        if not self._surfaces:
+            self._surfaces = [Layer(0 * self._air[0], 0 * self._air[0], 0 * self._streams.cosines)]
 
     def prepare(self, particles: Scatterer) -> Aerosol:
         """Return particles with their forward peak cut off."""

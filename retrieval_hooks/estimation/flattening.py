@@ -6,23 +6,24 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from satpy_misrcal import InputError
+from satpy_misrcal import BANDS, InputError
 
 from ..ancillary.gridded.variables import warn_of_other_unit
 from ..ancillary.quantities import DEFAULTS
 from ..observations.units import impossible_ancillary
+from ..observations.view_angles import ANGLES
 from ..physics.barometric import at_altitude
 from ..physics.surfaces.water import water_reflectance
 from ..physics.transfer.forward import Conditions
-from ..physics.transfer.table import ZENITHS, Table
+from ..physics.transfer.table import ZENITHS
 from ..provenance.in_datasets import origins_of
 from ..provenance.origins import Source
-from .error_model import DEFAULT_ERRORS, GIVEN_ERRORS
 
-_ANGLES = ("solar_zenith", "view_zenith", "relative_azimuth")
 _WHERE_LACKING = DEFAULTS | {"water_vapour": 0.0}
-# The bounds of pressure are those within which its scaling is tested, and the others those of any real sea.
-_RANGES = {"ozone": (0, 1000), "pressure": (900, 1100), "water_vapour": (0, 10), "chlorophyll": (0.001, 100)}
+GAS_RANGES: dict[str, tuple[float, float]] = {"ozone": (0, 1000), "water_vapour": (0, 10)}
+GIVEN_ERRORS = Conditions(wind_speed=1.0, ozone=10.0, pressure=2.0, water_vapour=0.3)
+DEFAULT_ERRORS = Conditions(wind_speed=2.5, ozone=40.0, pressure=10.0, water_vapour=1.5)
+"""Provisional, in the values' units: when they are for the place and time, and when they are the defaults."""
 _LEAST_OZONE = 50  # Less is in another unit, unless it is none at all.
 
 
@@ -42,6 +43,20 @@ def flat(template: xr.DataArray, array: xr.DataArray, *inner: str) -> np.ndarray
     sizes = dict(template.sizes) | {name: array.sizes[name] for name in inner}
     values = array.variable.set_dims(sizes).transpose(*sizes).values
     return values.reshape(template.size, *(sizes[name] for name in inner))
+
+
+def four_bands(observations: xr.Dataset, needed: tuple[str, ...]) -> xr.DataArray:
+    """Return the reflectance in MISR's bands, with NaN for any that is lacking and not ``needed``."""
+    reflectance = observations.get("reflectance")
+    if reflectance is None or not {"camera", "band"} <= set(reflectance.dims):
+        raise InputError('The observations have no "reflectance" with the dimensions camera and band.')
+    if "band" not in reflectance.coords and reflectance.sizes["band"] == len(BANDS):
+        reflectance = reflectance.assign_coords(band=list(BANDS))
+    if not set(needed) <= set(reflectance["band"].values.tolist()):
+        raise InputError("The observations need the bands " + " and ".join(f'"{band}"' for band in needed) + ".")
+    if others := set(reflectance["band"].values.tolist()) - set(BANDS):
+        warnings.warn(f"The bands {sorted(others)} are not used: they are not among {BANDS}.", stacklevel=3)
+    return reflectance.reindex(band=list(BANDS), copy=False)
 
 
 def _template(observations: xr.Dataset, arrays: list[xr.DataArray]) -> xr.DataArray:
@@ -86,9 +101,12 @@ def ancillary_errors(observations: xr.Dataset) -> dict[str, float]:
     return {name: getattr(GIVEN_ERRORS if is_field(name) else DEFAULT_ERRORS, name) for name in Conditions._fields}
 
 
-def flatten(observations: xr.Dataset, table: Table, *also: xr.DataArray) -> Inputs:
-    """Return the geometry and ancillary values of observations, over their dimensions and those of ``also``."""
-    for name in _ANGLES:
+def flatten(observations: xr.Dataset, ranges: dict[str, tuple[float, float]], *also: xr.DataArray) -> Inputs:
+    """Return the geometry and ancillary values of observations, over their dimensions and those of ``also``.
+
+    A region is outside the table if a value is outside its ``ranges``.
+    """
+    for name in ANGLES:
         if name not in observations.variables:
             raise InputError(f'The observations have no "{name}".')
     if "camera" not in observations.dims:
@@ -98,12 +116,14 @@ def flatten(observations: xr.Dataset, table: Table, *also: xr.DataArray) -> Inpu
         warn_of_other_unit(name, array)
     for fault in impossible_ancillary(observations):
         warnings.warn(fault, stacklevel=3)
-    if "surface_altitude" in observations:
+    if "surface_pressure" in observations:
+        ancillary["pressure"] = observations["surface_pressure"]
+    elif "surface_altitude" in observations:
         ancillary["pressure"] = at_altitude(ancillary["pressure"], observations["surface_altitude"])
-    template = _template(observations, [*also, *(observations[name] for name in _ANGLES), *ancillary.values()])
+    template = _template(observations, [*also, *(observations[name] for name in ANGLES), *ancillary.values()])
 
     cameras = xr.DataArray(np.zeros(observations.sizes["camera"]), dims="camera")
-    angles = np.stack([flat(template, observations[name] + cameras, "camera") for name in _ANGLES], axis=-1)
+    angles = np.stack([flat(template, observations[name] + cameras, "camera") for name in ANGLES], axis=-1)
     solar_zenith, view_zenith, azimuth = np.moveaxis(angles, -1, 0)
     values = {name: flat(template, array).astype(float) for name, array in ancillary.items()}
     missing = np.isnan(list(values.values())).any(axis=0) | np.isnan(solar_zenith).all(axis=1)
@@ -112,7 +132,6 @@ def flatten(observations: xr.Dataset, table: Table, *also: xr.DataArray) -> Inpu
     azimuth[:] = np.where(np.abs(azimuth) <= 720, folded, np.nan)  # More is a fill value.
     for zenith in (solar_zenith, view_zenith):
         angles[~((zenith >= 0) & (zenith <= ZENITHS[-1]))] = np.nan
-    ranges = _RANGES | {"wind_speed": (0, table.max_wind_speed)}
     is_inside = np.all([(values[name] >= low) & (values[name] <= high) for name, (low, high) in ranges.items()], axis=0)
     is_inside &= (values["ozone"] == 0) | (values["ozone"] >= _LEAST_OZONE)
     values = {name: np.where(is_inside, column, np.nan) for name, column in values.items()}
