@@ -103,10 +103,10 @@ def invert(
     refuse_other_units(observations)
     inputs = flatten(regions, RANGES, by_pixel.isel(pixel=0))
     pixels = np.ascontiguousarray(flat(inputs.template, by_pixel, "camera", "band", "pixel"), np.float32)
-    is_valid = ((pixels > 0) & (pixels < np.inf)).all(axis=2)
+    is_valid = np.asarray(((pixels > 0) & (pixels < np.inf)).all(axis=2))
     in_table = ~np.isnan(inputs.angles).any(axis=2)
     cameras, shared = shared_pixels(is_valid & in_table[..., None])
-    present = is_valid.any(axis=2)
+    present = np.asarray(is_valid.any(axis=2))
     is_enough = (cameras.sum(axis=1) >= _MIN_CAMERAS) & (cameras & (inputs.angles[..., 1] > _STEEP_VIEW)).any(axis=1)
     before = {
         Flag.NO_DATA: inputs.missing | ~present.any(axis=1),

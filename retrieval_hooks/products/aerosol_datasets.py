@@ -2,7 +2,7 @@
 
 import inspect
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -32,7 +32,8 @@ def _method() -> "Method":
     from ..pipeline.method import Method
 
     options = dict(satpy.config.get(_SETTING, None) or {})
-    from_files = {"ancillary": AncillaryFiles, "table": partial(shipped_plugin, options.get("algorithm"))}
+    with_table = partial(shipped_plugin, options.get("algorithm"))
+    from_files: dict[str, Callable[[Any], object]] = {"ancillary": AncillaryFiles, "table": with_table}
     known = {*inspect.signature(Method).parameters, *from_files} - {"index"}
     if unknown := options.keys() - known:
         raise InputError(f"{_SETTING} has {', '.join(sorted(unknown))}. It takes {', '.join(sorted(known))}.")

@@ -427,3 +427,25 @@ def test_a_wind_that_its_attributes_call_another_is_refused(tmp_path, attrs):
 def test_the_advice_on_components_names_both(tmp_path):
     with pytest.warns(UserWarning, match=r'"ugrd10m", "vgrd10m", which.*u10 and v10'):
         found_in(saved(tmp_path, [WEATHER.rename(u10="ugrd10m", v10="vgrd10m")]))
+
+
+@pytest.mark.parametrize(
+    ("of_the_wind", "others", "cause"),
+    [
+        ({"cell_methods": "time: mean (interval: 1 month)"}, {}, "monthly means"),
+        ({"long_name": "Monthly Mean of Wind Speed"}, {}, "monthly means"),
+        ({"cell_methods": "valid_time: maximum"}, {}, "valid_time: maximum"),
+        ({"cell_methods": "time: standard_deviation"}, {}, "standard_deviation"),
+        ({}, {"level": 850}, "above the surface"),
+    ],
+    ids=str,
+)
+def test_other_statistics_and_levels_are_no_wind(tmp_path, of_the_wind, others, cause):
+    field = steady(5).assign_coords(time=pd.Timestamp("2005-08-29"))
+    with pytest.raises(InputError, match=cause):
+        found_in(saved(tmp_path, [field.assign(others, si10=field["si10"].assign_attrs(of_the_wind))]))
+
+
+def test_the_description_says_which_of_two_winds_counts(tmp_path):
+    both = WEATHER.assign(si10=abs(WEATHER["u10"]))
+    assert "the first with a value counts: si10, then u10 and v10" in AncillaryFiles(saved(tmp_path, [both])).describe()

@@ -190,3 +190,68 @@ def test_a_mean_that_only_the_attributes_betray_is_refused(sun, attrs):
 def test_an_aod_at_another_wavelength_is_not_taken_for_550_nm(sun, field):
     with pytest.raises(InputError, match="as at 865 nm"):
         match(field, read_photometers(sun), variable=next(iter(field)))
+
+
+def test_two_files_that_contradict_each_other_are_refused(tmp_path, sun):
+    def study(second):
+        files = [saved(model(), tmp_path / "a.nc"), saved(second, tmp_path / "b.nc")]
+        variants = {"Model": {"retrievals": files, "variable": "aod550"}}
+        return Study(photometers=sun, output=tmp_path / "report", variants=variants)
+
+    assert set(validate(study(model()), report=False).matchups["n_retrievals"]) == {1}
+    with pytest.raises(InputError, match=r"a\.nc and .*b\.nc have other AODs"):
+        validate(study(model() * 3), report=False)
+
+
+def test_one_field_a_day_is_a_mean_unless_it_says_otherwise(sun):
+    daily = model().isel(time=[12] * 3).assign_coords(time=pd.date_range(NOON, periods=3))
+    with pytest.raises(InputError, match="once a day"):
+        match(daily, read_photometers(sun), variable="aod550")
+    daily["aod550"].attrs["cell_methods"] = "time: point"
+    np.testing.assert_allclose(match(daily, read_photometers(sun), variable="aod550")["aod_550"], [0.12] * 3)
+
+
+def test_a_mean_of_some_hours_holds_in_their_middle(tmp_path, sun):
+    field = model().isel(time=[12]).assign(ends=(("time", "two"), [[NOON - pd.Timedelta(hours=6), NOON]]))
+    field["time"].encoding = {"bounds": "ends", "units": "hours since 2005-01-01"}
+    pairs = match(saved(field, tmp_path / "mean.nc"), read_photometers(sun), variable="aod550")
+    assert set(pairs["time"]) == {NOON - pd.Timedelta(hours=3)}
+
+
+def half_invalid(valid, invalid, attrs, name="aod", flags=(0, 0), flag_attrs=None):
+    is_invalid = np.indices(EAST.shape).sum(axis=0) % 2 == 1
+    variables = {
+        name: (("y", "x"), np.where(is_invalid, invalid, valid), attrs),
+        "q": (("y", "x"), np.where(is_invalid, flags[1], flags[0]), flag_attrs),
+    }
+    return xr.Dataset(variables, {"lon": (("y", "x"), WRAPPED), "lat": (("y", "x"), NORTH), "time": NOON})
+
+
+@pytest.mark.parametrize(
+    "field",
+    [
+        half_invalid(np.uint16(2000), np.uint16(65535), {"scale_factor": 1e-4}),
+        half_invalid(0.2, 7.0, {"valid_range": "-0.05, 5.0"}),
+        half_invalid(0.2, 0.8, {}, flags=np.int8([0, -128]), flag_attrs={"valid_range": np.int8([0, 3])}),
+        half_invalid(0.2, 0.8, {}, flags=np.int16([300, 900]), flag_attrs={"scale_factor": float(np.float32(0.001))}),
+    ],
+    ids=["default fill", "range as text", "invalid flag", "packed flag"],
+)
+def test_invalid_values_stay_out_of_the_mean(tmp_path, sun, field):
+    pairs = match(saved(field, tmp_path / "swath.nc"), read_photometers(sun), variable="aod", quality="q <= 0.3")
+    np.testing.assert_allclose(pairs["aod_550"], [0.2] * 3)
+
+
+@pytest.mark.parametrize(
+    ("name", "attrs", "cause"),
+    [
+        ("Optical_Depth_047", {}, "at 470 nm"),
+        ("aod", {"long_name": "Angstrom exponent"}, "not an AOD"),
+        ("aod", {"Offset": -0.05}, "the offset -0.05"),
+        ("aod", {"ScaleFactor": 0.001}, "the scalefactor 0.001"),
+        ("aod", {"units": "1e-3"}, "the units 0.001"),
+    ],
+)
+def test_what_is_not_a_plain_aod_at_the_wavelength_is_refused(sun, name, attrs, cause):
+    with pytest.raises(InputError, match=cause):
+        match(half_invalid(0.2, 0.2, attrs, name), read_photometers(sun), variable=name)

@@ -1,6 +1,7 @@
 """What a photometer file holds and we do not use is named, and so is each step that drops a reading."""
 
 import zipfile
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -92,7 +93,7 @@ def test_a_stated_local_time_is_refused(tmp_path, names, cells):
 def test_a_flag_and_a_spike_are_named(tmp_path):
     with pytest.warns(UserWarning, match='"cloud_flag" is not used'):
         read_photometers(saved(tmp_path, with_column("cloud_flag", [0, 1, 0])))
-    with pytest.warns(UserWarning, match="far above both blue and red: 3"):
+    with pytest.warns(UserWarning, match="far above that beside it: 3"):
         read_photometers(saved(tmp_path, download().replace("0.200000", "9.999000")))
 
 
@@ -165,3 +166,42 @@ def test_no_coincidences_counts_what_each_step_dropped(nir_alone, overpass, tmp_
         "Readings: 25, less 5 above 200 m, 5 without a position, 5 not within 60 minutes of an orbit, "
         "5 not within 25 km of a retrieval at that time, 5 without the retrieval's bands"
     ) in line
+
+
+@pytest.mark.parametrize("column", ["AOD_870nm", "AOD_675nm", "AOD_440nm"])
+def test_a_fill_of_nines_is_missing_at_any_wavelength(tmp_path, column):
+    table = pd.read_csv(saved(tmp_path, download()), skiprows=6)
+    results = []
+    for fill in (-999, 9.999):
+        table.assign(**{column: fill}).to_csv(tmp_path / "Isle.csv", index=False)
+        with pytest.warns(UserWarning, match="9.999, which is taken for a missing") if fill > 0 else nullcontext():
+            results.append(read_photometers(tmp_path / "Isle.csv"))
+    pd.testing.assert_frame_equal(*results)
+
+
+def with_units(column, unit):
+    lines = download().splitlines()
+    row = ",".join(unit if name == column else "" for name in lines[6].split(","))
+    return "\n".join([*lines[:7], row, *lines[7:], ""])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (with_units("Site_Elevation(m)", "km"), 'the unit "km"'),
+        (with_units("Time(hh:mm:ss)", "local"), 'the unit "local"'),
+        ("Time zone: UTC+05:00\n" + download(), "Save its times in UTC"),
+        ("All times are local\n" + download(), "Save its times in UTC"),
+        (with_column("half", ["PM"] * 3), "AM and PM"),
+    ],
+    ids=["km", "local", "offset", "title", "pm"],
+)
+def test_units_and_zones_outside_the_header_are_refused(tmp_path, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read_photometers(saved(tmp_path, text))
+
+
+def test_a_row_of_our_own_units_makes_no_difference_and_a_fill_is_no_height(tmp_path):
+    clean = read_photometers(saved(tmp_path, download()))
+    pd.testing.assert_frame_equal(read_photometers(saved(tmp_path, with_units("Site_Elevation(m)", "m"))), clean)
+    assert read_photometers(saved(tmp_path, download(elevation=-9999)))["elevation"].isna().all()

@@ -97,14 +97,15 @@ def _warn_of_lacking_blocks(orbit: Orbit, readings: pd.DataFrame, task: "Task") 
         minutes=task.minutes
     )
     low, high = task.blocks or (ALL_BLOCKS[0], ALL_BLOCKS[-1])
-    lacking = set(range(low, high + 1)).difference(orbit.stored_blocks)
-    places = set(zip(readings["site"][is_in_time], first[is_in_time], last[is_in_time], strict=True))
+    lacking = set(ALL_BLOCKS).difference(orbit.stored_blocks)
+    is_wanted = is_in_time & (first <= high) & (last >= low)
+    places = set(zip(readings["site"][is_wanted], first[is_wanted], last[is_wanted], strict=True))
     needs = [(site, block) for site, start, end in places for block in lacking.intersection(range(start, end + 1))]
     if needs:
         sites, blocks = (", ".join(map(str, sorted(set(each)))) for each in zip(*needs, strict=True))
         warnings.warn(
-            f"The files of orbit {orbit.number} lack blocks {blocks}, so the mean within {task.radius_km:g} km is of a "
-            f"part, or is missing, for {sites}. Download those blocks.",
+            f"The {'chosen blocks' if task.blocks else 'files'} of orbit {orbit.number} lack blocks {blocks}, so the "
+            f"mean within {task.radius_km:g} km is of a part, or is missing, for {sites}. Add those blocks.",
             stacklevel=2,
         )
 

@@ -20,6 +20,7 @@ _NANOMETRES = dict(
 _REACH = (416, 896)  # nm: as far beyond MISR's bands as a photometer's AOD is extrapolated.
 _SAME = 2  # nm
 _POSSIBLE_AOD = (-0.5, 20)
+_DAYS_IN_A_SERIES = 3
 _ONE_PASS = pd.Timedelta(minutes=7)  # The longest granules, of VIIRS, take six.
 
 
@@ -44,6 +45,22 @@ def _cell_km(field: Field) -> float:
         return 0.0
     steps = [np.median(np.abs(np.diff(axis.values))) for axis in (field.latitude, field.longitude)]
     return float(EARTH_RADIUS_KM * np.radians(np.hypot(*steps)) / 2)
+
+
+def _is_once_a_day(stamps: set[Any]) -> bool:
+    steps = pd.Series(sorted(stamps)).diff().dropna()
+    return steps.min() == pd.Timedelta(days=1)
+
+
+def _once_each(cells: pd.DataFrame) -> pd.DataFrame:
+    """The cells of one pass without those that a second file repeats. One that contradicts another is refused."""
+    place = ["longitude", "latitude", "time"]
+    cells = cells.drop_duplicates([*place, "aod"])
+    valid = cells.dropna(subset="aod")
+    if len(rivals := valid[valid.groupby(place)["file"].transform("nunique") > 1]):
+        first, second, *_ = rivals["file"].unique()
+        raise InputError(f"{first} and {second} have other AODs for one place and time. Make each its own variant.")
+    return cells
 
 
 class OtherProduct:
@@ -94,7 +111,7 @@ class OtherProduct:
                 raise InputError(
                     f"{field.name} has the AOD {aod[is_impossible][0]:g}. Give it a _FillValue or a scale_factor."
                 )
-            cells = cells.assign(longitude=east[kept], latitude=north[kept], cell_km=cell_km, aod=aod)
+            cells = cells.assign(longitude=east[kept], latitude=north[kept], cell_km=cell_km, aod=aod, file=field.name)
             yield cells.assign(time=time.set_dims(sizes).values.ravel()[kept]).dropna(subset="time")
 
     def _open(self, source: Any) -> AbstractContextManager[Field]:
@@ -103,10 +120,19 @@ class OtherProduct:
     def by_start(self, sources: Iterable[Any]) -> list[tuple[pd.Timestamp, Any]]:
         """Return files or Datasets in the order of their first times, with those. One that is unfit is refused."""
         started = []
+        daily_stamps: set[Any] = set()
+        has_other_times = False
         for source in sources:
             with self._open(source) as field:
                 self.simulated |= field.simulated
                 started.append((pd.DatetimeIndex(field.time.values.ravel()).min(), source))
+                has_other_times |= not field.may_be_daily
+                daily_stamps.update(np.unique(field.time.values) if field.may_be_daily else ())
+        if len(daily_stamps) >= _DAYS_IN_A_SERIES and not has_other_times and _is_once_a_day(daily_stamps):
+            raise InputError(
+                f'{field.name} and any others have "{self.variable}" once a day, at noon or midnight, as daily means '
+                'do. Use hourly fields. If these are instants, give them the cell_methods "time: point".'
+            )
         return sorted((item for item in started if pd.notna(item[0])), key=lambda item: item[0])
 
     def _passes(
@@ -126,7 +152,7 @@ class OtherProduct:
                         waiting.append(cells)
                         break
                     count = cells["time"].searchsorted(end, side="right")
-                    yield cells.iloc[:count].drop_duplicates()
+                    yield _once_each(cells.iloc[:count])
                     cells = cells.iloc[count:]
 
     def pairs(
@@ -137,7 +163,7 @@ class OtherProduct:
         readings = readings.dropna(subset=["longitude", "latitude"])
         by_site = dict(list(readings.groupby("site")))
         empty = dict.fromkeys([*DEPTHS, "fraction_not_clear", "aod_uncertainty"], np.nan)
-        found = []
+        found: list[pd.DataFrame] = []
         for cells in self._passes(started, readings, radius_km, pd.Timedelta(minutes=minutes)):
             table = cells[["longitude", "latitude", "time"]].assign(**empty | {self._nearest: cells["aod"].to_numpy()})
             table.attrs["cell_km"] = cells["cell_km"].max()

@@ -21,9 +21,12 @@ from .geotiff import SUFFIXES, Pixels, write_geotiff
 
 _ROWS_IN_A_BLOCK = 32  # Of regions.
 _MOST_MAPS = 12
+_CREDIT_HEIGHT = 0.025  # Of the figure's.
 _COLOURS = colormaps["viridis"].with_extremes(under="magenta", over="red")
 _REASONS = {  # By the names of the flags.
     "land_or_shallow_water": ("land", "#d9c49a"),
+    "water": ("water", "#b9d3dc"),
+    "snow": ("snow", "#ffffff"),
     "cloud": ("cloud", "#dbe9f6"),
     "glint": ("glint", "#ffe9a8"),
 }
@@ -224,5 +227,6 @@ def draw_retrieval(
         _write_tiff(result, array, name, path)
         return
     figure = (_grid_figure if is_grid else _swath_figure)(result, array, name, limits)
+    figure.get_layout_engine().set(rect=(0, _CREDIT_HEIGHT, 1, 1 - _CREDIT_HEIGHT))  # type: ignore[union-attr, call-arg]
     figure.text(0.01, 0.005, CREDIT, fontsize=7)
     save_figure(figure, path)

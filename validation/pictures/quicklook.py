@@ -54,12 +54,12 @@ def _before_and_after(
     colour, before, after = images
     rows, columns = before.shape
     tall = rows > 1.5 * columns
-    size = (14, min(14 / 5.2 * rows / columns + 1, 16)) if tall else (12, 9.6 * rows / columns + 1)
+    size = (14, min(14 / 5.2 * rows / columns + 1, 16)) if tall else (12, max(9.6 * rows / columns, 3) + 1.6)
     figure, axes = new_figure(title, simulated, *((1, 4) if tall else (2, 2)), size)
     change = after - before
     limit = max(float(np.nanpercentile(np.abs(change[after <= np.nanpercentile(after, 60)]), 95)), 1e-4)
     show_image(axes.flat[0], colour, "True colour, corrected")
-    label = "Equivalent reflectance"
+    label = "Equivalent\nreflectance"
     colours = colormaps["RdBu_r"].with_extremes(under="k", over="gold")
     show_image(axes.flat[1], change, f"{band}: after − before", label, vmin=-limit, vmax=limit, cmap=colours)
     norm = Normalize(*limits) if limits else _stretch(before, after)

@@ -60,6 +60,8 @@ def _from_variables(where: str, variables: dict[str, xr.Variable], coordinates: 
     best = max(dated, key=rank)
     if _ZONE.search(units := str(dated[best].encoding.get("units"))):
         raise InputError(f'{where} has its times in "{units}". Give them in UTC, or with an offset such as +08:00.')
+    if re.search(r"since \S+ \d\d?$", units):  # xarray would take it for a time zone, or drop it.
+        raise InputError(f'{where} has its times in "{units}". Write that hour with its minutes, as in 06:00.')
     steps = [one for path, one in variables.items() if one.dtype.kind == "m" and names[path] in _STEPS]
     return dated[best] + steps[0] if steps and names[best] != "valid_time" else dated[best]
 
@@ -83,12 +85,31 @@ def time_of(
     return xr.Variable((), (start + (end - start) / 2).to_datetime64())
 
 
+def _bounds(variables: dict[str, xr.Variable], time: xr.Variable) -> np.ndarray | None:
+    bounds = variables.get(time.attrs.get("bounds", time.encoding.get("bounds", "")))
+    is_valid = bounds is not None and bounds.dtype.kind == "M" and bounds.size == 2 * time.size
+    return bounds.transpose(*time.dims, ...).values.reshape(*time.shape, 2) if bounds is not None and is_valid else None
+
+
+def at_middles(variables: dict[str, xr.Variable], time: xr.Variable) -> xr.Variable:
+    """Return times in the middle of their bounds, if they have any. A mean is often stamped at its end."""
+    bounds = _bounds(variables, time)
+    return time if bounds is None else time.copy(data=bounds[..., 0] + (bounds[..., 1] - bounds[..., 0]) / 2)
+
+
+def may_be_daily(time: xr.Variable, aod: xr.Variable) -> bool:
+    """Return whether all times are midnight or all are noon, and nothing says that they are instants or short means."""
+    stamps = pd.DatetimeIndex(time.values.ravel()).dropna()
+    hours = set((stamps - stamps.normalize()).unique() / pd.Timedelta(hours=1))
+    is_stated = "point" in str(aod.attrs.get("cell_methods")) or "bounds" in time.attrs | time.encoding
+    return hours in ({0}, {12}) and not is_stated
+
+
 def refuse_means(where: str, variables: dict[str, xr.Variable], time: xr.Variable, attrs: dict[Any, Any]) -> None:
     """Refuse means over more than six hours, going by the times' bounds and steps and by the ``attrs``."""
     steps = pd.Series(np.unique(time.values)).diff().dropna()
-    bounds = variables.get(time.attrs.get("bounds", time.encoding.get("bounds", "")))
-    if bounds is not None and bounds.dtype.kind == "M":
-        is_mean = np.ptp(bounds.values, axis=-1).max() > _LONGEST_MEAN
+    if (bounds := _bounds(variables, time)) is not None:
+        is_mean = np.ptp(bounds, axis=-1).max() > _LONGEST_MEAN
     elif len(steps) and steps.min() <= _LONGEST_MEAN:
         is_mean = False
     else:
@@ -98,6 +119,7 @@ def refuse_means(where: str, variables: dict[str, xr.Variable], time: xr.Variabl
         is_mean = (
             bool(_OF_MEANS.search(described))
             or texts.get("frequency") in ("day", "mon", "yr")
+            or re.search(r"(?i)day|month|^P\d+[DMY]", texts.get("temporal_range", "")) is not None
             or "time_shift" in time.attrs
             or (steps.empty and end - start > _LONGEST_MEAN)
             or (len(steps) > 1 and steps.between(_MONTH, _MONTH + pd.Timedelta(days=3)).all())

@@ -288,7 +288,13 @@ class AncillaryFiles:
             header = HEADERS.look_up(ancillary_header, path)
             if not header["series"]:
                 raise InputError(f"{path} has none of {', '.join(RECIPE_OF)}. {_ADVICE}")
-            lines += map(_described, series_of(path, header))
+            series = series_of(path, header)
+            lines += map(_described, series)
+            for quantity in USUAL_NAMES:
+                alike = [member for member in series if RECIPE_OF[member.variable].quantity == quantity]
+                if len(recipes := _by_recipe(alike)) > 1:
+                    order = ", then ".join(" and ".join(recipe.variables) for recipe in recipes)
+                    lines.append(f"For {quantity}, the first with a value counts: {order}")
             lines += [f"Passed over: {', '.join(header['others'])}"] if header["others"] else []
         return "\n".join(lines)
 

@@ -30,6 +30,7 @@ _ALOFT = re.compile(
     r"pressure|isobaric|sigma|tropopause|\d ?(hpa|mb)|(?<![\d.])(?!10\D)\d+[- ]?m(et(er|re)s?)?(?![\w/]| ?s)",
     re.IGNORECASE,
 )
+_OTHER_STATISTIC = re.compile(r"\w+: ?(max|min|standard_dev|variance|sum\b|range)\w*")
 _WIND_HEIGHT = 10  # Metres.
 _SCREEN_HEIGHT = 2  # That of a temperature beside the wind.
 _FAR_OUT = 900  # A range may be stale after a change of units. Fill values such as −999 lie further out still.
@@ -146,6 +147,8 @@ def _checked(where: str, file: xr.Dataset, name: str) -> Opened:
         )
     described = " ".join(str(array.attrs.get(key, "")) for key in ("standard_name", "long_name")).lower()
     is_speed = RECIPE_OF[str(known_variable(name))].variables in (("ws",), ("si10",))
+    if statistic := _OTHER_STATISTIC.search(str(array.attrs.get("cell_methods"))):
+        raise InputError(f'{where} has "{name}" as "{statistic[0]}". Download its values or its means.')
     if "anomal" in described or (is_speed and re.search("(east|north)ward|zonal|meridional", described)):
         raise InputError(
             f'{where} describes "{name}" as "{described.strip():.60}", which is not what that name stands for.'
@@ -180,6 +183,10 @@ def open_variables(path: Path, others: dict[str, str] | None = None) -> Iterator
             file = stack.enter_context(open_netcdf(member, decode_timedelta=True))
             axes = {name: _AXES[str(name).lower()] for name in file.dims if str(name).lower() in _AXES}
             file = file.rename({old: new for old, new in axes.items() if new not in file.variables})
+            levels = (name for name in file.data_vars if not file[name].dims)
+            file = file.set_coords(
+                [name for name in levels if _PRESSURE_LEVELS.search(str(name)) or _OTHER_LEVELS.search(str(name))]
+            )
             where = f"{path}/{member.name}" if is_zip else str(path)
             for name in file.data_vars:
                 if variable := known_variable(name):

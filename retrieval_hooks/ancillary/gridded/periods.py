@@ -166,8 +166,11 @@ def is_monthly_mean(opened: Opened, stamps: pd.DatetimeIndex) -> bool:
     steps = _steps(stamps.normalize())
     if steps.min(initial=np.inf) < 28:
         return False
+    described = " ".join(str(opened.array.attrs.get(key, "")) for key in ("cell_methods", "long_name"))
     return bool(
-        opened.array.attrs.get("GRIB_stepType") in _GRIB_MONTHLY_MEANS
+        re.search(r"(?i)\b(month|year|annual)", described)
+        or str(opened.file.attrs.get("frequency")).startswith(("mon", "yr"))
+        or opened.array.attrs.get("GRIB_stepType") in _GRIB_MONTHLY_MEANS
         or any(end - start >= 27 * DAY for start, end in _bounds(opened) or [])
         or (stamps.is_month_start.all() and _MONTHLY.search(_description(opened)))
         or (stamps.is_month_start.all() and steps.size > 1 and steps.max() <= 31)

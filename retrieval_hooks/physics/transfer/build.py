@@ -53,11 +53,11 @@ def build_table(
         A function like ``tqdm``, which shows the progress.
     """
     chosen = ComponentFile.read(components or DEFAULT_COMPONENTS)
-    components = list(chosen.components.values())
-    if any(one.spheroid for one in components):
+    particles = list(chosen.components.values())
+    if any(one.spheroid for one in particles):
         require_t_matrix()
     with whole_output(output) as draft:
-        optics = [[scatterer(one, band) for band in range(4)] for one in progress(components, desc="Particles")]
+        optics = [[scatterer(one, band) for band in range(4)] for one in progress(particles, desc="Particles")]
         _write(_compute(chosen, optics, progress), draft)
 
 

@@ -14,6 +14,9 @@ from .stamps import is_stamp
 _SEPARATORS = ",;\t|"
 _SPACED = re.compile(r'AO[DT]_\d+(nm)?"? +"?AO[DT]_\d')
 _OTHER_ZONE = re.compile(r"(?i)(utc|gmt) ?[-+] ?0?[1-9]|local|(?<![a-z])(lt|[a-z]{1,2}[sd]t|[cew]et)(?![a-z])")
+_STATED_OFFSET = r":\d\d ?(Z|UTC|GMT|[-+]\d\d:?\d*)$"
+_ZONE_IN_A_TITLE = re.compile(r"(?i)\b(utc|gmt) ?[-+] ?0?[1-9]|\blocal (\w+ )?time|\btimes?\b.{0,20}\blocal")
+_OTHER_LENGTH = re.compile(r"(?i)\W*(km|kilomet\w+|ft|feet)\W*")
 _TYPE_ADVICE = 'Download the SDA or an inversion product with "All Points".'
 _ADVICE = 'Download the "Aerosol Optical Depth" product with "All Points", at Level 1.5 or 2.0.'
 
@@ -147,24 +150,40 @@ def _with_stamp(name: str, columns: dict[str, int], names: list[str], example: l
     return {key: column for key, column in columns.items() if key not in ("date", "time")} | {"stamp": in_utc[0]}
 
 
-def _refuse_other_zones(name: str, cells: list[str], example: list[str], time_column: int | None) -> None:
-    """Refuse times that a column's name, or a column of zones, says are not UTC, unless they state their offset."""
+def _refuse_other_zones(
+    name: str, cells: list[str], example: list[str], time_column: int | None, titles: list[str]
+) -> None:
+    """Refuse times that a title, a column's name, or another column says are not hours of the day in UTC."""
     by_place = dict(enumerate(example))
-    if time_column is None or re.search(r":\d\d ?(Z|UTC|GMT|[-+]\d\d:?\d*)$", by_place.get(time_column, "")):
-        return
-    for place, cell in enumerate(cells):
+    for place, cell in enumerate(cells if time_column is not None else ()):
         is_zone = re.fullmatch(r"(time)?zone|tz|(utc|gmt)offset\w*", plain(cell))
         is_other = is_zone and not re.fullmatch(r"(?i)(etc/)?(utc|gmt|z)?[-+]?[0:.]*", by_place.get(place, ""))
         if is_other or (place == time_column and _OTHER_ZONE.search(cell)):
             raise InputError(f'{name} has times that are not in UTC, by its column "{cell}". Save them in UTC.')
+        if plain(by_place.get(place, "")) in ("am", "pm") and not re.search("site|station|name", plain(cell)):
+            raise InputError(f'{name} has AM and PM in a column of their own, "{cell}". Save its times in 24 hours.')
+    if time_column is not None and not re.search("(?i)utc|gmt", cells[time_column]):
+        for title in filter(_ZONE_IN_A_TITLE.search, titles):
+            raise InputError(f'{name} says "{title.strip(" ,;"):.60}". Save its times in UTC, without that line.')
 
 
-def read_layout(name: str, header: str, titles: list[str], first_reading: str, wanted: Wanted) -> Layout:
-    """Return the layout of the table under a header, or say which other product it is than those ``wanted``."""
+def _refuse_other_units(name: str, rows: list[list[str]], time_column: int | None, height_column: int | None) -> None:
+    """Refuse a row of units under the header that has local times, or heights that are not in metres."""
+    for place, unit in (cell for row in rows for cell in enumerate(row)):
+        is_local = place == time_column and _OTHER_ZONE.search(unit)
+        if is_local or (place == height_column and _OTHER_LENGTH.fullmatch(unit)):
+            raise InputError(f'{name} has the unit "{unit:.20}" under its header. Save it in UTC and in metres.')
+
+
+def read_layout(name: str, header: str, titles: list[str], below: list[str], wanted: Wanted) -> Layout:
+    """Return the layout of the table under a header, or say which other product it is than those ``wanted``.
+
+    The lines ``below`` the header end with the first reading.
+    """
     if _SPACED.search(header):
         raise InputError(f"{name} has spaces between its columns. Save it with commas, as R's write.csv does.")
     separator, cells = _names(header)
-    example = split(first_reading, separator)
+    *units, example = (split(line, separator) for line in below)
     if len(example) == len(cells) + 1 and example[0].isdigit() and example[-1]:
         cells = ["", *cells]  # R's write.table does not name the column of row names.
     names = list(map(plain, cells))
@@ -180,7 +199,10 @@ def read_layout(name: str, header: str, titles: list[str], first_reading: str, w
     _refuse_other_products(name, names, title, bool(known.depths) or is_of_type, has_times, advice)
     known = known if is_of_type else replace(known, types={})
     columns = _with_stamp(name, dict(known.scalars), names, example)
-    _refuse_other_zones(name, cells, example, columns.get("stamp", columns.get("time")))
+    time_column = columns.get("stamp", columns.get("time"))
+    if not re.search(_STATED_OFFSET, dict(enumerate(example)).get(time_column, "")):  # type: ignore[arg-type]
+        _refuse_other_zones(name, cells, example, time_column, titles)
+    _refuse_other_units(name, units, time_column, columns.get("elevation"))
     is_ship = known.are_of_a_ship or "maritime aerosol" in title
     constants = _constants(name, titles, separator, is_ship)
     names_site = bool({"site", "short_site"} & columns.keys()) or "site" in constants

@@ -23,7 +23,9 @@ AODS = [f"aod_{band}" for band in BANDS]
 _WORDS = ("date", "time", "stamp", "site", "short_site", "level", "point")
 _NO_NAME = re.compile(r"(-999\.?0*|NA|N/A|nan)?")
 _POINT = re.compile(r"(?:SRID=4326;)?POINT ?\((-?\d+\.?\d*(?:e-\d+)?) (-?\d+\.?\d*(?:e-\d+)?)\)", re.IGNORECASE)
-_IMPOSSIBLE_AOD = 50  # No photometer can see the Sun through a fraction of this.
+_IMPOSSIBLE_AOD = 50
+_FILL_AOD = 9  # No photometer can see the Sun through this, and 9.999 is a usual mark of a missing value.
+_LOWEST_GROUND = -500  # Metres. Less is a fill value.
 
 
 def _level(text: str) -> float:
@@ -111,8 +113,12 @@ def read_part(name: str, layout: Layout, text: bytes) -> Part:
         if (wrong := np.abs(part[key]) > limit).any():
             raise InputError(f"{name} has the {key} {part[key][wrong][0]:g}. Was its decimal mark lost?")
     part["longitude"][part["longitude"] > 180] -= 360
+    part["elevation"][part["elevation"] < _LOWEST_GROUND] = np.nan
     if (wrong := depths > _IMPOSSIBLE_AOD).any():
         raise InputError(f"{name} has the AOD {depths[wrong][0]:g}. Was its decimal mark, or the sign of -999, lost?")
+    if (is_fill := depths >= _FILL_AOD).any():
+        warnings.warn(f"{name} has the AOD {depths[is_fill][0]:g}, which is taken for a missing value.", stacklevel=2)
+        depths = np.where(is_fill, np.nan, depths)
     nanometres = np.full(depths.shape, np.nan)
     nanometres[:, : len(exact)] = 1000 * micrometres
     nominal = np.array(channels, float)

@@ -149,10 +149,13 @@ def _doubts(contents: _Contents, readings: pd.DataFrame, sites: list[str]) -> It
         names = _listed([f'"{column}"' for column in columns])
         remedy = "apply it yourself" if kind in ("quality flag", "hemisphere") else "give it AERONET's name and unit"
         yield f"{next(iter(columns.values()))}: the column {names} is not used. If it holds the {kind}, {remedy}."
-    beside_green = np.maximum(readings["aod_blue"], readings["aod_red"])
-    if (has_spike := readings["aod_green"] > _SPIKE[0] * beside_green + _SPIKE[1]).any():
+    bands = [readings[name].to_numpy() for name in AODS]
+    has_spike = bands[3] > _SPIKE[0] * np.fmax(bands[1], bands[2]) + _SPIKE[1]
+    for shorter, band, longer in zip(bands, bands[1:], bands[2:], strict=False):
+        has_spike |= band > _SPIKE[0] * np.maximum(shorter, longer) + _SPIKE[1]
+    if has_spike.any():
         names = _listed(list(readings.loc[has_spike, "site"].unique()))
-        yield f"Readings whose green AOD is far above both blue and red: {has_spike.sum()}, of {names}. Is it fill?"
+        yield f"Readings whose AOD in one band is far above that beside it: {has_spike.sum()}, of {names}. Is it fill?"
     if (is_unplaced := readings["latitude"].isna() | readings["longitude"].isna()).any():
         names = _listed(list(readings.loc[is_unplaced, "site"].unique()))
         yield f"Readings without a latitude or a longitude, which cannot be matched: {is_unplaced.sum()}, of {names}."
@@ -256,7 +259,7 @@ def _table(parts: list[Part], min_level: float) -> pd.DataFrame:
 def _name_by_place(parts: list[Part]) -> None:
     """Give tables of type that have lost their sites' names those that other tables have at the same places."""
     unnamed = [part for part in parts if IS_OF_TYPE in part and not part["names_site"].all()]
-    names = {}
+    names: dict[tuple[float, float], str] = {}
     for part in (part for part in parts if unnamed and part["names_site"].all()):
         names |= dict(
             zip(zip(part["latitude"].round(3), part["longitude"].round(3), strict=True), part["site"], strict=True)

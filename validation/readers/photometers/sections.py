@@ -93,8 +93,8 @@ def _marked_lines(text: bytes) -> list[int]:
     return np.unique(starts[np.searchsorted(starts, places, side="right") - 1]).tolist()
 
 
-def _parts(text: bytes) -> Iterator[tuple[bytes, str | None, str]]:
-    """The text before each header, with that header and the first reading under it; then the rest."""
+def _parts(text: bytes) -> Iterator[tuple[bytes, str | None, list[str]]]:
+    """The text before each header, with that header and the lines under it up to the first reading; then the rest."""
     done = 0
     for start in _marked_lines(text):
         end = text.find(b"\n", start) + 1
@@ -102,9 +102,10 @@ def _parts(text: bytes) -> Iterator[tuple[bytes, str | None, str]]:
         is_like_one = re.search(rb"(?i)date|month|ao[dt](?![a-z]{3})|optical", line)
         if is_like_one and is_header(header := decode_text(line)):
             following = text[end : end + 2 * MAX_LINE_BYTES].split(b"\n")
-            yield text[done:start], header, decode_text(next(filter(is_reading, following), b""))
+            first = next((place for place, line in enumerate(following) if is_reading(line)), -1)
+            yield text[done:start], header, list(map(decode_text, following[: first + 1])) or [""]
             done = end
-    yield text[done:], None, ""
+    yield text[done:], None, []
 
 
 def _is_cut_off(line: bytes, previous: bytes, layout: Layout, unended: bool) -> bool:
@@ -143,7 +144,7 @@ def sections(name: str, stream: IO[bytes], wanted: Wanted) -> Iterator[tuple[Lay
     any_numbers = False
     unended = False
     for text, unended in _whole_lines(name, stream):  # noqa: B007  The last value is used after the loop.
-        for part, header, first_reading in _parts(_TAG.sub(b"", text) if b"<" in text else text):
+        for part, header, below in _parts(_TAG.sub(b"", text) if b"<" in text else text):
             readings, after = _trailing_titles(part)
             any_numbers |= bool(readings)
             if readings and layout:
@@ -157,7 +158,7 @@ def sections(name: str, stream: IO[bytes], wanted: Wanted) -> Iterator[tuple[Lay
                 if layout and held:
                     yield layout, _without_cut_line(name, layout, held, titles, False)
                 try:
-                    layout = read_layout(name, header, [decode_text(line) for line in titles], first_reading, wanted)
+                    layout = read_layout(name, header, [decode_text(line) for line in titles], below, wanted)
                     any_table = True
                 except OtherProductError as error:
                     layout = None
