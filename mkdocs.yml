@@ -34,7 +34,7 @@ nav:
   - start.md
   - Tutorials: [tutorials/correct.md, tutorials/retrieve.md, tutorials/validate.md, tutorials/own_program.md, tutorials/paper.md]
   - Guides: [download.md, check.md, satpy.md, retrievals.md, maps.md, granules.md, validation.md, report.md, fitting.md, files.md]
-  - Science: [method.md, dark_water.md, measurements.md]
+  - Science: [method.md, dark_water.md, land.md, measurements.md]
   - The calibration record: [radiometry.md, modis_drift.md, impact.md, footprints.md]
   - Reference:
       - reference.md

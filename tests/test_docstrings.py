@@ -18,7 +18,7 @@ PACKAGES = ["satpy_misrcal", "retrieval_hooks", "validation", "misrcal"]
 SOURCES = [path for package in PACKAGES for path in (ROOT / package).rglob("*.py") if not path.name.startswith("__")]
 PUBLIC = [
     *("satpy_misrcal", "satpy_misrcal.radiometry", "retrieval_hooks", "retrieval_hooks.dark_water"),
-    *("validation", "validation.crosscal", "validation.simulation"),
+    *("retrieval_hooks.land", "validation", "validation.crosscal", "validation.simulation"),
 ]
 
 

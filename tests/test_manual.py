@@ -124,7 +124,7 @@ def test_every_other_block_installs_the_package_or_is_a_valid_file():
 def test_the_api_pages_have_every_public_name():
     text = "".join(page.read_text("utf-8") for page in ROOT.glob("docs/api/*.md"))
     listed = re.findall(r"::: (\S+)\n(?: .*\n)*? +members: \[(.*)]", text)
-    assert len(listed) == 6
+    assert len(listed) == 7
     for package, names in listed:
         assert set(names.split(", ")) == set(importlib.import_module(package).__all__) - {"nominal", "radiometry"}
 
@@ -135,7 +135,7 @@ def test_the_reference_lists_exactly_the_public_names():
         (ROOT / "docs/reference.md").read_text(encoding="utf-8"),
         re.DOTALL | re.MULTILINE,
     )
-    assert len(sections) == 7
+    assert len(sections) == 8
     for name, text in sections:
         package, first_cells = importlib.import_module(name), re.sub(r"(?m)^(\|.*?\|).*", r"\1", text)
         assert set(re.findall(r"`(\w+)`", first_cells)) == set(package.__all__)

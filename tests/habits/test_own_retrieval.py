@@ -1,8 +1,6 @@
 """What the author of another retrieval does."""
 
-import shutil
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -18,7 +16,6 @@ from validation import Study, validate
 pytestmark = pytest.mark.usefixtures("without_figures")
 
 ONE = {"blocks": (118, 118)}
-ETC = Path(__file__).parents[2] / "etc"
 
 
 @pytest.fixture(scope="module")
@@ -156,7 +153,8 @@ def test_an_algorithm_or_its_user_chooses_the_masks(observations, truth):
     assert [takes(name) for name in ("land", "cloud", "glint")] == [True, True, True]
     peek.screening = ["cloud", "glint"]
     with pytest.warns(UserWarning, match="only an RCCM file tells cloud"):
-        result = retrieve(observations, peek)
+        retrieve(observations.assign(relative_azimuth=0 * observations["relative_azimuth"]), peek, screening="cloud")
+    result = retrieve(observations, peek)
     assert [takes(name) for name in ("land", "cloud", "glint")] == [False, True, True]
     assert (result["flag"] != 2).all() and result.screening == "cloud glint"
     assert retrieve(observations, peek, screening=False).screening == "none"
@@ -257,10 +255,3 @@ def test_no_hook_is_ignored_in_silence(overpass, block):
         retrieve(block, where_usable, [Supplier])
     with pytest.warns(UserWarning, match='"Half" has not screened'):
         retrieve(load_observations(overpass, plugins=[Half], **ONE), where_usable)
-
-
-def test_the_toy_retrieval_over_land_gives_a_table(shared, tmp_path, run):
-    algorithm = f"{shutil.copy(ETC / 'dark_land.py', tmp_path / 'toy_over_land.py')}:dark_land"
-    inputs = ("--misr", shared / "coast", "--photometers", shared / "coast/simulated_sites.lev20")
-    assert "RA + Ghost" in run("validate", *inputs, "--algorithm", algorithm, "-o", tmp_path / "report")
-    assert pd.read_csv(tmp_path / "report/matchups.csv")["site"].str.startswith("Shore").any()

@@ -443,7 +443,7 @@ def test_the_advice_on_components_names_both(tmp_path):
 def test_other_statistics_and_levels_are_no_wind(tmp_path, of_the_wind, others, cause):
     field = steady(5).assign_coords(time=pd.Timestamp("2005-08-29"))
     with pytest.raises(InputError, match=cause):
-        found_in(saved(tmp_path, [field.assign(others, si10=field["si10"].assign_attrs(of_the_wind))]))
+        found_in(saved(tmp_path, [field.assign(**others, si10=field["si10"].assign_attrs(of_the_wind))]))
 
 
 def test_the_description_says_which_of_two_winds_counts(tmp_path):

@@ -140,7 +140,7 @@ def test_a_cloud_test_replaces_ours_over_its_surface_and_counts_as_cloud(observa
     part = observations.isel(y=slice(row - 32, row + 32))
     part = part.assign(relative_azimuth=part["relative_azimuth"].where(part["camera"] != "Bf", 0))  # Into the glint.
     result = retrieve(part, peek, [UpperHalf()], screening=["cloud"])
-    retrieve(part, peek)
+    retrieve(part, peek, screening=["cloud"])
     replaced, ours = seen
     is_seen = part["reflectance"].sel(band=["red", "nir"]).notnull().all("band")
     areas = {"land": ours["land"], "glint": ~ours["land"] & ours["glint"], "water": ~ours["land"] & ~ours["glint"]}
@@ -148,6 +148,7 @@ def test_a_cloud_test_replaces_ours_over_its_surface_and_counts_as_cloud(observa
     assert area.sum() > 500
     cloud = xr.where(area, part["y"] > part["y"][32], ours["cloud"]).transpose("camera", "y", "x")
     np.testing.assert_array_equal(replaced["cloud"], cloud)
-    cloudy, judged = (mask.sum("camera").coarsen(y=4, x=4).sum() for mask in (cloud, area | is_seen & areas["water"]))
+    is_judged = area | is_seen & (areas["water"] | (part["surface_type"] == 1))
+    cloudy, judged = (mask.sum("camera").coarsen(y=4, x=4).sum() for mask in (cloud, is_judged))
     np.testing.assert_allclose(result["fraction_not_clear"], cloudy / judged.where(judged > 0), rtol=1e-6)
     assert (result["flag"].values[(cloudy == 9 * 16).values] == Flag.CLOUD).all()

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from retrieval_hooks.dark_water import build, invert, simulate
+from retrieval_hooks.dark_water import invert, simulate
 from retrieval_hooks.observations.view_angles import glint_angle
 from retrieval_hooks.physics.aerosol import particles, spheroids
 from retrieval_hooks.physics.aerosol.components import Component, ComponentFile
 from retrieval_hooks.physics.aerosol.scattering import ANGLES
 from retrieval_hooks.physics.surfaces import fresnel
 from retrieval_hooks.physics.surfaces.water import water_reflectance
+from retrieval_hooks.physics.transfer import build
 from retrieval_hooks.physics.transfer.doubling import Streams
 from retrieval_hooks.physics.transfer.table import load_table
 from satpy_misrcal import WAVELENGTHS, InputError
@@ -182,7 +183,7 @@ def test_water_vapour_absorbs_as_smac_has_it_and_is_absent_unless_given():
 
 def test_a_users_components_with_tabulated_dust_make_a_table_that_retrieves(tmp_path, run, monkeypatch):
     # Fewer streams and depths, as the full table takes minutes.
-    monkeypatch.setattr(build, "Solver", lambda *arguments, full=build.Solver: full(*arguments, gauss=6))
+    monkeypatch.setattr(build, "Solver", lambda *arguments, full=build.Solver: full(*arguments[:3], gauss=6))
     monkeypatch.setattr(build, "_DEPTH_NODES", np.linspace(0, 1, 5) ** 3)
     run("table", Path(__file__).parents[2] / "etc" / "components.toml", "-o", table := tmp_path / "table.nc")
     result = invert(observed(0.4, mixture={"dust": 1}, table=table), table=table)
@@ -199,9 +200,9 @@ def test_a_table_of_format_1_retrieves_what_the_shipped_one_simulates(shared, wa
 
 
 def test_the_shipped_table_is_small_and_a_newer_or_foreign_one_is_refused(tmp_path):
-    assert load_table()._path.stat().st_size < 20e6
-    xr.Dataset({"log_remainder": 0}, attrs={"format_version": 3}).to_netcdf(tmp_path / "newer.nc")
+    assert load_table()._path.stat().st_size < 28e6  # The wheel is to stay below 30 MB.
+    xr.Dataset({"log_remainder": 0}, attrs={"format_version": 4}).to_netcdf(tmp_path / "newer.nc")
     xr.Dataset({"other": 0}).to_netcdf(tmp_path / "foreign.nc")
-    for name, message in (("newer", "Upgrade"), ("foreign", "not a dark-water")):
+    for name, message in (("newer", "Upgrade"), ("foreign", "not a look-up table")):
         with pytest.raises(InputError, match=f"{name}.nc.*{message}"):
             load_table(tmp_path / f"{name}.nc")

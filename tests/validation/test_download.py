@@ -75,6 +75,17 @@ def renamed(archive, old, new):
     archive.files[new] = archive.files[old]
 
 
+def test_a_download_for_land_keeps_a_high_site_and_adds_the_terrain_files(archive, granules, data):
+    archive.add(granules.glob("*.hdf"))
+    renamed(archive, DF, terrain := DF.replace("ELLIPSOID", "TERRAIN"))
+    archive.add_sites((granules / "sites.lev20").read_text().replace(",5\n", ",1500\n"))
+    with pytest.raises(InputError, match="Sites above 200 m are left out"):
+        download(data, aeronet=SITE, dry_run=True, **DAY)
+    receipt = download(data, aeronet=SITE, land=True, dry_run=True, **DAY)
+    assert receipt.plan["orbit"].tolist() == [30300]
+    assert receipt.files["name"].str.startswith(terrain.removesuffix(".hdf")).sum() == 1
+
+
 def test_sites_lead_to_the_matchups_of_the_whole_files(services, granules, data, tmp_path, run):
     printed = run("download", "--aeronet", "simulated 01", "--start", "2005-08-01", "--end", "2005-09-30", "-o", data)
     assert set(contents(data)) == subsets_of(granules) | {f"20050801_20050930_{SITE}.lev15"}

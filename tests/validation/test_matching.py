@@ -8,7 +8,8 @@ from pyproj import Geod
 
 from satpy_misrcal import BANDS
 from validation import error_statistics, match, plan, read_photometers
-from validation.statistics.error_table import Envelope, Sample, weighted_statistics
+from validation.statistics.error_table import Envelope, Sample, statistics_by
+from validation.statistics.selections import Resamples
 
 NOON = pd.Timestamp("2005-06-01 12:00")
 
@@ -71,8 +72,9 @@ def test_statistics_are_numpys_also_when_resampled(rows):
         np.median(abs(e)),
         np.median(e),
     ]
+    resample = Resamples(np.arange(len(errors)), counts[:, None].astype(np.float32))
     sample = Sample.of_aod(errors, 0 * errors, envelope, 2 * envelope)
-    np.testing.assert_allclose(weighted_statistics(sample, counts[None])[0, :7], expected, atol=1e-12)
+    np.testing.assert_allclose(statistics_by(sample, resample)[0, :7], expected, atol=1e-12)
 
 
 def test_a_worked_row_and_an_empty_one():

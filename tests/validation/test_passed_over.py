@@ -94,7 +94,7 @@ def test_a_flag_and_a_spike_are_named(tmp_path):
     with pytest.warns(UserWarning, match='"cloud_flag" is not used'):
         read_photometers(saved(tmp_path, with_column("cloud_flag", [0, 1, 0])))
     with pytest.warns(UserWarning, match="far above that beside it: 3"):
-        read_photometers(saved(tmp_path, download().replace("0.200000", "9.999000")))
+        read_photometers(saved(tmp_path, download().replace("0.200000", "5.000000")))
 
 
 def test_netcdf_keeps_its_level_its_height_and_its_valid_range(tmp_path):

@@ -156,7 +156,7 @@ def test_the_fast_scan_and_the_careful_reader_agree(values):
         "a",
         "Date(dd:mm:yyyy),Time(hh:mm:ss),Latitude,Longitude,AOD_870nm,AOD_675nm,AOD_500nm,AOD_440nm",
         [],
-        "",
+        [""],
         Wanted.AOD,
     )
     line, columns = f"01:02:2003,04:05:06,1,2,{','.join(values)}\n".encode(), ([0, 1], [4, 5, 6, 7])

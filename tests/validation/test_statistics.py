@@ -8,7 +8,8 @@ from scipy import stats
 
 from retrieval_hooks import aod_at_550
 from validation import error_statistics
-from validation.statistics.error_table import NAMES, Sample, weighted_statistics
+from validation.statistics.error_table import NAMES, Sample, statistics_by
+from validation.statistics.selections import Groups, Resamples
 from validation.statistics.uncertainty import uncertainty_test
 
 
@@ -34,14 +35,19 @@ def test_the_statistics_equal_scipys(seed, count):
     assert found[list(expected)].to_dict() == pytest.approx(expected, rel=1e-9)
 
 
-def test_a_resample_has_the_statistics_of_its_repeated_pairs():
-    retrieved, reference = sample(0, 20)
-    counts = np.random.default_rng(1).multinomial(20, np.full(20, 0.05), 3)
+@given(st.integers(1, 400), st.integers(1, 30))
+def test_groups_and_their_resamples_have_the_statistics_of_their_pairs(count, sites):
+    retrieved, reference = (values.round(2) for values in sample(count, count))  # With ties.
+    random = np.random.default_rng(sites)
+    names, group = np.unique(random.integers(sites, size=count), return_inverse=True)
+    counts = random.multinomial(len(names), np.full(len(names), 1 / len(names)), 3)
     inner = 0.013 + 0.1 * reference
-    for own, found in zip(
-        counts, weighted_statistics(Sample.of_aod(retrieved, reference, inner, 2 * inner), counts), strict=True
-    ):
-        np.testing.assert_allclose(found, error_statistics(retrieved.repeat(own), reference.repeat(own))[NAMES])
+    pairs = Sample.of_aod(retrieved, reference, inner, 2 * inner)
+    resampled = statistics_by(pairs, Resamples(group, counts.T.astype(np.float32)))
+    alone = statistics_by(pairs, Groups(group))
+    for repeats, statistics in zip([*counts, *np.eye(len(names), dtype=int)], [*resampled, *alone], strict=True):
+        expected = error_statistics(retrieved.repeat(repeats[group]), reference.repeat(repeats[group]))
+        np.testing.assert_allclose(statistics, expected[NAMES], atol=1e-9)
 
 
 def test_values_that_do_not_vary_have_no_line():

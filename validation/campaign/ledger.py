@@ -7,6 +7,7 @@ import pandas as pd
 
 from retrieval_hooks import Provenance
 
+from ..matchups.compared_quantities import quantities_among
 from ..matchups.comparison import (
     INPUT_COLUMNS,
     MAX_FRACTION_NOT_CLEAR,
@@ -15,9 +16,8 @@ from ..matchups.comparison import (
     common_coincidences,
 )
 from ..matchups.matching import COLUMNS
-from ..matchups.quantities import quantities_among
 from ..matchups.records import ANCILLARY, STRAY_LIGHT, files_in_words, parsed, steps_of
-from ..matchups.sampling import within_spread
+from ..matchups.spreads import within_spread
 from ..study import Study
 from .coincidences import Outcome
 from .joining import granules_of

@@ -11,8 +11,8 @@ import pandas as pd
 
 from satpy_misrcal import InputError, protect_inputs, software_versions
 
+from ..matchups.compared_quantities import TYPES
 from ..matchups.matching import DEPTHS, near_sea_level
-from ..matchups.quantities import TYPES
 from ..readers.photometers.readings import read_photometers, read_with_types
 from ..report.findings import Findings
 from ..report.plain_text import PrintableFindings

@@ -14,7 +14,7 @@ import xarray as xr
 from satpy_misrcal import InputError, check_extension, open_netcdf, protect_inputs, save_netcdf, whole_output
 
 from ..matchups.records import ANCILLARY
-from .cells import CRS, Cells, cell_sums, mean_and_spread
+from .grid_cells import CRS, Cells, cell_sums, mean_and_spread
 from .pixels import PLACE, Swath, layers_of, places_of, sizes_of, swaths_of
 
 FORMAT_VERSION = 1

@@ -10,10 +10,10 @@ import pandas as pd
 from retrieval_hooks import Provenance
 
 from ..statistics.error_table import ONE_SIGMA, Envelope, Sample
+from .compared_quantities import QUANTITIES, column_of, quantity_of
 from .grouping import groups_of
 from .matching import SURFACE
 from .pairing import times_of
-from .quantities import QUANTITIES, column_of, quantity_of
 from .records import ANCILLARY, SETTINGS, added_steps, differences, joined_texts, other_files, parsed
 
 STANDARD, UNCORRECTED, CORRECTED = PAPERS_VARIANTS = ("SA", "RA", "RA + Ghost")

@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 from retrieval_hooks import angstrom_exponent, aod_at_550
 from satpy_misrcal import BANDS, InputError, lonlat_of, unit_vectors
 
-from . import sampling
-from .quantities import TYPES
+from . import spreads
+from .compared_quantities import TYPES
 
 # Provisional. At 200 m above the ground, a site misses a tenth of an aerosol layer with a scale height of 2 km.
 RADIUS_KM = 25.0
@@ -32,7 +32,7 @@ COLUMNS = [
     *(f"reference_{name}" for name in _VALUES),
     *("fraction_not_clear", "n_retrievals", "n_readings"),
     *("aod_550", "reference_aod_550", "aod_uncertainty"),
-    *sampling.COLUMNS,
+    *spreads.COLUMNS,
 ]
 """Those of every table of pairs. A retrieval's other outputs follow, and the photometers' aerosol type."""
 _RESERVED = {*COLUMNS, "variant", "orbit", "overpass", "coincidence", "baseline", "blocks", "provenance", "resample"}

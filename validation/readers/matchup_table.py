@@ -8,8 +8,8 @@ import pandas as pd
 
 from satpy_misrcal import InputError
 
+from ..matchups.compared_quantities import quantities_among, quantity_of
 from ..matchups.comparison import INPUT_COLUMNS, RECORD_COLUMNS
-from ..matchups.quantities import quantities_among, quantity_of
 from .csv_cells import read_cells
 from .numbers import read_numbers
 

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from scipy.special import erf
 
+from ..matchups.compared_quantities import TYPES, quantity_of
 from ..matchups.comparison import CORRECTED, PAPERS_VARIANTS, SCREENED, STANDARD, UNCORRECTED, Comparison
-from ..matchups.quantities import TYPES, quantity_of
-from ..matchups.sampling import sampling_error
+from ..matchups.spreads import sampling_error
 from ..pictures.coastlines import CREDIT, draw_coasts, draw_world_coasts
 from ..pictures.drawing import label_degrees, new_figure, unwrapped
 from ..statistics.error_table import statistics_of

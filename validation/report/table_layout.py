@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from ..matchups.compared_quantities import TYPES
 from ..matchups.comparison import INPUT_COLUMNS, LOW_AOD, OF_THE_OVERPASS, SCREENED, Comparison
-from ..matchups.quantities import TYPES
 from ..matchups.records import SETTINGS
 from ..statistics.bootstrap import MIN_GROUPS
 from ..statistics.error_table import FURTHER_NAMES, PAPERS_NAMES

@@ -1,6 +1,6 @@
 """The statistics of a comparison, as data frames."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise, product
 from typing import NamedTuple
 
@@ -13,10 +13,11 @@ from ..matchups.comparison import LOW_AOD, Comparison
 from ..matchups.grouping import groups_of
 from ..matchups.matching import positions
 from ..matchups.records import SETTINGS
-from ..matchups.sampling import sampling_error
+from ..matchups.spreads import sampling_error
 from ..statistics import uncertainty
 from ..statistics.bootstrap import interval, resampled_statistics
-from ..statistics.error_table import NAMES, statistics_of
+from ..statistics.error_table import NAMES, statistics_by
+from ..statistics.selections import Groups
 from ..statistics.trend import trend_per_decade
 
 SUBSETS = ("low_aod", "all")
@@ -87,35 +88,50 @@ def make_tables(comparison: Comparison) -> Tables:
     )
 
 
-def _statistics_by(comparison: Comparison, quantity: str, rows: pd.DataFrame, column: str) -> Iterator[dict]:
-    sample = comparison.sample(rows, quantity)
-    members = rows.groupby([column, "variant"], observed=True).indices
-    for group, name in product(rows[column].drop_duplicates().sort_values(), comparison.all_names):
-        if (indices := members.get((group, name))) is not None:
-            labels = {column: group, "quantity": quantity, "variant": name}
-            yield labels | statistics_of(sample.rows(indices)) | {"n": len(indices)}
+def _statistics_by(comparison: Comparison, column: str, rows_of: Callable[[str], pd.DataFrame]) -> pd.DataFrame:
+    """The statistics of each quantity, group and variant. A quantity's rows have their groups in a column."""
+    parts = []
+    for quantity in comparison.quantities:
+        rows = rows_of(quantity).dropna(subset=column)
+        if len(rows):
+            variants = pd.Categorical(rows["variant"], comparison.all_names)
+            groups = rows.assign(variant=variants).groupby([column, "variant"], observed=True)
+            statistics = statistics_by(comparison.sample(rows, quantity), Groups(groups.ngroup().to_numpy()))
+            part = pd.DataFrame(statistics, groups.size().index, NAMES).reset_index()
+            parts.append(part.astype({column: object, "variant": str, "n": int}).assign(quantity=quantity))
+    columns = [column, "quantity", "variant", *NAMES]
+    return pd.concat(parts, ignore_index=True)[columns].infer_objects() if parts else pd.DataFrame(columns=columns)
+
+
+def _aod_range(level: pd.Series) -> pd.Series:
+    return pd.cut(level, [-np.inf, *AOD_EDGES, np.inf], right=False, labels=AOD_RANGES).rename("aod_range")
 
 
 def by_aod(comparison: Comparison) -> pd.DataFrame:
     """Return the statistics in ranges of the photometer's lead AOD. A range includes its lower end."""
-    records: list[dict] = []
-    for quantity in comparison.quantities:
-        rows = comparison.errors(quantity).dropna(subset="level")
-        ranges = pd.cut(rows["level"], [-np.inf, *AOD_EDGES, np.inf], right=False, labels=AOD_RANGES)
-        records += _statistics_by(comparison, quantity, rows.assign(aod_range=ranges), "aod_range")
-    return pd.DataFrame(records, columns=["aod_range", "quantity", "variant", *NAMES])
+
+    def rows_of(quantity: str) -> pd.DataFrame:
+        rows = comparison.errors(quantity)
+        return rows.assign(aod_range=_aod_range(rows["level"]))
+
+    return _statistics_by(comparison, "aod_range", rows_of)
+
+
+def _by_key(comparison: Comparison, key: str) -> pd.DataFrame:
+    groups = groups_of(comparison.pairs, key)
+
+    def rows_of(quantity: str) -> pd.DataFrame:
+        rows = comparison.errors(quantity)
+        return rows.assign(group=groups.loc[rows["coincidence"]].array)
+
+    return _statistics_by(comparison, "group", rows_of).assign(by=key)
 
 
 def by_group(comparison: Comparison) -> pd.DataFrame:
     """Return the statistics in the groups of each thing that the comparison is grouped ``by``."""
-    records: list[dict] = []
-    for key in comparison.by:
-        groups = groups_of(comparison.pairs, key)
-        for quantity in comparison.quantities:
-            rows = comparison.errors(quantity)
-            rows = rows.assign(group=groups.loc[rows["coincidence"]].array)
-            records += (row | {"by": key} for row in _statistics_by(comparison, quantity, rows, "group"))
-    return pd.DataFrame(records, columns=["by", "group", "quantity", "variant", *NAMES])
+    columns = ["by", "group", "quantity", "variant", *NAMES]
+    parts = [_by_key(comparison, key) for key in comparison.by]
+    return pd.concat(parts, ignore_index=True)[columns] if parts else pd.DataFrame(columns=columns)
 
 
 def trend(comparison: Comparison) -> pd.DataFrame:
@@ -138,25 +154,18 @@ def by_radius(comparison: Comparison) -> pd.DataFrame:
         comparison.errors(comparison.lead).reindex(columns=["variant", "level", "error", "nearest_minus_mean"]).dropna()
     )
     rows = rows[rows["variant"].isin(comparison.names)].assign(nearest=rows["error"] + rows["nearest_minus_mean"])
-    ranges = pd.cut(rows["level"], [-np.inf, *AOD_EDGES, np.inf], right=False, labels=AOD_RANGES).rename("aod_range")
-    groups = rows.groupby(["variant", ranges], observed=True)
+    groups = rows.groupby(["variant", _aod_range(rows["level"])], observed=True)
     return groups[["level", "error", "nearest"]].median().assign(n=groups.size()).reset_index()
 
 
 def by_site(comparison: Comparison) -> pd.DataFrame:
     """Return each site's statistics, with its network and the mean place of its coincidences."""
-    places = []
-    for site, of_site in comparison.pairs.reindex(columns=["site", "network", "latitude", "longitude"]).groupby("site"):
-        longitude, latitude = map(float, lonlat_of(positions(of_site).mean(axis=0)))
-        places.append(
-            {"site": site, "network": of_site["network"].iloc[0], "latitude": latitude, "longitude": longitude}
-        )
-    records = [
-        row
-        for quantity in comparison.quantities
-        for row in _statistics_by(comparison, quantity, comparison.errors(quantity), "site")
-    ]
-    return pd.DataFrame(places).merge(pd.DataFrame(records, columns=["site", "quantity", "variant", *NAMES]))
+    pairs = comparison.pairs.reindex(columns=["site", "network", "latitude", "longitude"])
+    places = pairs.drop_duplicates("site").sort_values("site")
+    vectors = pd.DataFrame(positions(pairs)).groupby(pairs["site"].to_numpy()).mean()
+    longitude, latitude = lonlat_of(vectors.loc[places["site"]].to_numpy())
+    places = places.assign(latitude=latitude, longitude=longitude)
+    return places.merge(_statistics_by(comparison, "site", comparison.errors))
 
 
 def uncertainty_table(comparison: Comparison) -> pd.DataFrame:

@@ -14,12 +14,12 @@ from retrieval_hooks import angstrom_exponent, aod_at_550, read_provenance
 from satpy_misrcal import InputError, file_digest, protect_inputs, software_versions
 
 from ..matchups import comparison as compared
+from ..matchups.compared_quantities import ANGSTROM, QUANTITIES, column_of, quantity_of
 from ..matchups.comparison import INPUT_COLUMNS, RECORD_COLUMNS, SCREENED, Comparison
 from ..matchups.matching import AODS, DEPTHS
 from ..matchups.pairing import numbered, times_of
-from ..matchups.quantities import ANGSTROM, QUANTITIES, column_of, quantity_of
 from ..matchups.records import ANCILLARY, conflicts
-from ..matchups.sampling import SPREADS, within_spread
+from ..matchups.spreads import SPREADS, within_spread
 from ..readers.matchup_table import RULES, MatchupTable, read_matchup_table
 from ..report_files import report_files
 from ..statistics.error_table import Envelope

@@ -4,8 +4,8 @@ import math
 
 import pandas as pd
 
+from ..matchups.compared_quantities import ANGSTROM, TYPES, quantity_of
 from ..matchups.comparison import Change, Comparison
-from ..matchups.quantities import ANGSTROM, TYPES, quantity_of
 from ..statistics.bootstrap import CONFIDENCE, MIN_GROUPS, RESAMPLES
 from .findings import Findings
 from .tables import by_radius

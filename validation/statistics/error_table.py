@@ -10,7 +10,8 @@ from pydantic import Field, StrictFloat
 
 from satpy_misrcal import InputError, Settings
 
-from .percentile_68 import error_68, quantile
+from .percentile_68 import error_68
+from .selections import Groups, Selections
 
 PAPERS_NAMES = ["within_1_sigma", "within_2_sigma", "p68", "rmse", "mae", "bias"]
 FURTHER_NAMES = ["r", "slope", "intercept", "mean_bias", "mean_absolute_error", "within_gcos"]
@@ -70,69 +71,68 @@ class Sample(NamedTuple):
         """Return a sample of optical depths, which have the GCOS envelope too."""
         return cls(retrieved, reference, inner, outer, GCOS(reference))
 
-    def rows(self, chosen: np.ndarray) -> Self:
-        """Return some of the pairs."""
-        return type(self)(*(values[chosen] for values in self))
-
 
 def angstrom_envelope(green_aod: ArrayLike) -> np.ndarray:
     """Return the provisional 1σ half-width for the Ångström exponent."""
     return 0.15 + np.exp(-25 * np.asarray(green_aod))
 
 
-def _least_squares(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> dict[str, np.ndarray]:
-    """Pearson's r and the line of y on x, for each row of weights. Values that do not vary give NaN."""
+def _means(selections: Selections, **terms: np.ndarray) -> dict[str, np.ndarray]:
+    """The mean of each term over each selection, and their size ``n``."""
+    count = len(selections.group)
+    size, *sums = selections.sums(np.array([np.ones(count), *terms.values()])).T
+    return {"n": size} | {name: total / size for name, total in zip(terms, sums, strict=True)}
+
+
+def least_squares(x: np.ndarray, y: np.ndarray, selections: Selections) -> dict[str, np.ndarray]:
+    """Return Pearson's r and the line of y on x, for each selection. Values that do not vary give NaN."""
     dx = x - x.mean()
     dy = y - y.mean()
-    mean_dx = weights @ dx
-    mean_dy = weights @ dy
-    variance_x = weights @ dx**2 - mean_dx**2
-    variance_y = weights @ dy**2 - mean_dy**2
-    covariance = weights @ (dx * dy) - mean_dx * mean_dy
-    variance_x[variance_x <= _ROUNDING * np.mean(x**2)] = np.nan
-    variance_y[variance_y <= _ROUNDING * np.mean(y**2)] = np.nan
+    mean = _means(selections, dx=dx, dy=dy, xx=dx**2, yy=dy**2, xy=dx * dy)
+    variance_x = mean["xx"] - mean["dx"] ** 2
+    variance_y = mean["yy"] - mean["dy"] ** 2
+    covariance = mean["xy"] - mean["dx"] * mean["dy"]
+    variance_x[variance_x <= _ROUNDING * (mean["xx"] + x.mean() ** 2)] = np.nan
+    variance_y[variance_y <= _ROUNDING * (mean["yy"] + y.mean() ** 2)] = np.nan
     slope = covariance / variance_x
     return {
         "r": np.clip(covariance / np.sqrt(variance_x * variance_y), -1, 1),
         "slope": slope,
-        "intercept": weights @ y - slope * (weights @ x),
+        "intercept": y.mean() + mean["dy"] - slope * (x.mean() + mean["dx"]),
     }
 
 
-def weighted_statistics(sample: Sample, counts: np.ndarray) -> np.ndarray:
-    """Return (resample, statistic), in the order of ``NAMES``. ``counts`` says how often each has each pair."""
-    total = counts.sum(axis=1)
-    statistics = np.full((len(counts), len(NAMES)), np.nan)
-    statistics[:, NAMES.index("n")] = total
-    if not (some := total > 0).any():
-        return statistics
-    counts = counts[some]
-    total = total[some]
-    weights = counts / total[:, None]
+def statistics_by(sample: Sample, selections: Selections) -> np.ndarray:
+    """Return (selection, statistic), in the order of ``NAMES``."""
     errors = sample.retrieved - sample.reference
     sizes = np.abs(errors)
 
     def percent_within(envelope: np.ndarray) -> np.ndarray:
-        return 100 * (counts @ np.where(np.isnan(envelope), np.nan, sizes <= envelope)) / total
+        return 100 * np.where(np.isnan(envelope), np.nan, sizes <= envelope)
 
-    values = _least_squares(sample.reference, sample.retrieved, weights) | {
-        "within_1_sigma": percent_within(sample.one_sigma),
-        "within_2_sigma": percent_within(sample.two_sigma),
-        "within_gcos": percent_within(sample.gcos),
-        "p68": error_68(errors, counts),
-        "rmse": np.sqrt(weights @ errors**2),
-        "mae": quantile(sizes, counts, 0.5),
-        "bias": quantile(errors, counts, 0.5),
-        "mean_bias": weights @ errors,
-        "mean_absolute_error": weights @ sizes,
+    values = _means(
+        selections,
+        within_1_sigma=percent_within(sample.one_sigma),
+        within_2_sigma=percent_within(sample.two_sigma),
+        within_gcos=percent_within(sample.gcos),
+        mean_square=errors**2,
+        mean_bias=errors,
+        mean_absolute_error=sizes,
+    )
+    values |= least_squares(sample.reference, sample.retrieved, selections) | {
+        "p68": error_68(errors, selections),
+        "rmse": np.sqrt(values["mean_square"]),
+        "mae": selections.quantile(sizes, 0.5),
+        "bias": selections.quantile(errors, 0.5),
     }
-    statistics[some, 1:] = np.column_stack([values[name] for name in NAMES[1:]])
-    return statistics
+    return np.column_stack([values[name] for name in NAMES])
 
 
 def statistics_of(sample: Sample) -> dict[str, float]:
     """Return each statistic of a sample."""
-    return dict(zip(NAMES, weighted_statistics(sample, np.ones((1, len(sample.reference))))[0], strict=True))
+    if not (count := len(sample.reference)):
+        return dict.fromkeys(NAMES, np.nan) | {"n": 0.0}
+    return dict(zip(NAMES, statistics_by(sample, Groups(np.zeros(count, int)))[0], strict=True))
 
 
 def error_statistics(

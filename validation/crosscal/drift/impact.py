@@ -12,7 +12,7 @@ import xarray as xr
 
 from satpy_misrcal import InputError, open_netcdf, protect_inputs, save_netcdf, whole_output
 
-from ...gridding.cells import CRS, Cells, cell_sums
+from ...gridding.grid_cells import CRS, Cells, cell_sums
 from ...gridding.pixels import layers_of, places_of, swaths_of
 from ..scenes import Progress
 from .impact_maps import draw_impact

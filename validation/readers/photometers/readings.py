@@ -13,8 +13,8 @@ import pandas as pd
 
 from satpy_misrcal import NETCDF_EXTENSIONS, InputError, list_files
 
+from ...matchups.compared_quantities import TYPES
 from ...matchups.matching import IS_OF_TYPE
-from ...matchups.quantities import TYPES
 from .archives import members
 from .columns import plain
 from .dates import Dates

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from ...matchups.quantities import TYPES
+from ...matchups.compared_quantities import TYPES
 from .parts import AODS, Part
 
 _SAME_AOD = 0.001  # A copy may be rounded to three decimals.

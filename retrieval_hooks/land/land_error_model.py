@@ -13,7 +13,7 @@ from ..physics.transfer import black_surface, forward
 from ..physics.transfer.forward import Conditions, View
 from ..physics.transfer.table import LandArrays
 from .contrast import RED
-from .linearisation import Linearised
+from .land_linearisation import Linearised
 
 
 class ErrorModel(NamedTuple):

@@ -14,7 +14,7 @@ from ..physics.kernel import kernel
 from ..physics.transfer import black_surface, forward
 from ..physics.transfer.table import MAX_AOD, LandArrays, load_table
 from .ground import RANGES, with_surface_pressure
-from .linearisation import linearise
+from .land_linearisation import linearise
 
 _LEAST_AOD = 1e-6  # A mixture's shares need some depth.
 

@@ -14,8 +14,8 @@ from ..physics.transfer.black_surface import PATH
 from ..physics.transfer.forward import Conditions, View
 from ..physics.transfer.table import LandArrays
 from .contrast import BLUE, NIR, RED, Measurements, measurements_of
-from .error_model import Contrast, ErrorModel, correlations, covariance
-from .linearisation import Linearised, linearise
+from .land_error_model import Contrast, ErrorModel, correlations, covariance
+from .land_linearisation import Linearised, linearise
 
 _FIRST_AOD = 0.2
 _DARKEST = 0.005  # The least light that a first guess gives the surface.

@@ -60,7 +60,7 @@ class Land:
         self.details = details
 
     def _over_land(self, observations: xr.Dataset) -> xr.Dataset:
-        from .inversion import invert  # Listing the plugins should not load numba.
+        from .land_inversion import invert  # Listing the plugins should not load numba.
 
         result = invert(_in_whole_regions(observations), table=self.table, details=self.details)
         return without_lone_fits(result, observations)

@@ -16,9 +16,9 @@ from ..physics.aerosol.mixtures import PROPERTIES
 from ..physics.transfer.table import Table, load_table
 from ..results import Flag
 from .contrast import shared_pixels
-from .error_model import ErrorModel
 from .ground import RANGES, warn_of_unknown_height, with_surface_pressure
-from .iteration import Estimates, estimate
+from .land_error_model import ErrorModel
+from .land_iteration import Estimates, estimate
 from .surface_prior import surface_prior
 
 ERROR_MODEL = ErrorModel()
