@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from satpy_misrcal import InputError
@@ -66,8 +67,13 @@ def valid_origins(values: xr.DataArray) -> tuple[Origin, ...]:
     return origins if constant_of(origins) == _constant(values) else ()
 
 
+def _digest(values: xr.DataArray) -> str:
+    """A checksum of hashes. That of the values themselves is 0 for many round numbers, whose low bits are."""
+    return f"{int(pd.util.hash_array(np.asarray(values, float).ravel()).sum()):016x}"
+
+
 def _replaced(values: xr.DataArray) -> Origin:
-    field = (Named(name="set in the observations", digest=_checksum(values)),) if values.dims else ()
+    field = (Named(name="set in the observations", digest=_digest(values)),) if values.dims else ()
     return Origin(source=Source.REPLACED, value=_constant(values), files=field)
 
 

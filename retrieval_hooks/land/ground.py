@@ -17,6 +17,9 @@ RANGES = GAS_RANGES | {"pressure": (PRESSURES[0], 1100)}
 _LOWEST_AT_SEA_LEVEL = 930.0
 _LEAST_RELIEF = 50.0
 _FOLLOWING = -0.95
+# Provisional: at sea level a lower pressure is rare under a clear sky, and on higher ground it is usual.
+_DEEP_LOW = 990.0
+_HILL = 150.0
 
 
 def _is_at_the_ground(pressure: xr.DataArray, altitude: xr.DataArray) -> bool:
@@ -37,8 +40,8 @@ def warn_of_unknown_height(observations: xr.Dataset) -> None:
     is_at_sea_level = "pressure" not in observations or origins_of(observations["pressure"])
     if is_at_sea_level and observations["reflectance"].notnull().any():
         warnings.warn(
-            "The land has no heights from an AGP, so the pressure is not lowered to its height. At 1,000 m that lowers "
-            "the AOD by up to 0.1. Give an AGP with heights, or a surface_pressure in the observations.",
+            "The land has no heights from an AGP, so the pressure is not lowered to its height. At 1,000 m that "
+            "changes the AOD by up to 0.1. Give an AGP with heights, or a surface_pressure in the observations.",
             stacklevel=3,
         )
 
@@ -55,6 +58,9 @@ def with_surface_pressure(observations: xr.Dataset) -> xr.Dataset:
     if pressure is not None and _is_at_the_ground(pressure, altitude):
         warnings.warn("The pressure is not that at sea level, and is taken to be that at the ground.", stacklevel=3)
         return others
+    if pressure is not None and not pressure.dims and pressure < _DEEP_LOW and altitude.max() > _HILL:
+        message = f"The pressure of {float(pressure):g} hPa is taken to be that at sea level, and is lowered further"
+        warnings.warn(f"{message} for high ground. Is it a station's own?", stacklevel=3)
     if pressure is None:
         return others.assign(pressure=at_altitude(SEA_LEVEL_PRESSURE, altitude))
     return others.assign(pressure=at_altitude(pressure, altitude).drop_attrs().assign_attrs(pressure.attrs))

@@ -34,7 +34,11 @@ def _sample(array: xr.DataArray) -> np.ndarray:
 
 
 def refuse_other_units(observations: xr.Dataset) -> None:
-    """Refuse reflectance in percent or radiance, and angles in radians."""
+    """Refuse reflectance in percent or radiance, angles in radians, and heights that are not in metres."""
+    if "surface_altitude" in observations:
+        unit = str(observations["surface_altitude"].attrs.get("units", "m"))
+        if unit.lower().startswith(("k", "f")):
+            raise InputError(f'surface_altitude is in "{unit:.20}". Give it in metres.')
     reflectance = _sample(observations["reflectance"])
     if reflectance.size and np.mean(reflectance > _BRIGHTEST) > _MANY:
         raise InputError(
@@ -44,6 +48,8 @@ def refuse_other_units(observations: xr.Dataset) -> None:
     if "view_zenith" in observations and observations.sizes.get("camera", 0) >= _LEAST_CAMERAS:
         by_camera = observations["view_zenith"].variable
         zenith = _sample(observations["view_zenith"])
+        if ((zenith < 0) & (zenith > -90)).any():
+            warnings.warn("Views with a negative view_zenith are left out. Give it without a sign.", stacklevel=3)
         if zenith.size and 0 < zenith.max() <= np.pi / 2:
             others = [dim for dim in by_camera.dims if dim != "camera"]
             if by_camera.notnull().any(others).sum() >= _LEAST_CAMERAS:

@@ -132,6 +132,8 @@ def _complete(result: xr.Dataset, classes: xr.Dataset, cells: xr.Dataset, applie
     result = result.assign({name: value for name, value in defaults.items() if name not in result})
     for name in ATTRIBUTES.keys() & set(result) - ({"flag"} if has_other_flags else set()):
         result[name].attrs = result[name].attrs | ATTRIBUTES[name]
+        if "camera" in result[name].dims:
+            result[name] = result[name].transpose("camera", ...)
     return result
 
 

@@ -108,6 +108,8 @@ def test_a_height_and_a_surface_pressure_are_two_ways_to_say_one_thing():
     assert green(invert(overruled)) == pytest.approx(expected, abs=1e-4)
     with pytest.warns(UserWarning, match="taken to be that at the ground"):
         assert green(invert(high.assign(surface_altitude=3000.0))) == pytest.approx(expected, abs=1e-4)
+    with pytest.warns(UserWarning, match="933 hPa.*station's own"):
+        invert(high.assign(pressure=933.0, surface_altitude=700.0))
     with pytest.warns(UserWarning, match="no heights"):
         invert(high.drop_vars("pressure"))
 
@@ -135,12 +137,16 @@ def test_each_region_is_retrieved_from_its_own_pixels_in_any_order_of_dimensions
     np.testing.assert_allclose(result, [[green(invert(thin)), green(invert(thick))]], atol=1e-5)
 
 
-def test_parts_of_regions_and_percent_are_refused():
+def test_parts_of_regions_and_other_units_are_refused_and_signed_zeniths_are_warned_of():
     whole = region()
     with pytest.raises(InputError, match="whole regions of 4 × 4 pixels, not 4 × 3"):
         invert(whole.isel(x=slice(3)))
     with pytest.raises(InputError, match="percent"):
         invert(whole.assign(reflectance=100 * whole["reflectance"]))
+    with pytest.raises(InputError, match="Give it in metres"):
+        invert(whole.assign(surface_altitude=((), 1.5, {"units": "km"})))
+    with pytest.warns(UserWarning, match="negative view_zenith"):
+        invert(whole.assign(view_zenith=whole["view_zenith"] * np.sign(np.arange(9) - 3.5)))
 
 
 @pytest.mark.parametrize("release", ["dfd7753", "f2b834f"])

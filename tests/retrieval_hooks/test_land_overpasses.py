@@ -6,9 +6,9 @@ import pytest
 import satpy
 import xarray as xr
 
-from retrieval_hooks import load_observations, retrieve, retrieve_orbit
+from retrieval_hooks import load_observations, read_provenance, retrieve, retrieve_orbit, save_retrieval
 from retrieval_hooks.results import Flag
-from validation import match, plan, read_photometers
+from validation import Study, match, plan, read_photometers, validate
 
 pytestmark = pytest.mark.usefixtures("without_figures")
 
@@ -58,6 +58,7 @@ def test_the_plume_is_one_map_across_the_shore(both, truth):
         assert np.nanmean(both["is_land"].values[chosen]) == share
     assert both["surface_reflectance"].where(both["is_land"] != 1).count() == 0
     assert both["water_reflectance"].where(both["is_land"] != 0).count() == 0
+    assert both["surface_reflectance"].dims == ("camera", "band", "y", "x")
     assert "surface_prior" in both.attrs["retrieval_provisional"]
 
 
@@ -135,6 +136,29 @@ def test_a_site_is_paired_with_ground_of_its_own_height(both):
     readings = pd.DataFrame([{"site": name, "elevation": z, "aod_green": 0.3} | place for name, z in heights.items()])
     assert heights["Plateau"] > 600
     assert match(both, readings.assign(network="AERONET"))[["site", "surface"]].values.tolist() == [["Plateau", "land"]]
+    with pytest.warns(UserWarning, match="without an elevation.*Peak, Pit, Plateau"):
+        match(both, readings.assign(network="AERONET", elevation=np.nan))
+
+
+def test_even_fields_of_surface_pressure_have_their_own_records(shore):
+    def nothing(observations):
+        return xr.Dataset({"aod": np.nan * observations["reflectance"].isel(camera=0, drop=True)})
+
+    part = shore.isel(x=slice(128))
+    fields = (xr.full_like(part["surface_altitude"], pressure) for pressure in (768, 896))
+    first, second = (read_provenance(retrieve(part.assign(surface_pressure=p), nothing).attrs) for p in fields)
+    assert first.ancillary["pressure"] != second.ancillary["pressure"]
+
+
+def test_land_beside_water_is_a_shore_and_other_products_are_sampled_otherwise(coast, both, tmp_path):
+    for name, is_land in (("land", 1), ("water", 0)):
+        half = both.assign({aod: both[aod].where(both["is_land"] == is_land) for aod in ("aod", "aod_550")})
+        save_retrieval(half if is_land else half.drop_vars("is_land"), tmp_path / f"{name}.nc")
+    variants = {name: {"retrievals": tmp_path / f"{name}.nc"} for name in ("land", "water")}
+    variants["other"] = variants["land"] | {"variable": "aod_550"}
+    with pytest.warns(UserWarning, match="other products over all ground"):
+        findings = validate(Study(photometers=coast, variants=variants, output=tmp_path / "report"), report=False)
+    assert set(findings.by_group["group"]) == {"shore"}
 
 
 def test_the_report_has_land_and_water_apart(coast, tmp_path, run):

@@ -15,7 +15,7 @@ from ..matchups.comparison import (
     Comparison,
     common_coincidences,
 )
-from ..matchups.matching import COLUMNS
+from ..matchups.matching import COLUMNS, SURFACE
 from ..matchups.records import ANCILLARY, STRAY_LIGHT, files_in_words, parsed, steps_of
 from ..matchups.spreads import within_spread
 from ..study import Study
@@ -108,6 +108,9 @@ class Ledger:
         pairs = pairs.astype({"time": "datetime64[s]"})
         pairs["overpass"] = pairs["orbit"]
         pairs["coincidence"] = pairs.groupby(["orbit", "site"]).ngroup()
+        if SURFACE in pairs:  # One variant's land beside another's water is a shore too.
+            surfaces = pairs[SURFACE].fillna("water")
+            pairs[SURFACE] = surfaces.where(surfaces.groupby(pairs["coincidence"]).transform("nunique") == 1, "shore")
         if not self._products or (pairs.empty and len(self._products) < len(self._sources)):
             return pairs
         others = {source.name: other_pairs(source, readings, pairs, self._study) for source in self._products}

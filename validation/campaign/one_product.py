@@ -1,6 +1,7 @@
 """``match``: one retrieval, or any other product of AOD, against photometers."""
 
 import os
+import warnings
 
 import pandas as pd
 import xarray as xr
@@ -8,7 +9,7 @@ import xarray as xr
 from retrieval_hooks import open_retrieval
 from satpy_misrcal import InputError
 
-from ..matchups.matching import MAX_ELEVATION, MINUTES, RADIUS_KM, cells_of, match_cells, near_sea_level
+from ..matchups.matching import MAX_ELEVATION, MINUTES, RADIUS_KM, SURFACE, cells_of, match_cells, near_sea_level
 from .other_products import OtherProduct
 
 
@@ -67,5 +68,11 @@ def match(
         has_heights = "surface_altitude" in retrieval
         pairs = match_cells(cells_of(retrieval), reference if has_heights else low, radius_km, minutes, max_elevation)
         too_high = sorted(pairs.attrs["too_high"]) if has_heights else too_high
+        if SURFACE in pairs:
+            heights = reference.reindex(columns=["site", "elevation"]).groupby("site")["elevation"].count()
+            on_land = pairs.loc[pairs[SURFACE] != "water", "site"]
+            if unknown := [site for site in on_land if not heights[site]]:
+                message = "Sites without an elevation, which are taken to be as high as the ground around them"
+                warnings.warn(f"{message}: {', '.join(unknown)}.", stacklevel=2)
     pairs.attrs["too_high"] = too_high
     return pairs

@@ -191,6 +191,11 @@ def validate(
     design = design_of(study, tuple(plugins), store.index)
     reference = read_with_types(list(study.photometers), study.min_level)
     readings, too_high, dropped = _usable(reference, study, design.has_land)
+    if design.has_land and any(source.product for source in design.sources):
+        design.warnings.append(
+            f"MISR is averaged over ground within {study.max_elevation:g} m of each site's height, and other products "
+            "over all ground. Among hills that alone sets them apart. A large max_elevation samples them alike."
+        )
     for message in design.warnings:
         warnings.warn(message, stacklevel=2)
 

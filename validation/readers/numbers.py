@@ -14,7 +14,8 @@ _MISSING = ["", "-", "N/A", "n/a", "NA", "#N/A", "NaN", "nan", "NULL", "null", "
 def read_numbers(name: str, cells: pd.DataFrame) -> np.ndarray:
     """Return cells of text as numbers, NaN where missing. ``name`` is the file's, for the error."""
     values = pd.Series(cells.to_numpy().ravel(), dtype=str).str.replace("\N{MINUS SIGN}", "-")
-    values = values.str.replace(rf"^(-?){_GAP}+|{_GAP}+$", r"\1", regex=True)
+    has_gap = values.str.contains(r"[^!-&(-~]")  # Few have, and removing gaps is slow.
+    values[has_gap] = values[has_gap].str.replace(rf"^(-?){_GAP}+|{_GAP}+$", r"\1", regex=True)
     is_grouped = values.str.fullmatch(rf"-?\d{{1,3}}(?:{_GAP}\d{{3}})+(?:[.,]\d*)?")  # Elsewhere a gap is a fault.
     values = values.mask(is_grouped, values[is_grouped].str.replace(_GAP, "", regex=True))
     # Most values are fractions, so the mark that most often comes last is the decimal one.

@@ -21,7 +21,8 @@ class Groups(NamedTuple):
 
     def quantile(self, values: np.ndarray, share: float) -> np.ndarray:
         """Return NumPy's default quantile of each group's values."""
-        rising = values[np.lexsort((values, self.group))]
+        order = np.argsort(values)
+        rising = values[order[np.argsort(self.group[order], kind="stable")]]
         sizes = np.bincount(self.group)
         starts = sizes.cumsum() - sizes
         rank = share * (sizes - 1)
