@@ -134,9 +134,12 @@ def covariance(
     phase_correlation = persistence(views, model.phase_width)
     water_correlation = persistence(views, model.water_width)
     reflectance = linear.reflectance
-    aerosol = linear.parts[:, :, forward.SCATTERED_ONCE].copy()
-    per_glint = linear.parts[:, :, forward.PER_DIRECT].copy()
-    from_water = linear.per_water * water
+    aerosol = linear.parts[:, :, forward.SCATTERED_ONCE]
+    per_glint = linear.parts[:, :, forward.PER_DIRECT]
+    from_water = np.empty((cameras, bands))
+    for camera in range(cameras):
+        for band in range(bands):
+            from_water[camera, band] = linear.per_water[camera, band] * water[band]
     for camera in range(cameras):
         glint_variance = (model.glint * glint_reflectance(views[camera].air, conditions.wind_speed)) ** 2
         for other in range(camera + 1):

@@ -4,15 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..estimation.linear_algebra import dot, product
 from ..estimation.posterior import (
     WORKSPACE_ROWS,
     Posterior,
     SurfacePrior,
     posterior,
-    property_variances,
 )
-from ..estimation.steps import MAX_STEPS, gram_of, has_depth_settled, is_within_nodes, next_aods_of, step_share
+from ..estimation.steps import MAX_STEPS, gram_of, has_depth_settled, is_within_nodes, next_aods_of, take_step
 from ..estimation.stray_light_share import BRIGHTNESS_PER_AOD
+from ..estimation.uncertainties import uncertainties_of
 from ..physics.aerosol.mixtures import MixtureGrid
 from ..physics.kernel import inlined, kernel
 from ..physics.transfer import forward
@@ -92,13 +93,16 @@ def _estimate_region(
     light: np.ndarray,
     fits: np.ndarray,
 ) -> Posterior:
+    """The posterior, whose χ² is a mean over the channels."""
     aods = _first_aod(views, observed) * grid.mean_shares
-    water = open_water
+    water = open_water.copy()
     region_prior = prior_of_region(prior, open_water)
-    channels = np.isfinite(observed).sum()
+    channels = 0
+    for reflectance in observed.flat:
+        channels += not np.isnan(reflectance)
     first_nodes = np.zeros(len(water), np.int64)
     for step in range(MAX_STEPS):
-        depths = grid.scaled_depths @ aods
+        depths = product(grid.scaled_depths, aods)
         if step == 0 or not is_within_nodes(table.depths, first_nodes, depths):
             for band, depth in enumerate(depths):
                 first_nodes[band] = forward.first_of_three(table.depths[band], depth)
@@ -106,19 +110,22 @@ def _estimate_region(
                 glint = np.float32(glint_reflectance(view.air, conditions.wind_speed))
                 forward.light_of_view(table, view.air, conditions, glint, first_nodes, 3, light[camera])
         linear = linearise(table, grid.scaled_depths, views, conditions.wind_speed, light, first_nodes, aods, water)
-        dust_fraction = (aods * grid.is_dust).sum() / aods.sum()
+        dust_fraction = dot(aods, grid.is_dust) / aods.sum()
         spread = covariance(table, model, views, conditions, errors, linear, depths, dust_fraction, water)
         result = posterior(grid, region_prior, _gram(grid, observed, linear, spread, aods, water), channels, fits)
 
         next_aods = next_aods_of(grid, result.aods)
-        next_water = np.minimum(np.maximum(result.surface, 0.0), 1.0)
-        water_settled = np.abs(next_water - water) < _WATER_TOLERANCE * water + _LITTLE_WATER
-        if step > 0 and has_depth_settled(grid, next_aods, depths) and water_settled.all():
-            return result
-        share = step_share(step)
-        aods = aods + share * (next_aods - aods)
-        water = water + share * (next_water - water)
-    return Posterior(result.aods, result.surface, result.aod_variance, np.inf)
+        next_water = np.empty(len(water))
+        has_settled = step > 0 and has_depth_settled(grid, next_aods, depths)
+        for band, reflectance in enumerate(water):
+            next_water[band] = min(max(result.surface[band], 0.0), 1.0)
+            has_settled &= abs(next_water[band] - reflectance) < _WATER_TOLERANCE * reflectance + _LITTLE_WATER
+        if has_settled:
+            break
+        take_step(step, aods, next_aods)
+        take_step(step, water, next_water)
+    chi_square = result.chi_square / channels if has_settled else np.inf
+    return Posterior(result.aods, result.surface, result.aod_variance, chi_square)
 
 
 @kernel
@@ -146,22 +153,29 @@ def estimate(
     chi_square = np.empty(regions)
     property_uncertainty = np.empty((regions, len(grid.properties)))
     for region in range(regions):
-        used = np.flatnonzero(np.isfinite(reflectance[region, :, _NIR]))
-        observed = reflectance[region][used]
+        used = [camera for camera in range(cameras) if not np.isnan(reflectance[region, camera, _NIR])]
+        observed = np.empty((len(used), bands))
+        for row, camera in enumerate(used):
+            for band in range(bands):
+                observed[row, band] = reflectance[region, camera, band]
         views = [sea_view_of(angles[region, camera]) for camera in used]
         region_conditions = forward.conditions_of(conditions[region])
         errors = forward.conditions_of(condition_errors[region])
         result = _estimate_region(
             table, grid, prior, model, views, observed, region_conditions, errors, open_water[region], light, fits
         )
-        aods[region] = result.aods
-        water[region] = result.surface
-        chi_square[region] = result.chi_square / np.isfinite(observed).sum()
-        # Residuals larger than the error model expects show that it is too small here.
-        variance = result.aod_variance * max(chi_square[region], 1.0)
-        variance += (model.aerosol_scale * result.aods.sum()) ** 2
-        variance += (model.fine_absorption * (result.aods * grid.fine_coalbedos).sum()) ** 2
-        uncertainty[region] = np.sqrt(variance)
-        of_properties = property_variances(grid, fits) * max(chi_square[region], 1.0)
-        property_uncertainty[region] = np.sqrt(of_properties + np.array(model.properties) ** 2)
+        for component, aod in enumerate(result.aods):
+            aods[region, component] = aod
+        for band in range(bands):
+            water[region, band] = result.surface[band]
+        chi_square[region] = result.chi_square
+        uncertainty[region] = uncertainties_of(
+            grid,
+            result,
+            fits,
+            model.aerosol_scale,
+            model.fine_absorption,
+            model.properties,
+            property_uncertainty[region],
+        )
     return Estimates(aods, water, uncertainty, chi_square, property_uncertainty)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..estimation.linear_algebra import dot
 from ..physics.kernel import fast_kernel
 from ..physics.surfaces import whitecaps
 from ..physics.transfer import forward
@@ -64,7 +65,7 @@ def linearise(
     values = np.empty(length, np.float32)
     for band in range(bands):
         start = (band * nodes + first_nodes[band]) * components
-        depth = (aods * scaled_depths[band]).sum()
+        depth = dot(aods, scaled_depths[band])
         node_weights = forward.parabola_weights(table.depths[band], first_nodes[band], depth)
         node_slopes = forward.slope_weights(table.depths[band], first_nodes[band], depth)
         spherical_albedo = 0.0

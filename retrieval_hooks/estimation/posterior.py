@@ -15,6 +15,7 @@ import numpy as np
 
 from ..physics.aerosol.mixtures import MixtureGrid
 from ..physics.kernel import fast_kernel
+from .linear_algebra import cholesky, product, solve_lower
 from .student_t import STUDENT_POWER
 
 _SQUARINGS = int(np.log2(STUDENT_POWER))
@@ -26,7 +27,7 @@ _ZERO = np.float32(0)
 _ONE = np.float32(1)
 # The rows of the arrays that the kernels work in.
 _FINE_OBSERVED, _COARSE_OBSERVED, _FINE_FINE, _FINE_COARSE, _COARSE_COARSE = range(5)
-_AOD, _VARIANCE, _CHI_SQUARE, _WEIGHT = range(4)
+_AOD, _VARIANCE, _CHI_SQUARE, WEIGHT = range(4)
 WORKSPACE_ROWS = 4
 
 
@@ -59,30 +60,6 @@ class _Products(NamedTuple):
 
 
 @fast_kernel
-def cholesky(matrix: np.ndarray) -> None:
-    """Replace the lower triangle of a covariance with its Cholesky factor. LAPACK takes longer at these sizes."""
-    for row in range(len(matrix)):
-        for column in range(row + 1):
-            rest = matrix[row, column]
-            for k in range(column):
-                rest -= matrix[row, k] * matrix[column, k]
-            matrix[row, column] = np.sqrt(rest) if column == row else rest / matrix[column, column]
-
-
-@fast_kernel
-def solve_lower(factor: np.ndarray, columns: np.ndarray) -> None:
-    """Replace columns with their product with the inverse of a lower triangle."""
-    for row in range(len(factor)):
-        for earlier in range(row):
-            weight = factor[row, earlier]
-            for column in range(columns.shape[1]):
-                columns[row, column] -= weight * columns[earlier, column]
-        scale = 1 / factor[row, row]
-        for column in range(columns.shape[1]):
-            columns[row, column] *= scale
-
-
-@fast_kernel
 def _without_surface(
     gram: np.ndarray, mean: np.ndarray, root: np.ndarray, fine_count: int
 ) -> tuple[_Products, np.ndarray, np.ndarray]:
@@ -110,8 +87,9 @@ def _without_surface(
         with_observed[observed] -= mean[unknown] * with_observed[surface + unknown]
 
     projections = np.zeros((-(-unknowns // 4) * 4, modes + 1))
-    factor = np.eye(unknowns)
+    factor = np.zeros((unknowns, unknowns))
     for z in range(unknowns):
+        factor[z, z] = 1
         for unknown in range(z, unknowns):
             for mode in range(modes):
                 projections[z, mode] += root[unknown, z] * gram[surface + unknown, mode]
@@ -124,15 +102,17 @@ def _without_surface(
     cholesky(factor)
     solve_lower(factor, projections)
 
-    with_self = np.diag(gram).copy()
+    with_self = np.empty(modes + 1)
+    for mode in range(modes + 1):
+        with_self[mode] = gram[mode, mode]
     for z in range(unknowns):
         for mode in range(modes + 1):
             with_self[mode] -= projections[z, mode] ** 2
             with_observed[mode] -= projections[z, mode] * projections[z, observed]
     coarse_count = modes - fine_count
     pairs = np.empty((5, fine_count * coarse_count), np.float32)
-    coarse_observed = with_observed[fine_count:modes].astype(np.float32)
-    coarse_coarse = with_self[fine_count:modes].astype(np.float32)
+    coarse_observed = with_observed[fine_count:]
+    coarse_coarse = with_self[fine_count:]
     fine_coarse = np.empty(coarse_count)
     for fine in range(fine_count):
         start = np.uint64(fine * coarse_count)
@@ -250,7 +230,7 @@ def _weigh_mixtures(
         for pair in range(pairs):
             of_fine[pair] += weights[pair] * aods[pair] * fine
             of_coarse[pair] += weights[pair] * aods[pair] * (_ONE - fine)
-        over_all_kinds = fits[_WEIGHT, row]
+        over_all_kinds = fits[WEIGHT, row]
         for pair in range(pairs):
             over_all_kinds[pair] += np.float32(peak) * weights[pair]
         total += float(row_total)
@@ -299,13 +279,15 @@ def posterior(grid: MixtureGrid, prior: SurfacePrior, gram: np.ndarray, channels
     mode_aods = np.zeros(grid.modes.shape[1])
     surface = np.zeros(prior.means.shape[1])
     highest = 0.0
-    fits[_WEIGHT] = 0
+    fits[WEIGHT] = 0
     chi_square = 1e30
     for kind, probability in enumerate(prior.probabilities):
         mean = prior.means[kind]
         root = prior.roots[kind]
         products, factor, projections = _without_surface(gram, mean, root, grid.fine_count)
-        chance = probability / np.diag(factor).prod()
+        chance = probability
+        for z in range(len(factor)):
+            chance /= factor[z, z]
         if chance * (1 + _least_possible(products, fits[0, 0]) / freedom) ** -STUDENT_POWER < _NEGLIGIBLE * highest:
             continue
         least = _fit_mixtures(products, grid.fractions, fits)
@@ -318,23 +300,15 @@ def posterior(grid: MixtureGrid, prior: SurfacePrior, gram: np.ndarray, channels
         total, kind_aods, kind_squares = _weigh_mixtures(grid, fits, least, freedom, peak)
         evidence += peak * total
         squares += peak * kind_squares
-        mode_aods += peak * kind_aods
-        surface += peak * total * _mean_surface(mean, root, factor, projections, kind_aods / total)
-    aods = grid.modes @ (mode_aods / evidence)
-    return Posterior(aods, surface / evidence, squares / evidence - aods.sum() ** 2, chi_square)
-
-
-@fast_kernel
-def property_variances(grid: MixtureGrid, fits: np.ndarray) -> np.ndarray:
-    """Return the variance of each of the mixtures' properties, by the weights that ``posterior`` left in ``fits``."""
-    weights = fits[_WEIGHT].ravel()
-    variances = np.empty(len(grid.properties))
-    for index in range(len(variances)):
-        values = grid.properties[index].ravel()
-        total = first = second = 0.0
-        for mixture in range(len(weights)):
-            total += weights[mixture]
-            first += weights[mixture] * values[mixture]
-            second += weights[mixture] * values[mixture] * values[mixture]
-        variances[index] = max(second / total - (first / total) ** 2, 0.0)
-    return variances
+        for mode in range(len(mode_aods)):
+            mode_aods[mode] += peak * kind_aods[mode]
+            kind_aods[mode] /= total
+        for unknown, value in enumerate(_mean_surface(mean, root, factor, projections, kind_aods)):
+            surface[unknown] += peak * total * value
+    aod = 0.0
+    for mode in range(len(mode_aods)):
+        mode_aods[mode] /= evidence
+        aod += mode_aods[mode]
+    for unknown in range(len(surface)):
+        surface[unknown] /= evidence
+    return Posterior(product(grid.modes, mode_aods), surface, squares / evidence - aod**2, chi_square)

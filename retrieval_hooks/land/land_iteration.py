@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..estimation.posterior import WORKSPACE_ROWS, Posterior, SurfacePrior, posterior, property_variances
-from ..estimation.steps import MAX_STEPS, gram_of, has_depth_settled, is_within_nodes, next_aods_of, step_share
+from ..estimation.linear_algebra import product
+from ..estimation.posterior import WORKSPACE_ROWS, Posterior, SurfacePrior, posterior
+from ..estimation.steps import MAX_STEPS, gram_of, has_depth_settled, is_within_nodes, next_aods_of, take_step
+from ..estimation.uncertainties import uncertainties_of
 from ..physics.aerosol.mixtures import MixtureGrid
 from ..physics.kernel import inlined, kernel
 from ..physics.surfaces.rahman import TERMS
@@ -108,7 +110,7 @@ def _estimate_region(
     result = Posterior(aods, prior.means[0].copy(), np.nan, np.inf)
     has_settled = False
     for step in range(-1, MAX_STEPS + 1):
-        depths = grid.scaled_depths @ aods
+        depths = product(grid.scaled_depths, aods)
         if step < 0 or not is_within_nodes(table.depths, first_nodes, depths):
             black_surface.light_of_views(table, views, conditions, depths, first_nodes, light)
         linear = linearise(table, grid.scaled_depths, views, conditions, light, first_nodes, aods, parameters)
@@ -129,14 +131,16 @@ def _estimate_region(
             break
 
         next_aods = next_aods_of(grid, result.aods)
-        change = result.surface.reshape(bands, TERMS) - parameters
+        next_parameters = result.surface.copy().reshape(bands, TERMS)
         has_settled = step > 0 and has_depth_settled(grid, next_aods, depths)
         for band in range(bands):
-            change[band, 0] = np.log(max(1 + change[band, 0], _LEAST_KEPT))  # The model is linear in R, not in ln R.
-            has_settled &= abs(change[band, 0]) < _BRIGHTNESS_TOLERANCE
-        share = 1.0 if has_settled else step_share(step)
-        aods = aods + share * (next_aods - aods)
-        parameters += share * change
+            # The model is linear in R, not in ln R.
+            change = np.log(max(1 + next_parameters[band, 0] - parameters[band, 0], _LEAST_KEPT))
+            next_parameters[band, 0] = parameters[band, 0] + change
+            has_settled &= abs(change) < _BRIGHTNESS_TOLERANCE
+        counted_step = 0 if has_settled else step  # The last one is whole.
+        take_step(counted_step, aods, next_aods)
+        take_step(counted_step, parameters.ravel(), next_parameters.ravel())
     return Posterior(
         result.aods, result.surface, result.aod_variance, result.chi_square if has_settled else np.inf
     ), linear
@@ -178,16 +182,17 @@ def estimate(
         )
 
         chi_square[region] = result.chi_square
-        inflation = max(result.chi_square, 1.0)  # Larger residuals show that the error model is too small here.
-        total = absorbed = 0.0
         for component in range(components):
             aods[region, component] = result.aods[component]
-            total += result.aods[component]
-            absorbed += result.aods[component] * grid.fine_coalbedos[component]
-        unseen = (model.aerosol_scale * total) ** 2 + (model.fine_absorption * absorbed) ** 2
-        uncertainty[region] = np.sqrt(result.aod_variance * inflation + unseen)
-        for index, variance in enumerate(property_variances(grid, fits)):
-            property_uncertainty[region, index] = np.sqrt(variance * inflation + model.properties[index] ** 2)
+        uncertainty[region] = uncertainties_of(
+            grid,
+            result,
+            fits,
+            model.aerosol_scale,
+            model.fine_absorption,
+            model.properties,
+            property_uncertainty[region],
+        )
         for row, camera in enumerate(used):
             for band in range(bands):
                 mean = measured.means[row, band]

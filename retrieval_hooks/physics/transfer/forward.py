@@ -215,7 +215,9 @@ def light_of_view(
     """
     bands, nodes = table.depths.shape
     components = table.phase.shape[2]
-    starts = (np.arange(bands) * nodes + first_nodes) * components
+    starts = np.empty(bands, np.int64)
+    for band in range(bands):
+        starts[band] = (band * nodes + first_nodes[band]) * components
     length = node_count * components
     of_clean_air = _interpolate_multiple_scattering(table, view, conditions.wind_speed, starts, length, light)
 
