@@ -72,7 +72,7 @@ def test_every_dataset_loads_with_no_more_read_than_a_sample_of_the_edges(overpa
     scene.load(names := scene.available_dataset_names() + scene.available_composite_names())
     assert {name for name, _ in reads} <= {"NIR Radiance/RDQI"} and len(reads) <= 3 * len(CAMERAS)
     # Channels, angles, places, the surface, the blocks, pictures and the retrieval.
-    assert len(names) == 36 * 5 + 22 + 2 + 1 + 1 + 12 + 13
+    assert len(names) == 36 * 5 + 22 + 2 + 1 + 1 + 12 + 16
     names.remove("aod_over_true_color")  # It needs resampling.
     assert all(scene[name].area.shape == scene[name].shape[-2:] and scene[name].chunks for name in names)
     assert [scene[f"{camera}_nir"].resolution for camera in CAMERAS] == [1100] * 4 + [275] + [1100] * 4
