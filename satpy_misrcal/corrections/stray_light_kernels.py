@@ -8,6 +8,8 @@ import numpy as np
 from ..compilation import compiled
 from ..instrument import BINS
 
+_FEW_GAP_BINS = 64  # With more, a second product is quicker than taking each from the totals.
+
 
 @compiled(fastmath=True)
 def _banded_product(weights: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
@@ -30,34 +32,49 @@ def _banded_product(weights: np.ndarray, values: np.ndarray, out: np.ndarray) ->
                 out3[k] += d0 * v0 + d1 * v1 + d2 * v2 + d3 * v3
 
 
+@compiled(inline="always")
+def _totals_less_gaps(
+    weights: np.ndarray, totals: np.ndarray, is_valid: np.ndarray, gap_bins: list[int], out: np.ndarray
+) -> None:
+    """``weights @ is_valid``, in double precision so that nothing is left where no bin is valid."""
+    row = np.empty(is_valid.shape[1])
+    for i in range(BINS):
+        row[:] = totals[i]
+        for j in gap_bins:
+            if weights[i, j]:
+                for k in range(len(row)):
+                    row[k] -= weights[i, j] * (np.float32(1) - is_valid[j, k])
+        for k in range(len(row)):
+            out[i, k] = row[k]
+
+
 @compiled(error_model="numpy")
 def window_means(lines: np.ndarray, weights: np.ndarray, totals: np.ndarray, means: np.ndarray) -> None:
     """Fill ``means`` with ``weighted_mean(lines, weights)``. ``totals`` are the sums of the weights' rows."""
     count = lines.shape[1]
     # Padding to whole vectors spares the product its scalar remainder loops.
     values = np.zeros((BINS, (count + 15) // 16 * 16), np.float32)
-    missing = np.zeros((BINS, count), np.float32)
-    has_gaps = np.zeros(BINS, np.bool_)
+    is_valid = np.zeros(values.shape, np.float32)
+    gap_bins = []
     for j in range(BINS):
         gaps = 0
         for k in range(count):
             gap = np.isnan(lines[j, k])
             values[j, k] = np.float32(0) if gap else lines[j, k]
-            missing[j, k] = gap
+            is_valid[j, k] = not gap
             gaps += gap
-        has_gaps[j] = gaps > 0
-    sums = np.empty_like(values)
+        if gaps:
+            gap_bins.append(j)
+    sums = np.empty(values.shape, np.float32)
     _banded_product(weights, values, sums)
-    gap_bins = np.flatnonzero(has_gaps)
-    valid_weight = np.empty(count)
+    valid_weights = values  # Its room is free now.
+    if len(gap_bins) > _FEW_GAP_BINS:
+        _banded_product(weights, is_valid, valid_weights)
+    else:
+        _totals_less_gaps(weights, totals, is_valid, gap_bins, valid_weights)
     for i in range(BINS):
-        valid_weight[:] = totals[i]
-        for lacking in gap_bins:
-            if weights[i, lacking]:
-                for k in range(count):
-                    valid_weight[k] -= weights[i, lacking] * missing[lacking, k]
         for k in range(count):
-            weight = np.float32(valid_weight[k])
+            weight = valid_weights[i, k]
             means[i, k] = sums[i, k] / (weight if weight > np.float32(1e-10) else np.float32(np.nan))
 
 
