@@ -1,5 +1,6 @@
 """Sums over the cells of a global grid, from which means and spreads follow."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from satpy_misrcal import InputError
 
 _FINEST = 0.05  # Degrees. A region of 4.4 km is 0.04° across.
+_SUMS = [("count", "i4"), ("sum", "f8"), ("squares", "f8")]
 CRS = {"grid_mapping_name": "latitude_longitude", "semi_major_axis": 6378137.0, "inverse_flattening": 298.257223563}
 
 
@@ -53,6 +55,34 @@ def cell_sums(values: ArrayLike, numbers: np.ndarray) -> pd.DataFrame:
         powers = np.stack([np.ones_like(finite), finite, finite**2])
         sums, cells = map(np.asarray, groupby_reduce(powers, numbers[is_finite], func="sum", engine="flox"))
     return pd.DataFrame(sums.T, index=cells, columns=["count", "sum", "squares"])
+
+
+class RunningSums:
+    """The ``cell_sums`` of several layers over many files. They share one list of cells, and grow in place."""
+
+    def __init__(self) -> None:
+        self.cells = pd.Index([], dtype=int)
+        self._layers: dict[Hashable, np.ndarray] = {}
+
+    def _layer(self, key: Hashable) -> np.ndarray:
+        layer = self._layers.setdefault(key, np.zeros(0, _SUMS))
+        layer.resize(len(self.cells), refcheck=False)  # No view of it outlives a method.
+        return layer
+
+    def add(self, key: Hashable, sums: pd.DataFrame) -> None:
+        """Add one file's sums to a layer."""
+        if (is_new := self.cells.get_indexer(sums.index) < 0).any():
+            self.cells = self.cells.append(sums.index[is_new])
+        places = self.cells.get_indexer(sums.index)
+        layer = self._layer(key)
+        for name, kind in _SUMS:
+            layer[name][places] += sums[name].to_numpy(kind)
+
+    def of(self, key: Hashable) -> pd.DataFrame:
+        """Return a layer's sums, in each cell that has any."""
+        layer = self._layer(key)
+        has_values = layer["count"] > 0
+        return pd.DataFrame(layer[has_values], index=self.cells[has_values])
 
 
 def mean_and_spread(sums: pd.DataFrame) -> tuple[pd.Series, pd.Series]:

@@ -14,7 +14,7 @@ import xarray as xr
 from satpy_misrcal import InputError, check_extension, open_netcdf, protect_inputs, save_netcdf, whole_output
 
 from ..matchups.records import ANCILLARY
-from .grid_cells import CRS, Cells, cell_sums, mean_and_spread
+from .grid_cells import CRS, Cells, RunningSums, cell_sums, mean_and_spread
 from .pixels import PLACE, Swath, layers_of, places_of, sizes_of, swaths_of
 
 FORMAT_VERSION = 1
@@ -23,8 +23,6 @@ _RECORDED = ["algorithm", "corrections", "coefficient_set", "coefficient_digest"
 _RECORDED += ["provisional", *(f"{name}_method" for name in ANCILLARY)]
 _CHUNK_CELLS = 2**18
 _EPOCH = pd.Timestamp("2000-01-01")
-Sums = dict[tuple[str, tuple[Any, ...]], pd.DataFrame]
-"""By variable, and by its band or the like."""
 
 
 def _gridded_names(file: xr.Dataset) -> list[str]:
@@ -59,7 +57,7 @@ class _Repeats:
         return is_new
 
 
-def _add(sums: Sums, swath: Swath, period: pd.Period, cells: Cells, repeats: _Repeats) -> int:
+def _add(sums: RunningSums, swath: Swath, period: pd.Period, cells: Cells, repeats: _Repeats) -> int:
     """Add a file's regions in a period to the sums, and return how many they are."""
     with open_netcdf(swath.path, cache=False) as file:
         has_aod = np.any([np.isfinite(layer) for _, layer in layers_of(file, "aod", swath.path)], axis=0)
@@ -70,8 +68,7 @@ def _add(sums: Sums, swath: Swath, period: pd.Period, cells: Cells, repeats: _Re
         numbers = cells.numbers(places["longitude"], places["latitude"])
         for name in _gridded_names(file):
             for labels, layer in layers_of(file, name, swath.path):
-                new = cell_sums(layer[places.index], numbers)
-                sums[name, labels] = sums[name, labels].add(new, fill_value=0) if (name, labels) in sums else new
+                sums.add((name, labels), cell_sums(layer[places.index], numbers))
     return len(places)
 
 
@@ -189,7 +186,6 @@ def write_grid(
         warnings.warn(f"Files that are no retrievals: {len(passed_over)}, such as {passed_over[0]}.", stacklevel=2)
     groups = _by_period(swaths, period)
     variables, labels = _descriptions(swaths)
-    nothing = cell_sums([], np.empty(0, int))
     summary = []
     repeated = 0
     with whole_output(path) as draft:
@@ -198,16 +194,15 @@ def write_grid(
             for name, (further, attrs) in variables.items():
                 _declare(file, name, further, attrs, cells)
             for index, (span, members) in enumerate(groups.items()):
-                sums: Sums = {}
+                sums = RunningSums()
                 repeats = _Repeats()
                 regions = sum(_add(sums, swath, span, cells, repeats) for swath in progress(members, desc=str(span)))
                 for name, (further, _) in variables.items():
                     for place in np.ndindex(*(len(labels[dim]) for dim in further)):
                         key = name, tuple(labels[dim][at] for dim, at in zip(further, place, strict=True))
-                        _write_layer(file, name, (index, *place), sums.get(key, nothing), cells)
+                        _write_layer(file, name, (index, *place), sums.of(key), cells)
                 repeated += repeats.count
-                filled = np.unique(np.concatenate([one.index for (name, _), one in sums.items() if name == "aod"]))
-                summary.append((span.start_time, len(members), regions, len(filled)))
+                summary.append((span.start_time, len(members), regions, len(sums.cells)))
         table = pd.DataFrame(summary, columns=["start", "files", "regions", "cells"])
         if not table["regions"].any():
             raise InputError(f"No region of {swaths[0].path}{' or the others' * (len(swaths) > 1)} has an AOD to grid.")
