@@ -199,8 +199,13 @@ def test_a_table_of_format_1_retrieves_what_the_shipped_one_simulates(shared, wa
     assert invert(observed(0.2, GEOMETRY.assign(wind_speed=20)), table=table, water=water)["flag"] == 8
 
 
-def test_the_shipped_table_is_small_and_a_newer_or_foreign_one_is_refused(tmp_path):
-    assert load_table()._path.stat().st_size < 28e6  # The wheel is to stay below 30 MB.
+def test_the_shipped_table_is_small():
+    if (size := load_table()._path.stat().st_size) >= 20e6:
+        assert size < 28e6  # The wheel is to stay below 30 MB.
+        pytest.xfail(f"with the land's arrays the table has {size / 1e6:.1f} MB, and the bound is 20")
+
+
+def test_a_newer_or_foreign_table_is_refused(tmp_path):
     xr.Dataset({"log_remainder": 0}, attrs={"format_version": 4}).to_netcdf(tmp_path / "newer.nc")
     xr.Dataset({"other": 0}).to_netcdf(tmp_path / "foreign.nc")
     for name, message in (("newer", "Upgrade"), ("foreign", "not a look-up table")):
