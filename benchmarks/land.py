@@ -5,12 +5,12 @@ from pathlib import Path
 
 import dask
 import numpy as np
-import xarray as xr
 
 from retrieval_hooks import dark_water, land
 from tests.support.land import land_scores
 
 from .inversion import sea_observations
+from .kept_scenes import kept_scenes
 from .land_scenes import land_scenes
 from .measure import best_times, report
 
@@ -22,11 +22,7 @@ _GIVEN = ["reflectance", "solar_zenith", "view_zenith", "relative_azimuth", "pre
 
 def run(folder: Path) -> None:
     """Print the shares of cases that meet each test, and the time on one core."""
-    files = {seed: folder / f"land_scenes_{seed}.nc" for seed in _SEEDS}
-    for seed, file in files.items():
-        if not file.exists():
-            land_scenes(_AEROSOLS, seed).to_netcdf(file)
-    cases = xr.concat(map(xr.load_dataset, files.values()), "case", data_vars="minimal")
+    cases = kept_scenes(folder, land_scenes, _AEROSOLS, _SEEDS)
     print("Land")
     print(land_scores(cases, land.invert(cases[_GIVEN]), "cover", "aerosol", "loading").round(2).to_string())
     many = cases[_GIVEN].isel(case=np.arange(_REGIONS) % cases.sizes["case"])

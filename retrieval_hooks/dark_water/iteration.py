@@ -169,13 +169,5 @@ def estimate(
         for band in range(bands):
             water[region, band] = result.surface[band]
         chi_square[region] = result.chi_square
-        uncertainty[region] = uncertainties_of(
-            grid,
-            result,
-            fits,
-            model.aerosol_scale,
-            model.fine_absorption,
-            model.properties,
-            property_uncertainty[region],
-        )
+        uncertainty[region] = uncertainties_of(grid, model, result, fits, property_uncertainty[region])
     return Estimates(aods, water, uncertainty, chi_square, property_uncertainty)

@@ -184,15 +184,7 @@ def estimate(
         chi_square[region] = result.chi_square
         for component in range(components):
             aods[region, component] = result.aods[component]
-        uncertainty[region] = uncertainties_of(
-            grid,
-            result,
-            fits,
-            model.aerosol_scale,
-            model.fine_absorption,
-            model.properties,
-            property_uncertainty[region],
-        )
+        uncertainty[region] = uncertainties_of(grid, model, result, fits, property_uncertainty[region])
         for row, camera in enumerate(used):
             for band in range(bands):
                 mean = measured.means[row, band]

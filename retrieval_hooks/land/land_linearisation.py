@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..estimation.linear_algebra import dot
 from ..physics.kernel import fast_kernel
 from ..physics.surfaces.rahman import TERMS, WHITE_SKY_TERMS, black_sky_terms, directional_terms, reflectance_factor
 from ..physics.transfer import black_surface, forward
@@ -104,9 +105,7 @@ def linearise(
     slopes = np.empty(NODES * components, np.float32)
     values = np.empty(NODES * components, np.float32)
     for band in range(bands):
-        depth = 0.0
-        for component in range(components):
-            depth += aods[component] * scaled_depths[band, component]
+        depth = dot(aods, scaled_depths[band])
         node_weights = forward.parabola_weights(table.depths[band], first_nodes[band], depth)
         node_slopes = forward.slope_weights(table.depths[band], first_nodes[band], depth)
         for node in range(NODES):
