@@ -13,6 +13,7 @@ from numba import njit
 from numba.core import event
 
 _log = logging.getLogger("satpy_misrcal")
+_DEFAULTS: dict[str, Any] = {"no_cfunc_wrapper": True}  # That wrapper serves only kernels that are passed as values.
 _KEPT = "Later runs take them from a cache."
 _NOT_KEPT = "No folder can be written, so every run will. Set NUMBA_CACHE_DIR to one that can."
 
@@ -66,7 +67,7 @@ def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """
 
     def compile_lazily(function: Callable[..., Any]) -> Any:
-        dispatcher = njit(nogil=True, **options)(function)
+        dispatcher = njit(nogil=True, **_DEFAULTS | options)(function)
         try:
             dispatcher.enable_caching()
         except (RuntimeError, AttributeError):  # All folders are read-only, or numba is turned off.

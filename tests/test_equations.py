@@ -9,7 +9,7 @@ from retrieval_hooks.dark_water import cost_function
 from retrieval_hooks.estimation import student_t
 from retrieval_hooks.physics.aerosol import particles
 from retrieval_hooks.physics.surfaces import cox_munk, water, whitecaps
-from retrieval_hooks.physics.transfer import forward
+from retrieval_hooks.physics.transfer import forward, over_sea
 from satpy_misrcal import Orbit, load_coefficients, radiometry
 from satpy_misrcal.corrections.signal_chain import reflectance_uncertainty
 from satpy_misrcal.corrections.stray_light_kernels import slope_and_offset
@@ -99,7 +99,7 @@ def test_hapkes_law_is_single_scattering_in_dark_water_and_has_his_h_in_white():
 
 def test_a_lambertian_surface_adds_the_sum_of_all_its_bounces():
     bounces = sum(0.7 * 0.4 * (0.2 * 0.4) ** count for count in range(20))
-    assert forward.lambertian(*np.float32([0.7, 0.2, 0.4])) == pytest.approx(bounces, rel=1e-5)
+    assert over_sea.lambertian(*np.float32([0.7, 0.2, 0.4])) == pytest.approx(bounces, rel=1e-5)
 
 
 def test_wangs_factor_for_another_pressure():

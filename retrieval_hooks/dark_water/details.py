@@ -5,24 +5,30 @@ import numpy as np
 from satpy_misrcal import BANDS
 
 from ..estimation.flattening import Inputs
-from ..physics.aerosol.mixtures import mix
+from ..estimation.outputs import in_batches
+from ..physics.aerosol.linear_mixing import mixing_of
+from ..physics.transfer.forward import regions_last
 from ..physics.transfer.table import MAX_AOD, Table
 from .iteration import Estimates
-from .simulation import reflectances
+from .linearisation import linearise
+from .sea_surface import Sea
+
+_LEAST_AOD = 1e-9  # A mixture's shares need some depth.
 
 
 def modelled_reflectance(table: Table, inputs: Inputs, estimates: Estimates) -> np.ndarray:
     """Return (region, camera, band): the forward model at each region's own mixture and water."""
-    modelled = np.full((*inputs.angles.shape[:2], len(BANDS)), np.nan, np.float32)
     arrays = table.arrays(tuple(range(len(BANDS))))
-    members = np.arange(len(table.components.names))[None]
-    green = estimates.aods.sum(axis=1)
+    has_camera = ~np.isnan(inputs.angles).any(axis=2)
     water = np.clip(np.where(np.isnan(estimates.water), inputs.water, estimates.water), 0, 1)
-    for region in np.flatnonzero(green <= MAX_AOD):
-        one = slice(region, region + 1)
-        shares = (estimates.aods[one] + 1e-9) / (estimates.aods[one] + 1e-9).sum()
-        mixture = mix(table.components, members, shares)
-        modelled[one] = reflectances(
-            arrays, mixture, inputs.angles[one], inputs.conditions[one], water[one], green[one]
-        )[0]
+
+    def of_batch(regions: np.ndarray) -> list[np.ndarray]:
+        sea = Sea(inputs.angles[regions], inputs.conditions[regions])
+        mixing = mixing_of(table.depths, table.grid.scaled_depths, regions_last(estimates.aods[regions]) + _LEAST_AOD)
+        linear = linearise(sea, sea.atmosphere(arrays, has_camera[regions].T), mixing, regions_last(water[regions]))
+        return [np.moveaxis(linear.reflectance, -1, 0)]
+
+    modelled = np.full((*has_camera.shape, len(BANDS)), np.nan, np.float32)
+    in_batches(of_batch, np.flatnonzero(estimates.aods.sum(axis=1) <= MAX_AOD), [modelled])
+    modelled[~has_camera] = np.nan
     return modelled

@@ -12,7 +12,16 @@ import xarray as xr
 from satpy_misrcal import BANDS, InputError
 
 from ..estimation.flattening import Inputs, flat, four_bands
-from ..estimation.outputs import Images, as_dataset, described, fit_images, flags_of, in_batches, type_uncertainties
+from ..estimation.outputs import (
+    BATCH,
+    Images,
+    as_dataset,
+    described,
+    fit_images,
+    flags_of,
+    in_batches,
+    type_uncertainties,
+)
 from ..estimation.stray_light_share import with_stray_light
 from ..observations.regions import MIN_CAMERAS
 from ..observations.units import refuse_other_units
@@ -25,8 +34,8 @@ from .details import modelled_reflectance
 from .error_model import ErrorModel
 from .iteration import Estimates, estimate
 from .sea_inputs import sea_inputs
+from .sea_surface import BATCH_AT_ALL_DEPTHS, component_reflectances
 from .search import search
-from .water_prior import water_prior
 
 _RED_AND_NIR = [2, 3]
 _THICK_AOD = 1.5
@@ -35,17 +44,7 @@ ERROR_MODEL = ErrorModel()
 
 
 def _with_the_water(table: Table, inputs: Inputs, reflectance: np.ndarray, regions: np.ndarray) -> Estimates:
-    return estimate(
-        table.arrays(tuple(range(len(BANDS)))),
-        table.grid,
-        water_prior(),
-        ERROR_MODEL,
-        reflectance[regions],
-        inputs.angles[regions],
-        inputs.conditions[regions],
-        inputs.condition_errors[regions],
-        inputs.water[regions],
-    )
+    return estimate(table, ERROR_MODEL, inputs, reflectance, regions)
 
 
 def _as_in_the_paper(table: Table, inputs: Inputs, reflectance: np.ndarray, regions: np.ndarray) -> Estimates:
@@ -54,14 +53,11 @@ def _as_in_the_paper(table: Table, inputs: Inputs, reflectance: np.ndarray, regi
         scaled_depths=np.ascontiguousarray(table.pairs.scaled_depths[..., _RED_AND_NIR]),
     )
     water = inputs.water[regions]
-    aods, uncertainty, chi_square = search(
-        table.arrays(tuple(_RED_AND_NIR)),
-        pairs,
-        np.ascontiguousarray(reflectance[regions][..., _RED_AND_NIR]),
-        inputs.angles[regions],
-        inputs.conditions[regions],
-        water,
-    )
+    observed = np.ascontiguousarray(reflectance[regions][..., _RED_AND_NIR])
+    arrays = table.arrays(tuple(_RED_AND_NIR))
+    has_camera = ~np.isnan(observed[..., 0])
+    modelled = component_reflectances(arrays, inputs.angles[regions], inputs.conditions[regions], water, has_camera)
+    aods, uncertainty, chi_square = search(arrays.depths, pairs, observed, modelled)
     # Thick dust can match an even cloud or bare land in red and NIR, but not in all four bands.
     thick = np.flatnonzero(aods.sum(axis=1) > _THICK_AOD)
     if thick.size:
@@ -75,11 +71,14 @@ class _Method(NamedTuple):
     glint_angle: float  # Cameras nearer to the glint are left out.
     max_chi_square: float  # A worse fit describes something other than aerosol over water.
     provisional: str
+    batch: int = BATCH
 
 
 _METHODS = {
     "retrieved": _Method(_with_the_water, 30.0, 5.0, "error_model aerosol_prior water_prior"),
-    "prescribed": _Method(_as_in_the_paper, GLINT_ANGLE, 16.0, "chi_square_errors chi_square_margins"),
+    "prescribed": _Method(
+        _as_in_the_paper, GLINT_ANGLE, 16.0, "chi_square_errors chi_square_margins", BATCH_AT_ALL_DEPTHS
+    ),
 }
 
 
@@ -95,7 +94,7 @@ def _estimates(
         chi_square=np.full(count, np.nan),
         property_uncertainty=np.full((count, len(PROPERTIES)), np.nan),
     )
-    in_batches(partial(method.solve, table, inputs, reflectance), regions, estimates)
+    in_batches(partial(method.solve, table, inputs, reflectance), regions, estimates, method.batch)
     return estimates
 
 

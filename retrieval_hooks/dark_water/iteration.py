@@ -1,28 +1,23 @@
-"""The default inversion: aerosol and water together, by linearising the forward model until the posterior settles."""
+"""The default inversion: aerosol and water together."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..estimation.linear_algebra import dot, product
-from ..estimation.posterior import (
-    WORKSPACE_ROWS,
-    Posterior,
-    SurfacePrior,
-    posterior,
-)
-from ..estimation.steps import MAX_STEPS, gram_of, has_depth_settled, is_within_nodes, next_aods_of, take_step
+from satpy_misrcal import BANDS
+
+from ..estimation.flattening import Inputs
+from ..estimation.linear_model import LinearModel
+from ..estimation.steps import iterate
 from ..estimation.stray_light_share import BRIGHTNESS_PER_AOD
 from ..estimation.uncertainties import uncertainties_of
-from ..physics.aerosol.mixtures import MixtureGrid
-from ..physics.kernel import inlined, kernel
-from ..physics.transfer import forward
-from ..physics.transfer.forward import Conditions
-from ..physics.transfer.table import MAX_AOD, Arrays
-from .error_model import ErrorModel, covariance
-from .linearisation import Linearised, linearise
-from .sea_surface import SeaView, glint_reflectance, sea_view_of
-from .water_prior import prior_of_region
+from ..physics.aerosol.linear_mixing import Mixing
+from ..physics.transfer.forward import Conditions, regions_last
+from ..physics.transfer.table import MAX_AOD, Table
+from .error_model import ErrorModel, SeaErrors
+from .linearisation import linearise
+from .sea_surface import Sea
+from .water_prior import water_prior
 
 _NIR = 3
 # The water has settled when it has changed by less than this share, plus a little.
@@ -42,132 +37,56 @@ class Estimates(NamedTuple):
     property_uncertainty: np.ndarray  # (region, property)
 
 
-@kernel
-def _first_aod(views: list[SeaView], observed: np.ndarray) -> float:
-    brightness = 0.0
-    for camera, view in enumerate(views):
-        brightness += observed[camera, _NIR] * view.air.mu / (view.air.mu0 + view.air.mu) / len(views)
-    return min(max((brightness - _CLEAN_BRIGHTNESS) / BRIGHTNESS_PER_AOD, 0.02), MAX_AOD / 2)
+class _SeaProblem:
+    """The ``steps.Problem`` of some regions. Their surface is the water reflectance in each band."""
+
+    def __init__(
+        self, table: Table, model: ErrorModel, inputs: Inputs, reflectance: np.ndarray, regions: np.ndarray
+    ) -> None:
+        arrays = table.arrays(tuple(range(len(BANDS))))
+        self.prior = water_prior()
+        self.first_scales = regions_last(inputs.water[regions])
+        self._grid = table.grid
+        self._observed = regions_last(reflectance[regions])
+        self._has_camera = ~np.isnan(self._observed[:, _NIR])
+        self._is_used = ~np.isnan(self._observed) & self._has_camera[:, None]
+        self._sea = Sea(inputs.angles[regions], inputs.conditions[regions])
+        self._atmosphere = self._sea.atmosphere(arrays, self._has_camera)
+        self._errors = SeaErrors(arrays, model, self._sea, Conditions(*regions_last(inputs.condition_errors[regions])))
+
+    def first_aod(self) -> np.ndarray:
+        view = self._sea.view
+        by_camera = self._observed[:, _NIR] * (view.mu / (view.mu0 + view.mu))[:, 0]
+        brightness = by_camera.mean(axis=0, where=self._has_camera)
+        return np.clip((brightness - _CLEAN_BRIGHTNESS) / BRIGHTNESS_PER_AOD, 0.02, MAX_AOD / 2)
+
+    def first_surface(self, mixing: Mixing) -> np.ndarray:
+        return self.first_scales
+
+    def linear_model(self, mixing: Mixing, surface: np.ndarray) -> LinearModel:
+        linear = linearise(self._sea, self._atmosphere, mixing, surface)
+        dust_fraction = np.einsum("c,cr->r", self._grid.is_dust, mixing.aods) / mixing.aods.sum(axis=0)
+        return LinearModel(
+            bands=np.arange(len(BANDS)),
+            is_used=self._is_used,
+            residuals=self._observed - linear.reflectance,
+            per_aod=linear.per_aod,
+            per_surface=linear.per_water[None],
+            errors=self._errors.at(linear, mixing.depths, dust_fraction, surface),
+        )
+
+    def next_surface(self, surface: np.ndarray, estimate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        water = np.clip(estimate, 0, 1)
+        return water, np.all(np.abs(water - surface) < _WATER_TOLERANCE * surface + _LITTLE_WATER, axis=0)
 
 
-@kernel
-def _gram(
-    grid: MixtureGrid,
-    observed: np.ndarray,
-    linear: Linearised,
-    errors: np.ndarray,
-    aods: np.ndarray,
-    water: np.ndarray,
-) -> np.ndarray:
-    """The products that ``posterior`` takes, from the covariance ``errors``. A channel that is NaN has no part."""
-    cameras, bands, components = linear.per_aod.shape
-    columns = np.zeros((cameras * bands, components + 1 + bands))
-    for camera in range(cameras):
-        for band in range(bands):
-            channel = camera * bands + band
-            if np.isnan(observed[camera, band]):
-                errors[channel, :] = errors[:, channel] = 0
-                errors[channel, channel] = 1
-                continue
-            per_water = linear.per_water[camera, band]
-            at_zero = linear.reflectance[camera, band] - per_water * water[band]
-            for component in range(components):
-                columns[channel, component] = linear.per_aod[camera, band, component]
-                at_zero -= linear.per_aod[camera, band, component] * aods[component]
-            columns[channel, components] = observed[camera, band] - at_zero
-            columns[channel, components + 1 + band] = per_water
-    return gram_of(grid, columns, errors)
-
-
-@inlined
-def _estimate_region(
-    table: Arrays,
-    grid: MixtureGrid,
-    prior: SurfacePrior,
-    model: ErrorModel,
-    views: list[SeaView],
-    observed: np.ndarray,
-    conditions: Conditions,
-    errors: Conditions,
-    open_water: np.ndarray,
-    light: np.ndarray,
-    fits: np.ndarray,
-) -> Posterior:
-    """The posterior, whose χ² is a mean over the channels."""
-    aods = _first_aod(views, observed) * grid.mean_shares
-    water = open_water.copy()
-    region_prior = prior_of_region(prior, open_water)
-    channels = 0
-    for reflectance in observed.flat:
-        channels += not np.isnan(reflectance)
-    first_nodes = np.zeros(len(water), np.int64)
-    for step in range(MAX_STEPS):
-        depths = product(grid.scaled_depths, aods)
-        if step == 0 or not is_within_nodes(table.depths, first_nodes, depths):
-            for band, depth in enumerate(depths):
-                first_nodes[band] = forward.first_of_three(table.depths[band], depth)
-            for camera, view in enumerate(views):
-                glint = np.float32(glint_reflectance(view.air, conditions.wind_speed))
-                forward.light_of_view(table, view.air, conditions, glint, first_nodes, 3, light[camera])
-        linear = linearise(table, grid.scaled_depths, views, conditions.wind_speed, light, first_nodes, aods, water)
-        dust_fraction = dot(aods, grid.is_dust) / aods.sum()
-        spread = covariance(table, model, views, conditions, errors, linear, depths, dust_fraction, water)
-        result = posterior(grid, region_prior, _gram(grid, observed, linear, spread, aods, water), channels, fits)
-
-        next_aods = next_aods_of(grid, result.aods)
-        next_water = np.empty(len(water))
-        has_settled = step > 0 and has_depth_settled(grid, next_aods, depths)
-        for band, reflectance in enumerate(water):
-            next_water[band] = min(max(result.surface[band], 0.0), 1.0)
-            has_settled &= abs(next_water[band] - reflectance) < _WATER_TOLERANCE * reflectance + _LITTLE_WATER
-        if has_settled:
-            break
-        take_step(step, aods, next_aods)
-        take_step(step, water, next_water)
-    chi_square = result.chi_square / channels if has_settled else np.inf
-    return Posterior(result.aods, result.surface, result.aod_variance, chi_square)
-
-
-@kernel
 def estimate(
-    table: Arrays,
-    grid: MixtureGrid,
-    prior: SurfacePrior,
-    model: ErrorModel,
-    reflectance: np.ndarray,
-    angles: np.ndarray,
-    conditions: np.ndarray,
-    condition_errors: np.ndarray,
-    open_water: np.ndarray,
+    table: Table, model: ErrorModel, inputs: Inputs, reflectance: np.ndarray, regions: np.ndarray
 ) -> Estimates:
-    """Return the estimates for (region, camera, band) reflectances. χ² is infinite where an estimate does not settle.
+    """Return the estimates for some regions of (region, camera, band). χ² is infinite where one does not settle.
 
     A channel that is NaN is left out, and so is a camera whose NIR is.
     """
-    regions, cameras, bands = reflectance.shape
-    light = np.empty((cameras, forward.PARTS, len(table.spherical_albedo)), np.float32)
-    fits = np.empty((WORKSPACE_ROWS, *grid.probabilities.shape), np.float32)
-    aods = np.empty((regions, len(grid.modes)))
-    water = np.empty((regions, bands))
-    uncertainty = np.empty(regions)
-    chi_square = np.empty(regions)
-    property_uncertainty = np.empty((regions, len(grid.properties)))
-    for region in range(regions):
-        used = [camera for camera in range(cameras) if not np.isnan(reflectance[region, camera, _NIR])]
-        observed = np.empty((len(used), bands))
-        for row, camera in enumerate(used):
-            for band in range(bands):
-                observed[row, band] = reflectance[region, camera, band]
-        views = [sea_view_of(angles[region, camera]) for camera in used]
-        region_conditions = forward.conditions_of(conditions[region])
-        errors = forward.conditions_of(condition_errors[region])
-        result = _estimate_region(
-            table, grid, prior, model, views, observed, region_conditions, errors, open_water[region], light, fits
-        )
-        for component, aod in enumerate(result.aods):
-            aods[region, component] = aod
-        for band in range(bands):
-            water[region, band] = result.surface[band]
-        chi_square[region] = result.chi_square
-        uncertainty[region] = uncertainties_of(grid, model, result, fits, property_uncertainty[region])
-    return Estimates(aods, water, uncertainty, chi_square, property_uncertainty)
+    result = iterate(table, lambda some: _SeaProblem(table, model, inputs, reflectance, some), regions).posterior
+    uncertainty, of_properties = uncertainties_of(table.grid, model, result)
+    return Estimates(result.aods.T, result.surface.T, uncertainty, result.chi_square, of_properties)

@@ -12,11 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..physics.aerosol.mixtures import Mixtures
-from ..physics.kernel import fast_kernel, kernel
-from ..physics.transfer import forward
-from ..physics.transfer.table import MAX_AOD, Arrays
+from ..physics.kernel import inlined, kernel
+from ..physics.transfer.table import MAX_AOD
 from .cost_function import ABSOLUTE_ERROR, RELATIVE_ERROR
-from .sea_surface import component_reflectances, sea_view_of
 
 # All provisional: these are not the published values.
 RELATIVE_MARGIN = 0.5
@@ -31,41 +29,50 @@ _MAX_STEPS = 12
 
 
 class _Fits(NamedTuple):
-    """Each mixture's best fit in one region."""
+    """Each mixture's best fit, over (region, mixture)."""
 
     aod: np.ndarray
     chi_square: np.ndarray
     information: np.ndarray  # Σ(∂residual/∂AOD)²
 
 
-@fast_kernel
-def _parabolas(residuals: np.ndarray, depths: np.ndarray, count: int, out: np.ndarray) -> None:
-    """Value, slope and half the curvature at each inner node, as (band, component, node, 3, camera)."""
-    bands, nodes = depths.shape
-    components = out.shape[1]
-    step = np.uint64(components)
-    for band in range(bands):
-        for node in range(nodes - 2):
-            before = np.float32(depths[band, node + 1] - depths[band, node])
-            after = np.float32(depths[band, node + 2] - depths[band, node + 1])
-            per_before = np.float32(1) / before
-            per_after = np.float32(1) / after
-            per_both = np.float32(1) / (before + after)
-            for component in range(components):
-                n = np.uint64((band * nodes + node) * components + component)
-                for camera in range(count):
-                    low = residuals[camera, n]
-                    middle = residuals[camera, n + step]
-                    high = residuals[camera, n + step + step]
-                    left = (middle - low) * per_before
-                    curve = ((high - middle) * per_after - left) * per_both
-                    out[band, component, node, 0, camera] = middle
-                    out[band, component, node, 1, camera] = left + curve * before
-                    out[band, component, node, 2, camera] = curve
+@inlined
+def _parabolas(
+    modelled: np.ndarray, observed: np.ndarray, weights: np.ndarray, depths: np.ndarray, out: np.ndarray
+) -> int:
+    """Fill (band, component, inner node, 3, camera) with the residual, its slope and half its curvature.
+
+    The cameras with a weight come first. Return how many they are.
+    """
+    cameras, bands, nodes, components = modelled.shape
+    count = 0
+    for camera in range(cameras):
+        if weights[camera, 0] == 0:
+            continue
+        for band in range(bands):
+            weight = weights[camera, band]
+            of_channel = modelled[camera, band]
+            for node in range(nodes - 2):
+                before = np.float32(depths[band, node + 1] - depths[band, node])
+                after = np.float32(depths[band, node + 2] - depths[band, node + 1])
+                per_before = weight / before
+                per_after = weight / after
+                per_both = np.float32(1) / (before + after)
+                for component in range(components):
+                    middle = of_channel[node + 1, component]
+                    left = (middle - of_channel[node, component]) * per_before
+                    curve = ((of_channel[node + 2, component] - middle) * per_after - left) * per_both
+                    out[band, component, node, 0, count] = (middle - observed[camera, band]) * weight
+                    out[band, component, node, 1, count] = left + curve * before
+                    out[band, component, node, 2, count] = curve
+        count += 1
+    return count
 
 
-@fast_kernel
-def _fit_mixtures(model: np.ndarray, depths: np.ndarray, mixtures: Mixtures, count: int, fits: _Fits) -> None:
+@inlined
+def _fit_mixtures(
+    model: np.ndarray, depths: np.ndarray, mixtures: Mixtures, count: int, fits: _Fits, region: int
+) -> None:
     """Gauss–Newton on the AOD of each mixture, started from the last."""
     bands, nodes = depths.shape
     members = mixtures.members
@@ -108,80 +115,63 @@ def _fit_mixtures(model: np.ndarray, depths: np.ndarray, mixtures: Mixtures, cou
             hopeless = chi_square > 3 * ((1 + RELATIVE_MARGIN) * best + ABSOLUTE_MARGIN)
             if abs(step) < (0.25 if hopeless else 0.02) * (aod + 0.02):
                 break
-        fits.aod[mixture] = aod
-        fits.chi_square[mixture] = chi_square
-        fits.information[mixture] = information
+        fits.aod[region, mixture] = aod
+        fits.chi_square[region, mixture] = chi_square
+        fits.information[region, mixture] = information
         best = min(best, chi_square)
 
 
 @kernel
-def _summarise(fits: _Fits, mixtures: Mixtures, channels: int, signal: float, aods: np.ndarray) -> float:
-    """Fill in each component's AOD, and return the uncertainty of their sum.
-
-    ``signal`` is Σ(ρ/σ)², which bounds how far an error of scale can move the AOD.
-    """
-    best_aods, chi_squares, information = fits
-    least = chi_squares.min()
-    aods[:] = 0
-    total = squares = 0.0
-    for mixture in np.flatnonzero(chi_squares <= (1 + RELATIVE_MARGIN) * least + ABSOLUTE_MARGIN):
-        likelihood = np.exp(channels * (least - chi_squares[mixture]) / 2)
-        total += likelihood
-        for member in range(2):
-            aods[mixtures.members[mixture, member]] += (
-                likelihood * best_aods[mixture] * mixtures.shares[mixture, member]
-            )
-        squares += likelihood * (best_aods[mixture] ** 2 + (1 + SCALE_ERROR**2 * signal) / information[mixture])
-    aods /= total
-    # The spread of the mixtures that pass, and what the errors in reflectance do to each of them.
-    return np.sqrt(max(squares / total - aods.sum() ** 2, 0))
-
-
-@kernel
-def search(
-    table: Arrays,
+def _fit_regions(
+    modelled: np.ndarray,
+    observed: np.ndarray,
+    weights: np.ndarray,
+    depths: np.ndarray,
     mixtures: Mixtures,
-    reflectance: np.ndarray,
-    angles: np.ndarray,
-    conditions: np.ndarray,
-    water: np.ndarray,
+    workspace: np.ndarray,
+    fits: _Fits,
+) -> None:
+    for region in range(len(modelled)):
+        count = _parabolas(modelled[region], observed[region], weights[region], depths, workspace)
+        _fit_mixtures(workspace, depths, mixtures, count, fits, region)
+
+
+def search(
+    depths: np.ndarray, mixtures: Mixtures, reflectance: np.ndarray, modelled: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return each region's green AOD by component, the uncertainty of their sum, and the least χ².
 
-    ``reflectance`` is (region, camera, band), and a camera that is NaN is left out. ``mixtures`` are pairs.
+    Parameters
+    ----------
+    depths
+        The table's scaled depths, over (band, node).
+    mixtures
+        Pairs of components.
+    reflectance
+        Over (region, camera, band). A camera that is NaN is left out.
+    modelled
+        From ``sea_surface.component_reflectances``.
     """
-    regions, cameras, bands = reflectance.shape
-    nodes = table.depths.shape[1]
-    components = table.phase.shape[2]
-    size = nodes * components
-    light = np.empty((forward.PARTS, bands * size), np.float32)
-    residuals = np.empty((cameras, bands * size), np.float32)
-    model = np.empty((bands, components, nodes - 2, 3, cameras), np.float32)
-    tried = len(mixtures.members)
-    fits = _Fits(np.empty(tried), np.empty(tried), np.empty(tried))
-    aods = np.empty((regions, components))
-    uncertainty = np.empty(regions)
-    chi_square = np.empty(regions)
-    for region in range(regions):
-        region_conditions = forward.conditions_of(conditions[region])
-        count = 0
-        signal = 0.0
-        for camera in range(cameras):
-            if np.isnan(reflectance[region, camera, 0]):
-                continue
-            row = residuals[count]
-            view = sea_view_of(angles[region, camera])
-            component_reflectances(table, view, region_conditions, water[region], light, row)
-            for band in range(bands):
-                observed = np.float32(reflectance[region, camera, band])
-                weight = np.float32(1 / np.hypot(RELATIVE_ERROR * observed, ABSOLUTE_ERROR))
-                part = row[band * size :]
-                signal += float(observed * weight) ** 2
-                for n in range(size):
-                    part[n] = (part[n] - observed) * weight
-            count += 1
-        _parabolas(residuals, table.depths, count, model)
-        _fit_mixtures(model, table.depths, mixtures, count, fits)
-        uncertainty[region] = _summarise(fits, mixtures, bands * count, signal, aods[region])
-        chi_square[region] = fits.chi_square.min()
-    return aods, uncertainty, chi_square
+    regions, cameras, bands, nodes, components = modelled.shape
+    is_used = ~np.isnan(reflectance)
+    observed = np.where(is_used, reflectance, 0).astype(np.float32)
+    weights = (is_used / np.hypot(RELATIVE_ERROR * observed, ABSOLUTE_ERROR)).astype(np.float32)
+    fits = _Fits(*np.empty((3, regions, len(mixtures.members))))
+    workspace = np.empty((bands, components, nodes - 2, 3, cameras), np.float32)
+    _fit_regions(modelled, observed, weights, depths, mixtures, workspace, fits)
+
+    least = fits.chi_square.min(axis=1)
+    passing = np.nonzero(fits.chi_square <= (1 + RELATIVE_MARGIN) * least[:, None] + ABSOLUTE_MARGIN)
+    region, mixture = passing
+    channels = is_used.sum(axis=(1, 2))
+    likelihood = np.exp(channels[region] * (least[region] - fits.chi_square[passing]) / 2)
+    shares = likelihood / np.bincount(region, likelihood, regions)[region]
+    by_member = (shares * fits.aod[passing])[:, None] * mixtures.shares[mixture]
+    places = region[:, None] * components + mixtures.members[mixture]
+    aods = np.bincount(places.ravel(), by_member.ravel(), regions * components).reshape(regions, components)
+    # The spread of the mixtures that pass, and what the errors in reflectance do to each of them. Σ(ρ/σ)² bounds how
+    # far an error of scale can move the AOD.
+    signal = np.sum((observed * weights).astype(float) ** 2, axis=(1, 2))
+    squares = fits.aod[passing] ** 2 + (1 + SCALE_ERROR**2 * signal[region]) / fits.information[passing]
+    variance = np.bincount(region, shares * squares, regions) - aods.sum(axis=1) ** 2
+    return aods, np.sqrt(np.maximum(variance, 0)), least

@@ -8,44 +8,35 @@ import xarray as xr
 
 from satpy_misrcal import BANDS
 
-from ..estimation.flattening import flat
+from ..estimation.flattening import Inputs, flat
+from ..estimation.outputs import in_batches
 from ..physics.aerosol.mixtures import Mixtures, named_mixture
-from ..physics.kernel import kernel
-from ..physics.transfer import forward
-from ..physics.transfer.table import MAX_AOD, Arrays, load_table
+from ..physics.stencils import NODES, stencil
+from ..physics.transfer.table import MAX_AOD, Table, load_table
 from .sea_inputs import sea_inputs
-from .sea_surface import component_reflectances, sea_view_of
+from .sea_surface import BATCH_AT_ALL_DEPTHS, component_reflectances
 
 
-@kernel
-def reflectances(
-    table: Arrays, mixtures: Mixtures, angles: np.ndarray, conditions: np.ndarray, water: np.ndarray, aod: np.ndarray
-) -> np.ndarray:
-    """Return (region, mixture, camera, band), for (region, camera, 3) angles and each region's green AOD."""
-    regions, cameras, _ = angles.shape
-    bands, nodes = table.depths.shape
-    out = np.full((regions, len(mixtures.members), cameras, bands), np.nan, np.float32)
-    entries = np.empty(len(table.spherical_albedo), np.float32)
-    light = np.empty((forward.PARTS, len(entries)), np.float32)
-    values = entries.reshape(bands, nodes, -1)
-    for region in range(regions):
-        region_conditions = forward.conditions_of(conditions[region])
-        for camera in range(cameras):
-            if np.isnan(angles[region, camera].sum() + aod[region] + conditions[region].sum()):
-                continue
-            view = sea_view_of(angles[region, camera])
-            component_reflectances(table, view, region_conditions, water[region], light, entries)
-            for mixture in range(len(mixtures.members)):
-                for band in range(bands):
-                    depth = aod[region] * mixtures.scaled_depths[mixture, band]
-                    first, node_weights = forward.stencil(table.depths[band], depth)
-                    total = 0.0
-                    for member in range(mixtures.members.shape[1]):
-                        component = mixtures.members[mixture, member]
-                        weight = mixtures.weights[mixture, member, band]
-                        for k in range(3):
-                            total += weight * node_weights[k] * values[band, first + k, component]
-                    out[region, mixture, camera, band] = total
+def _reflectances(table: Table, mixtures: Mixtures, inputs: Inputs, aod: np.ndarray) -> np.ndarray:
+    """(region, mixture, camera, band), for each region's green AOD."""
+    arrays = table.arrays(tuple(range(len(BANDS))))
+    has_camera = ~np.isnan(inputs.angles).any(axis=2)
+
+    def of_batch(regions: np.ndarray) -> list[np.ndarray]:
+        given = inputs.angles, inputs.conditions, inputs.water, has_camera
+        entries = component_reflectances(arrays, *(array[regions] for array in given))
+        light = np.zeros((len(regions), *out.shape[1:]))
+        each_region = np.arange(len(regions))[:, None, None]
+        for band, nodes in enumerate(arrays.depths):
+            first, weights = stencil(nodes, np.outer(aod[regions], mixtures.scaled_depths[:, band]))
+            for node in range(NODES):
+                of_members = entries[each_region, :, band, first[..., None] + node, mixtures.members]
+                light[..., band] += np.einsum("rm,mk,rmkc->rmc", weights[node], mixtures.weights[..., band], of_members)
+        return [np.where(has_camera[regions][:, None, :, None], light, np.nan)]
+
+    out = np.full((len(aod), len(mixtures.members), has_camera.shape[1], len(BANDS)), np.nan, np.float32)
+    is_inside = ~np.isnan(aod + inputs.conditions.sum(axis=1)) & has_camera.any(axis=1)
+    in_batches(of_batch, np.flatnonzero(is_inside), [out], BATCH_AT_ALL_DEPTHS)
     return out
 
 
@@ -81,7 +72,7 @@ def simulate(
     template = inputs.template
     mixtures = chosen.pairs if mixture is None else named_mixture(chosen.components, mixture)
     depth = flat(template, green.where((green >= 0) & (green <= MAX_AOD))).astype(float)
-    values = reflectances(chosen.arrays((0, 1, 2, 3)), mixtures, inputs.angles, inputs.conditions, inputs.water, depth)
+    values = _reflectances(chosen, mixtures, inputs, depth)
     spectra = (mixtures.shares[..., None] * chosen.components.depths[mixtures.members]).sum(axis=1)
     dust_shares = (mixtures.shares * ~chosen.components.is_spherical[mixtures.members]).sum(axis=1)
     result = xr.Dataset(

@@ -8,7 +8,6 @@ from functools import cache
 import numpy as np
 
 from ..estimation.posterior import SurfacePrior
-from ..physics.kernel import fast_kernel
 from ..physics.surfaces.water import water_reflectance
 
 _MODEL_ERROR = 0.1  # Of the bio-optical model, as a share, in each band by itself.
@@ -50,15 +49,3 @@ def water_prior() -> SurfacePrior:
         means=np.array([examples.mean(axis=0) for examples in (relative, *others)]),
         roots=np.array([_root(examples) for examples in (relative, *others)]),
     )
-
-
-@fast_kernel
-def prior_of_region(prior: SurfacePrior, open_water: np.ndarray) -> SurfacePrior:
-    """Return the prior with its first kind scaled by the water reflectance that a region's chlorophyll gives."""
-    means = prior.means.copy()
-    roots = prior.roots.copy()
-    for band, reflectance in enumerate(open_water):
-        means[0, band] *= reflectance
-        for column in range(band + 1):
-            roots[0, band, column] *= reflectance
-    return SurfacePrior(prior.probabilities, means, roots)

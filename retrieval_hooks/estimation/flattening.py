@@ -37,6 +37,10 @@ class Inputs(NamedTuple):
     water: np.ndarray  # (region, band): of the open ocean
     missing: np.ndarray  # (region): the Sun or an ancillary value was NaN to begin with
 
+    def of_regions(self, regions: np.ndarray) -> "Inputs":
+        """Return the rows of some regions, by their indices."""
+        return Inputs(self.template, *(rows[regions] for rows in self[1:]))
+
 
 def flat(template: xr.DataArray, array: xr.DataArray, *inner: str) -> np.ndarray:
     """Return an array as (region, *inner)."""

@@ -1,47 +1,45 @@
-"""Small vectors and matrices in kernels. NumPy's own functions take numba far longer to compile than these loops."""
+"""Row operations on small matrices, in kernels. LAPACK takes longer at these sizes."""
 
 import numpy as np
 
-from ..physics.kernel import fast_kernel
+from ..physics.kernel import inlined, kernel
+
+VECTOR = 16
+"""Loops of a multiple of this length compile to vector instructions alone, so workspaces are padded to it."""
 
 
-@fast_kernel
-def dot(first: np.ndarray, second: np.ndarray) -> float:
-    """Return the scalar product of two vectors."""
-    total = 0.0
-    for place in range(len(first)):
-        total += first[place] * second[place]
-    return total
+def padded(width: int) -> int:
+    """Return the next multiple of ``VECTOR``."""
+    return -(-width // VECTOR) * VECTOR
 
 
-@fast_kernel
-def product(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
-    """Return ``matrix @ vector``."""
-    out = np.empty(len(matrix))
-    for row in range(len(matrix)):
-        out[row] = dot(matrix[row], vector)
-    return out
+@kernel
+def add_rows(
+    target: np.ndarray, sign: float, weights: np.ndarray, column: int, rows: np.ndarray, first: int, count: int
+) -> None:
+    """Add ``sign · weights[:count, column] @ rows[:count, first:]`` to a vector, as far as that reaches."""
+    for row in range(0, count, 4):
+        # Four rows at a time. Beyond the last, this one stands in with a weight of 0.
+        i = np.uint64(row)
+        j = np.uint64(row + (row + 1 < count))
+        k = np.uint64(row + 2 * (row + 2 < count))
+        m = np.uint64(row + 3 * (row + 3 < count))
+        a = sign * weights[i, column]
+        b = sign * weights[j, column] * (j > i)
+        c = sign * weights[k, column] * (k > i)
+        d = sign * weights[m, column] * (m > i)
+        for step in range(len(target)):
+            n = np.uint64(first + step)
+            target[step] += a * rows[i, n] + b * rows[j, n] + c * rows[k, n] + d * rows[m, n]
 
 
-@fast_kernel
-def cholesky(matrix: np.ndarray) -> None:
-    """Replace the lower triangle of a covariance with its Cholesky factor. LAPACK takes longer at these sizes."""
-    for row in range(len(matrix)):
-        for column in range(row + 1):
-            rest = matrix[row, column]
-            for k in range(column):
-                rest -= matrix[row, k] * matrix[column, k]
-            matrix[row, column] = np.sqrt(rest) if column == row else rest / matrix[column, column]
-
-
-@fast_kernel
-def solve_lower(factor: np.ndarray, columns: np.ndarray) -> None:
-    """Replace columns with their product with the inverse of a lower triangle."""
-    for row in range(len(factor)):
-        for earlier in range(row):
-            weight = factor[row, earlier]
-            for column in range(columns.shape[1]):
-                columns[row, column] -= weight * columns[earlier, column]
-        scale = 1 / factor[row, row]
-        for column in range(columns.shape[1]):
-            columns[row, column] *= scale
+@inlined
+def eliminate(system: np.ndarray, count: int, width: int) -> None:
+    """Turn ``count`` rows [S | X] into [Lᵀ | L⁻¹·X], where S = L·Lᵀ. Only the upper triangles of S and Lᵀ count."""
+    for row in range(count):
+        first = row // VECTOR * VECTOR
+        target = system[row, first:width]
+        add_rows(target, -1.0, system, np.int64(row), system, first, np.int64(row))
+        scale = 1 / np.sqrt(system[row, row])
+        for step in range(len(target)):
+            target[step] *= scale

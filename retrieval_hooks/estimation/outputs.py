@@ -14,21 +14,25 @@ from ..physics.transfer.table import MAX_AOD
 from ..results import ATTRIBUTES, Flag
 from ..spectrum import angstrom_exponent, aod_550
 
-_BATCH = 512
+BATCH = 500  # Regions. With a power of two, an array's rows would compete for one place in the processor's cache.
 _CEILING = 0.98 * MAX_AOD  # A mean of mixtures of which most have reached the end of the table lies just below it.
 Images = dict[str, tuple[tuple[str, ...], np.ndarray]]
 """By name: the dimensions that follow that of the regions, and the values."""
 
 
-def in_batches(solve: Callable[[np.ndarray], Iterable[np.ndarray]], regions: np.ndarray, out: Iterable[Any]) -> None:
+def in_batches(
+    solve: Callable[[np.ndarray], Iterable[np.ndarray]], regions: np.ndarray, out: Iterable[Any], size: int = BATCH
+) -> None:
     """Solve some regions, by their indices, on all cores, and put each of their estimates into its array in ``out``."""
 
     def run(some: np.ndarray) -> None:
-        for whole, part in zip(out, solve(some), strict=True):
+        with np.errstate(all="ignore"):  # A view that is left out, or a fit that fails, may give any number.
+            parts = solve(some)
+        for whole, part in zip(out, parts, strict=True):
             whole[some] = part
 
     with ThreadPoolExecutor(thread_count()) as pool:
-        list(pool.map(run, (regions[start : start + _BATCH] for start in range(0, len(regions), _BATCH))))
+        list(pool.map(run, (regions[start : start + size] for start in range(0, len(regions), size))))
 
 
 def flags_of(before: dict[Flag, np.ndarray], estimates: Any, max_chi_square: float) -> np.ndarray:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..physics.kernel import kernel
+from ..physics.transfer.forward import regions_last
 
 BLUE, RED, NIR = 0, 2, 3
 # Provisional: the pixels that a contrast needs, and its least standard deviation in equivalent reflectance.
@@ -21,12 +21,12 @@ _LEAST_CONTRAST = 0.0005
 
 
 class Measurements(NamedTuple):
-    """One region's. Where the pixels show no pattern, the ``slopes`` are 0."""
+    """Where the pixels show no pattern, the ``slopes`` are 0. So is all of a camera that is not used."""
 
-    means: np.ndarray  # (camera, band)
-    slopes: np.ndarray  # (camera, band): of each channel's pixels against the mean red of all cameras
-    slope_error: float  # In red, as a share: from the scatter, which is mostly misregistration
-    spread: float  # The standard deviation of that mean red
+    means: np.ndarray  # (camera, band, region)
+    slopes: np.ndarray  # The same: of each channel's pixels against the mean red of all cameras
+    slope_error: np.ndarray  # In red, as a share: from the scatter, which is mostly misregistration
+    spread: np.ndarray  # The standard deviation of that mean red
 
 
 def shared_pixels(is_valid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -44,28 +44,18 @@ def shared_pixels(is_valid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return cameras, shared[np.arange(len(shared)), np.maximum(is_kept.sum(axis=1) - 1, 0)]
 
 
-@kernel
-def measurements_of(reflectance: np.ndarray, cameras: np.ndarray, pixels: np.ndarray) -> Measurements:
-    """Return the means and the contrast of a (camera, band, pixel) reflectance, in some cameras and pixels by index."""
-    bands = reflectance.shape[1]
-    means = np.zeros((len(cameras), bands))
-    slopes = np.zeros((len(cameras), bands))
-    pattern = np.zeros(len(pixels))
-    for row, camera in enumerate(cameras):
-        for band in range(bands):
-            for pixel in pixels:
-                means[row, band] += reflectance[camera, band, pixel] / len(pixels)
-        for place, pixel in enumerate(pixels):
-            pattern[place] += (reflectance[camera, RED, pixel] - means[row, RED]) / len(cameras)
-    squares = (pattern * pattern).sum()
-    if len(pixels) < _LEAST_PIXELS or squares < len(pixels) * _LEAST_CONTRAST**2:
-        return Measurements(means, slopes, 0.0, 0.0)
-    scatter = 0.0
-    for row, camera in enumerate(cameras):
-        for place, pixel in enumerate(pixels):
-            for band in range(bands):
-                slopes[row, band] += (reflectance[camera, band, pixel] - means[row, band]) * pattern[place] / squares
-        for place, pixel in enumerate(pixels):
-            scatter += (reflectance[camera, RED, pixel] - means[row, RED] - slopes[row, RED] * pattern[place]) ** 2
-    slope_error = np.sqrt(scatter / ((len(cameras) - 1) * (len(pixels) - 2) * squares))
-    return Measurements(means, slopes, slope_error, np.sqrt(squares / len(pixels)))
+def measurements_of(reflectance: np.ndarray, has_camera: np.ndarray, has_pixel: np.ndarray) -> Measurements:
+    """Return the means and the contrast of (region, camera, band, pixel), in the choice of ``shared_pixels``."""
+    cameras, pixels = has_camera.sum(axis=1), has_pixel.sum(axis=1)
+    is_used = regions_last(has_camera[:, :, None, None] & has_pixel[:, None, None]) > 0
+    values = np.where(is_used, regions_last(reflectance), 0)
+    means = values.sum(axis=2) / pixels
+    deviations = np.where(is_used, values - means[:, :, None], 0)
+    pattern = deviations[:, RED].sum(axis=0) / cameras
+    squares = (pattern**2).sum(axis=0)
+    has_pattern = (pixels >= _LEAST_PIXELS) & (squares >= pixels * _LEAST_CONTRAST**2)
+    slopes = np.einsum("cbpr,pr->cbr", deviations, pattern) / squares
+    scatter = ((deviations[:, RED] - slopes[:, RED, None] * pattern) ** 2).sum(axis=(0, 1))
+    slope_error = np.sqrt(scatter / ((cameras - 1) * (pixels - 2) * squares))
+    spread = np.sqrt(squares / pixels)
+    return Measurements(means, *(np.where(has_pattern, part, 0) for part in (slopes, slope_error, spread)))

@@ -1,19 +1,21 @@
-"""The covariance of the differences between the observations over land and the forward model. All are provisional.
+"""The causes of the differences between the observations over land and the forward model. All are provisional.
 
-Its rows are the channels, as (camera, band) flattened, and then the red contrast of each camera, if there is one. The
-contrast is scaled to the light that the surface adds.
+A camera's measurements are its four bands and then its red contrast, scaled to the light that the surface adds.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..physics.kernel import fast_kernel
+from ..estimation.linear_model import Error, persistence
 from ..physics.transfer import black_surface, forward
 from ..physics.transfer.forward import Conditions, View
 from ..physics.transfer.table import LandArrays
 from .contrast import RED
 from .land_linearisation import Linearised
+
+MEASURED_BANDS = np.array([0, 1, 2, 3, RED])
+IS_CONTRAST = np.array([False, False, False, False, True])[:, None]
 
 
 class ErrorModel(NamedTuple):
@@ -50,99 +52,71 @@ class ErrorModel(NamedTuple):
 
 
 class Contrast(NamedTuple):
-    """The errors of a region's contrast, as shares."""
+    """The errors of each region's contrast, as shares."""
 
-    is_used: bool
-    colour_difference: float  # See ``other_cover``.
-    slope_error: float
-    amplitude: float  # The pixels' standard deviation, as a share of the light that the surface adds.
-
-
-_OZONE, _PRESSURE, _VAPOUR, _HEIGHT, _GAIN, _UNEVEN = range(6)
+    colour_difference: np.ndarray  # See ``other_cover``.
+    slope_error: np.ndarray
+    amplitude: np.ndarray  # The pixels' standard deviation, as a share of the light that the surface adds.
+    by_aod: np.ndarray  # (camera, region): what the red would gain if the AOD doubled, in equivalent reflectance
 
 
-@fast_kernel
-def correlations(model: ErrorModel, views: list[View]) -> np.ndarray:
-    """Return (kind, camera, camera), for errors of the phase function, the surface's shape, and the contrast's."""
-    out = np.ones((3, len(views), len(views)))
-    for first, one in enumerate(views):
-        for second, other in enumerate(views):
-            if first != second:
-                is_opposite = (one.relative_azimuth - 90) * (other.relative_azimuth - 90) < 0
-                apart = one.view_zenith + (other.view_zenith if is_opposite else -other.view_zenith)
-                turned = one.scattering_angle - other.scattering_angle
-                out[0, first, second] = np.exp(-((turned / model.phase_width) ** 2) / 2)
-                out[1, first, second] = (1 - model.in_one_camera) * np.exp(-((apart / model.shape_width) ** 2) / 2)
-                out[2, first, second] = np.exp(-((apart / model.contrast_width) ** 2) / 2)
-    return out
+def of_measurements(by_band: np.ndarray) -> np.ndarray:
+    """Return (…, band, region) as (…, measurement, region)."""
+    return by_band.take(MEASURED_BANDS, axis=-2)
 
 
-@fast_kernel
-def covariance(
-    table: LandArrays,
-    model: ErrorModel,
-    views: list[View],
-    correlation: np.ndarray,
-    errors: Conditions,
-    linear: Linearised,
-    aods: np.ndarray,
-    aerosol_depths: np.ndarray,
-    contrast: Contrast,
-) -> np.ndarray:
-    """Return the covariance between rows. Only its lower triangle is complete.
+class LandErrors:
+    """The errors of some regions, whose conditions have the standard deviations ``errors``."""
 
-    ``errors`` are the standard deviations of the conditions, ``aods`` each component's green AOD, and
-    ``aerosol_depths`` each band's scaled depth.
-    """
-    cameras, bands = linear.surface.shape
-    channels = cameras * bands
-    rows = channels + cameras * contrast.is_used
-    camera_of, band_of = np.empty(rows, np.int64), np.empty(rows, np.int64)
-    light = np.zeros((5, rows))
-    signal, aerosol, direct, diffuse, per_surface = light[0], light[1], light[2], light[3], light[4]
-    shifts = np.zeros((rows, 6))  # What one standard deviation of each cause does to all rows at once.
-    for row in range(rows):
-        is_channel = row < channels
-        camera, band = (row // bands, row % bands) if is_channel else (row - channels, RED)
-        camera_of[row], band_of[row] = camera, band
-        view, parts = views[camera], linear.parts[camera, band]
-        signal[row] = linear.surface[camera, band] + is_channel * parts[black_surface.PATH]
-        aerosol[row] = is_channel * parts[black_surface.SCATTERED_ONCE]
-        direct[row] = model.shape * linear.direct[camera, band]
-        diffuse[row] = model.diffuse_light * (linear.surface[camera, band] - linear.direct[camera, band])
-        per_surface[row] = is_channel * view.mu0 * parts[black_surface.DOWN] * parts[black_surface.UP]
-        by_air = is_channel * parts[black_surface.BY_AIR]
-        hidden = aerosol_depths[band] * view.air_mass
-        shifts[row, _OZONE] = errors.ozone * table.ozone_depths[band] * view.air_mass * signal[row]
-        shifts[row, _PRESSURE] = errors.pressure / forward.STANDARD_PRESSURE * by_air
-        shifts[row, _VAPOUR] = forward.vapour_depth(table, band, view.air_mass, errors.water_vapour) * signal[row]
-        shifts[row, _HEIGHT] = model.height * by_air * hidden / (1 + hidden)
-        shifts[row, _GAIN] = model.common_gain * signal[row]
-        if not is_channel:
-            for component, aod in enumerate(aods):
-                per_aod = linear.path_per_aod[camera, band, component] + linear.surface_per_aod[camera, band, component]
-                shifts[row, _UNEVEN] += model.uneven_aerosol * aod * per_aod / contrast.amplitude
+    def __init__(self, table: LandArrays, model: ErrorModel, view: View, errors: Conditions) -> None:
+        self._model = model
+        self._view = view
+        self._pressure_share = errors.pressure / forward.STANDARD_PRESSURE
+        self._ozone_depth = of_measurements(forward.ozone_depth(table, view.air_mass, errors.ozone))
+        self._vapour_depth = of_measurements(forward.vapour_depth(table, view.air_mass, errors.water_vapour))
+        side, zenith, angle = view.relative_azimuth - 90, view.view_zenith, view.scattering_angle
+        is_opposite = side * side.swapaxes(0, 1) < 0
+        apart = zenith + np.where(is_opposite, 1, -1) * zenith.swapaxes(0, 1)
+        is_same = np.eye(len(zenith), dtype=bool)[..., None]
+        self._of_phase = persistence(angle - angle.swapaxes(0, 1), model.phase_width)
+        self._of_shape = np.where(is_same, 1, (1 - model.in_one_camera) * persistence(apart, model.shape_width))
+        self._of_contrast = persistence(apart, model.contrast_width)
 
-    total = shifts @ shifts.T
-    unlike_the_mean = model.contrast_shape + model.other_cover * contrast.colour_difference
-    misregistered = (model.misregistration * contrast.slope_error) ** 2 / 2
-    for row in range(rows):
-        camera = camera_of[row]
-        for other in range(row + 1):
-            same_band, same_camera = band_of[other] == band_of[row], camera_of[other] == camera
-            shared = 1.0 if same_band else 1 - model.in_one_band
-            phase = model.phase**2 * correlation[0, camera, camera_of[other]] * shared
-            shape = shared * (direct[row] * direct[other] + diffuse[row] * diffuse[other])
-            gain = same_band * (model.band_gain**2 + same_camera * model.channel_gain**2)
-            shape += same_band * model.dark_surface**2 * per_surface[row] * per_surface[other]
-            total[row, other] += (
-                (phase + same_band * model.aerosol_band**2) * aerosol[row] * aerosol[other]
-                + shape * correlation[1, camera, camera_of[other]]
-                + gain * signal[row] * signal[other]
-            )
-        for other in range(channels, row + 1):
-            smooth = (unlike_the_mean**2 + misregistered) * correlation[2, camera, camera_of[other]]
-            # The 1 leaves the contrast's size free.
-            total[row, other] += (1 + smooth + (other == row) * misregistered) * signal[row] * signal[other]
-        total[row, row] += model.noise**2 if row < channels else (model.contrast_noise * signal[row]) ** 2
-    return total
+    def at(self, linear: Linearised, aerosol_depths: np.ndarray, contrast: Contrast) -> list[Error]:
+        """Return the errors at an estimate: its model, each band's scaled depth, and the contrast."""
+        model = self._model
+        parts = of_measurements(linear.parts) * ~IS_CONTRAST  # The contrast has no path light.
+        surface, direct = of_measurements(linear.surface), of_measurements(linear.direct)
+        signal = surface + parts[black_surface.PATH]
+        aerosol, by_air = parts[black_surface.SCATTERED_ONCE], parts[black_surface.BY_AIR]
+        per_surface = self._view.mu0 * parts[black_surface.DOWN] * parts[black_surface.UP]
+        hidden = of_measurements(aerosol_depths) * self._view.air_mass
+        shared = 1 - model.in_one_band
+        of_contrast = IS_CONTRAST * signal
+        unlike_the_mean = model.contrast_shape + model.other_cover * contrast.colour_difference
+        misregistered = (model.misregistration * contrast.slope_error) ** 2 / 2
+        uneven = np.where(IS_CONTRAST, (model.uneven_aerosol * contrast.by_aod / contrast.amplitude)[:, None], 0)
+        return [
+            # The instrument
+            Error(model.common_gain * signal),
+            Error(model.band_gain * signal, between_bands=0),
+            Error(model.channel_gain * signal, between_cameras=0, between_bands=0),
+            Error(model.noise * ~IS_CONTRAST, between_cameras=0, between_bands=0),
+            # The conditions
+            Error(self._ozone_depth * signal),
+            Error(self._vapour_depth * signal),
+            Error(self._pressure_share * by_air),
+            # The aerosol
+            Error(model.height * by_air * hidden / (1 + hidden)),
+            Error(model.phase * aerosol, self._of_phase, between_bands=shared),
+            Error(model.aerosol_band * aerosol, between_bands=0),
+            # The surface
+            Error(model.shape * direct, self._of_shape, between_bands=shared),
+            Error(model.diffuse_light * (surface - direct), self._of_shape, between_bands=shared),
+            Error(model.dark_surface * per_surface, self._of_shape, between_bands=0),
+            # The contrast. The first leaves its size free.
+            Error(of_contrast),
+            Error(np.sqrt(unlike_the_mean**2 + misregistered) * of_contrast, self._of_contrast),
+            Error(np.sqrt(model.contrast_noise**2 + misregistered) * of_contrast, between_cameras=0),
+            Error(uneven),
+        ]

@@ -15,11 +15,11 @@ from ..observations.units import refuse_other_units
 from ..physics.aerosol.mixtures import PROPERTIES
 from ..physics.transfer.table import Table, load_table
 from ..results import Flag
-from .contrast import shared_pixels
+from .contrast import measurements_of, shared_pixels
 from .ground import RANGES, warn_of_unknown_height, with_surface_pressure
 from .land_error_model import ErrorModel
 from .land_iteration import Estimates, estimate
-from .surface_prior import surface_prior
+from .land_linearisation import LAND_BATCH
 
 ERROR_MODEL = ErrorModel()
 # Provisional: the cameras that a region needs, the zenith angle that one of them must pass, and the worst fit.
@@ -62,9 +62,12 @@ def _estimates(table: Table, inputs: Inputs, pixels: np.ndarray, chosen: tuple[n
     count, cameras, bands, _ = pixels.shape
     shapes = [(len(table.components.names),), (), (), (len(PROPERTIES),), *[(cameras, bands)] * 3]
     estimates = Estimates(*(np.full((count, *shape), np.nan) for shape in shapes))
-    known = table.land_arrays(), table.grid, surface_prior(), ERROR_MODEL
-    by_region = pixels, has_camera, has_pixel, inputs.angles, inputs.conditions, inputs.condition_errors
-    in_batches(lambda some: estimate(*known, *(array[some] for array in by_region)), regions, estimates)  # type: ignore[call-arg]
+
+    def solve(some: np.ndarray) -> Estimates:
+        measured = measurements_of(pixels[some], has_camera[some], has_pixel[some])
+        return estimate(table, ERROR_MODEL, inputs.of_regions(some), measured)
+
+    in_batches(solve, regions, estimates, LAND_BATCH)
     return estimates
 
 

@@ -8,44 +8,35 @@ import xarray as xr
 
 from satpy_misrcal import BANDS, InputError
 
-from ..estimation.flattening import flat, flatten
+from ..estimation.flattening import Inputs, flat, flatten
+from ..estimation.outputs import in_batches
+from ..physics.aerosol.linear_mixing import mixing_of
 from ..physics.aerosol.mixtures import named_mixture
-from ..physics.kernel import kernel
-from ..physics.transfer import black_surface, forward
-from ..physics.transfer.table import MAX_AOD, LandArrays, load_table
+from ..physics.transfer.black_surface import PATH, LandAtmosphere
+from ..physics.transfer.forward import regions_last
+from ..physics.transfer.table import MAX_AOD, Table, load_table
 from .ground import RANGES, with_surface_pressure
-from .land_linearisation import linearise
+from .land_linearisation import LAND_BATCH, Land
 
 _LEAST_AOD = 1e-6  # A mixture's shares need some depth.
 
 
-@kernel
-def _reflectances(
-    table: LandArrays,
-    scaled_depths: np.ndarray,
-    angles: np.ndarray,
-    conditions: np.ndarray,
-    aods: np.ndarray,
-    parameters: np.ndarray,
-) -> np.ndarray:
-    """(region, 2, camera, band): the equivalent reflectance, and the surface's reflectance factor."""
-    regions, cameras, _ = angles.shape
-    bands, components = scaled_depths.shape
-    out = np.full((regions, 2, cameras, bands), np.nan, np.float32)
-    light = np.empty((cameras, bands, black_surface.PARTS, black_surface.NODES * components), np.float32)
-    first_nodes = np.empty(bands, np.int64)
-    for region in range(regions):
-        if np.isnan(aods[region].sum() + conditions[region].sum() + parameters[region].sum()):
-            continue
-        used = [camera for camera in range(cameras) if not np.isnan(angles[region, camera].sum())]
-        views = [forward.view_of(angles[region, camera]) for camera in used]
-        given = forward.conditions_of(conditions[region])
-        black_surface.light_of_views(table, views, given, scaled_depths @ aods[region], first_nodes, light)
-        linear = linearise(table, scaled_depths, views, given, light, first_nodes, aods[region], parameters[region])
-        for row, camera in enumerate(used):
-            for band in range(bands):
-                out[region, 0, camera, band] = linear.parts[row, band, black_surface.PATH] + linear.surface[row, band]
-                out[region, 1, camera, band] = linear.reflectance_factor[row, band]
+def _reflectances(table: Table, inputs: Inputs, aods: np.ndarray, surface: np.ndarray) -> np.ndarray:
+    """(2, region, camera, band): the equivalent reflectance, and the surface's reflectance factor."""
+    arrays = table.land_arrays()
+    has_camera = ~np.isnan(inputs.angles).any(axis=2)
+
+    def of_batch(regions: np.ndarray) -> list[np.ndarray]:
+        atmosphere = LandAtmosphere(arrays, inputs.angles[regions], inputs.conditions[regions], has_camera[regions])
+        land = Land(atmosphere, np.arange(len(regions)))
+        mixing = mixing_of(table.depths, table.grid.scaled_depths, regions_last(aods[regions]))
+        linear = land.linearise(mixing, surface[:, None].repeat(len(regions), axis=1))
+        return [np.moveaxis(one, -1, 0) for one in (linear.parts[PATH] + linear.surface, linear.reflectance_factor)]
+
+    out = np.full((2, *has_camera.shape, len(BANDS)), np.nan, np.float32)
+    is_inside = ~np.isnan(aods.sum(axis=1) + inputs.conditions.sum(axis=1) + surface.sum()) & has_camera.any(axis=1)
+    in_batches(of_batch, np.flatnonzero(is_inside), out, LAND_BATCH)
+    out[:, ~has_camera] = np.nan
     return out
 
 
@@ -90,11 +81,8 @@ def simulate(
     by_component = np.bincount(members[0], shares[0], len(chosen.components.names))
     depth = flat(template, green.where((green >= 0) & (green <= MAX_AOD))).astype(float)
     aods = np.outer(np.maximum(depth, _LEAST_AOD), by_component)
-    parameters = np.tile([[np.log(value), *shape] for value in brightness], (template.size, 1, 1))
-    values = _reflectances(
-        chosen.land_arrays(), chosen.grid.scaled_depths, inputs.angles, inputs.conditions, aods, parameters
-    )
-    light, surface = values.swapaxes(0, 1).reshape(2, *template.shape, -1, len(BANDS))
+    parameters = np.ravel([[np.log(value), *shape] for value in brightness])
+    light, surface = _reflectances(chosen, inputs, aods, parameters).reshape(2, *template.shape, -1, len(BANDS))
     dims = (*template.dims, "camera", "band")
     spectrum = xr.DataArray(by_component @ chosen.components.depths, dims="band")
     return xr.Dataset(

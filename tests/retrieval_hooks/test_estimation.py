@@ -6,12 +6,15 @@ import xarray as xr
 
 from retrieval_hooks.dark_water import invert, simulate
 from retrieval_hooks.dark_water.linearisation import linearise
-from retrieval_hooks.dark_water.sea_surface import glint_reflectance, sea_view_of
-from retrieval_hooks.dark_water.water_prior import prior_of_region, water_prior
-from retrieval_hooks.estimation.posterior import WORKSPACE_ROWS, SurfacePrior, posterior
+from retrieval_hooks.dark_water.sea_surface import Sea
+from retrieval_hooks.dark_water.water_prior import water_prior
+from retrieval_hooks.estimation.linear_model import Error, LinearModel, gram_of
+from retrieval_hooks.estimation.posterior import SurfacePrior, posterior
 from retrieval_hooks.estimation.student_t import likelihood
+from retrieval_hooks.physics.aerosol.linear_mixing import mixing_of
+from retrieval_hooks.physics.stencils import slope_weights, stencil
 from retrieval_hooks.physics.surfaces.water import water_reflectance
-from retrieval_hooks.physics.transfer import forward
+from retrieval_hooks.physics.transfer import forward, look_up
 from retrieval_hooks.physics.transfer.table import load_table
 from tests.support.ocean import GEOMETRY, observed
 
@@ -24,21 +27,75 @@ def linearised(mixture):
     arrays = table.arrays((0, 1, 2, 3))
     aods = np.array([mixture.get(name, 0.0) for name in table.components.names])
     angles = GEOMETRY[["solar_zenith", "view_zenith", "relative_azimuth"]].to_dataframe().to_numpy()
-    views = [sea_view_of(row.copy()) for row in angles]
-    depths = table.grid.scaled_depths @ aods
-    first_nodes = np.array([forward.first_of_three(*own) for own in zip(arrays.depths, depths, strict=True)])
-    light = np.zeros((len(views), forward.PARTS, len(arrays.spherical_albedo)), np.float32)
-    for view, own in zip(views, light, strict=True):
-        forward.light_of_view(
-            arrays,
-            view.air,
-            forward.Conditions(6.3, 0.0, 1013.25, 0.0),
-            np.float32(glint_reflectance(view.air, 6.3)),
-            first_nodes,
-            3,
-            own,
-        )
-    return linearise.py_func(arrays, table.grid.scaled_depths, views, 6.3, light, first_nodes, aods, OPEN_WATER)
+    sea = Sea(angles[None], np.array([[6.3, 0.0, 1013.25, 0.0]]))
+    mixing = mixing_of(table.depths, table.grid.scaled_depths, aods[:, None])
+    linear = linearise(sea, sea.atmosphere(arrays, np.ones((len(angles), 1), bool)), mixing, OPEN_WATER[:, None])
+    return linear._replace(
+        reflectance=linear.reflectance[..., 0], per_aod=linear.per_aod[0], per_water=linear.per_water[..., 0]
+    )
+
+
+def posterior_of_one(grid, prior, scales, columns):
+    """That of a single region, whose errors are independent and 1."""
+    result = posterior(grid, prior, scales[:, None], (columns.T @ columns)[None], np.array([len(columns)]))
+    return result._make(part[..., 0] for part in result)
+
+
+def test_the_look_up_is_exact_for_a_table_that_is_quadratic_in_each_axis():
+    table, random = load_table().arrays((0, 1, 2, 3)), np.random.default_rng(0)
+
+    def light(root_wind, sun, view, azimuth):
+        return (1 + root_wind**2) * (2 + sun * view / 900 + (sun**2 + view**2) / 4000) * (3 - (azimuth / 120) ** 2)
+
+    sun, view = table.zeniths[np.array(np.triu_indices(len(table.zeniths)))][..., None]
+    stored = light(table.root_winds[:, None, None], sun, view, table.azimuths).reshape(len(table.root_winds), -1, 1)
+    angles, root_wind = random.uniform(0, [72, 72, 180], (20, 3, 3)), random.uniform(1, 4, 20)
+    geometry, wind = forward.view_of(angles), stencil(table.root_winds, root_wind)
+    out = np.empty((20, 3, 1, 2, 1), np.float32)
+    rows = look_up.multiple_scattering_rows(table, geometry)
+    entries = look_up.Entries(np.zeros((1, 20), int), np.ones((3, 20), bool))
+    slopes = slope_weights(table.root_winds, wind.first, root_wind)
+    look_up.interpolate(stored.astype(np.float32), wind, slopes, rows, entries, out)
+    expected = light(root_wind, *angles.T) * (geometry.mu0 / (geometry.mu0 + geometry.mu))[:, 0]
+    np.testing.assert_allclose(out[:, :, 0, 0, 0].T, expected, rtol=1e-5)
+    np.testing.assert_allclose(out[:, :, 0, 1, 0].T, expected * 2 * root_wind / (1 + root_wind**2), rtol=1e-4)
+
+
+def test_the_products_are_weighted_by_the_inverse_of_the_errors_covariance():
+    random = np.random.default_rng(0)
+    cameras, bands, regions, components, parameters = 7, np.array([0, 1, 2, 1]), 5, 3, 2
+    shape = cameras, len(bands), regions
+    angles = random.uniform(0, 3, (cameras, 1, regions))
+    smooth = np.exp(-((angles - angles.swapaxes(0, 1)) ** 2)).astype(np.float32)
+    correlations = [(0, 0), (1, 0), (smooth, 0.7), (0.4, 1)]
+    errors = [Error(random.uniform(0.5, 2, shape).astype(np.float32), *pair) for pair in correlations]
+    errors.append(Error((np.arange(4) == 3)[:, None] * np.ones(shape), 0, 0))
+    per_aod = random.normal(size=(regions, cameras, len(bands), components)).astype(np.float32)
+    per_surface = random.normal(size=(parameters, *shape))
+    model = LinearModel(bands, random.random(shape) < 0.8, random.normal(size=shape), per_aod, per_surface, errors)
+    aods, surface = random.random((components, regions)), random.random((3 * parameters, regions))
+    for region, gram in enumerate(gram_of(model, aods, surface)):
+        covariance = 0
+        for size, of_cameras, of_bands in errors:
+            by_camera = np.where(np.eye(cameras), 1, np.broadcast_to(of_cameras, smooth.shape)[..., region])
+            correlation = np.kron(by_camera, np.where(bands[:, None] == bands, 1, of_bands))
+            covariance += np.outer(size[..., region].astype(float), size[..., region]) * correlation
+        of_surface = np.einsum("pcm,mb->cmbp", per_surface[..., region], np.eye(3)[bands]).reshape(len(covariance), -1)
+        of_aods = per_aod[region].reshape(len(covariance), -1)
+        at_zero = model.residuals[..., region].ravel() + of_aods @ aods[:, region] + of_surface @ surface[:, region]
+        used = model.is_used[..., region].ravel()
+        columns = np.column_stack([of_aods, at_zero, of_surface])[used]
+        expected = columns.T @ np.linalg.solve(covariance[used][:, used], columns)
+        np.testing.assert_allclose(gram[:, : len(gram)], expected, rtol=1e-8, atol=1e-10)
+
+
+@pytest.mark.parametrize("water", ["retrieved", "prescribed"])
+def test_a_region_does_not_depend_on_the_others_in_its_batch(water):
+    regions = xr.concat([observed(aod) for aod in (0.02, 0.1, 0.6, 1.4, 2.5)], "case")
+    regions["reflectance"] = regions["reflectance"] * xr.DataArray([1, 1.05, 0.97, 1, 1], dims="case")
+    together = invert(regions, water=water)
+    for case in range(5):
+        xr.testing.assert_allclose(invert(regions.isel(case=case), water=water), together.isel(case=case), rtol=1e-6)
 
 
 def test_the_linear_model_is_the_forward_model_and_its_differences():
@@ -92,9 +149,7 @@ def test_the_posterior_is_a_sum_over_all_mixtures_and_kinds_of_water(mixture, wa
     per_water = (found.per_water[..., None] * np.eye(4)).reshape(-1, 4) / sigma
     seen = per_aod @ [mixture.get(name, 0) for name in table.components.names]
     seen += per_water @ water_reflectance(0.2, **water) + np.random.default_rng(0).normal(size=len(seen))
-    columns = np.column_stack([per_aod @ table.grid.modes, seen, per_water])
-    room = np.empty((WORKSPACE_ROWS, *table.grid.probabilities.shape), np.float32)
-    ours = posterior(table.grid, prior_of_region(water_prior(), OPEN_WATER), columns.T @ columns, len(seen), room)
+    ours = posterior_of_one(table.grid, water_prior(), OPEN_WATER, np.column_stack([per_aod, seen, per_water]))
     aod, variance, reflectance = plain_posterior(table.grid, water_prior(), per_aod @ table.grid.modes, seen, per_water)
     assert ours.aods.sum() == pytest.approx(aod, rel=1e-3)
     assert ours.aod_variance == pytest.approx(variance, rel=0.01)
@@ -104,14 +159,13 @@ def test_the_posterior_is_a_sum_over_all_mixtures_and_kinds_of_water(mixture, wa
 @pytest.mark.parametrize("unknowns", [1, 6, 9])
 def test_the_posterior_takes_any_surface_that_is_linear_in_its_unknowns(unknowns):
     grid, linear, random = load_table().grid, linearised({"dust": 0.3}), np.random.default_rng(unknowns)
-    per_mode = linear.per_aod.reshape(linear.reflectance.size, -1) @ grid.modes / 0.001
+    per_aod = linear.per_aod.reshape(linear.reflectance.size, -1).astype(float) / 0.001
+    per_mode = per_aod @ grid.modes
     per_surface = random.uniform(0, 10, (len(per_mode), unknowns))
     roots = np.tril(random.uniform(0.1, 0.5, (2, unknowns, unknowns)))
     prior = SurfacePrior(np.array([0.7, 0.3]), random.uniform(1, 2, (2, unknowns)), roots)
     observed = 0.3 * per_mode[:, -1] + per_surface @ prior.means[1] + random.normal(size=len(per_mode))
-    columns = np.column_stack([per_mode, observed, per_surface])
-    workspace = np.empty((WORKSPACE_ROWS, *grid.probabilities.shape), np.float32)
-    ours = posterior(grid, prior, columns.T @ columns, len(observed), workspace)
+    ours = posterior_of_one(grid, prior, np.ones(unknowns), np.column_stack([per_aod, observed, per_surface]))
     aod, variance, surface = plain_posterior(grid, prior, per_mode, observed, per_surface)
     assert (ours.aods.sum(), ours.aod_variance) == (pytest.approx(aod, rel=1e-3), pytest.approx(variance, rel=0.01))
     np.testing.assert_allclose(ours.surface, surface, rtol=0.01)

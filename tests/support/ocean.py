@@ -71,12 +71,12 @@ def mixed(scatterers, depths):
 def anisotropy(water, sun, view, azimuth):
     """Return (camera, band): how bright deep water is below its surface, over its brightness from straight above."""
     sun, view = (np.arcsin(np.sin(np.radians(zenith)) / 1.34)[..., None] for zenith in (sun, view))
-    molecular = np.array([molecular_share(water, band) for band in range(4)])
-    albedo = np.array([scattering_albedo(own) for own in water])
+    molecular = molecular_share(water[:, None])[:, 0]
+    albedo = scattering_albedo(water)
 
     def radiance(zenith):
         cosine = np.sin(sun) * np.sin(zenith) * np.cos(np.radians(azimuth))[:, None] - np.cos(sun) * np.cos(zenith)
-        return np.vectorize(angular_shape)(molecular, albedo, np.cos(sun), np.cos(zenith), cosine)
+        return angular_shape(molecular, albedo, np.cos(sun), np.cos(zenith), cosine)
 
     return radiance(view) / radiance(0 * view)
 

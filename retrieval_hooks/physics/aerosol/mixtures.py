@@ -52,6 +52,8 @@ class MixtureGrid(NamedTuple):
     """Every fine mode with every coarse mode, at every fine fraction. A pair is (fine mode, coarse mode), flattened."""
 
     modes: np.ndarray  # (component, mode): shares of the green AOD. The fine modes come first.
+    members: np.ndarray  # (mode, 2): the same, as the two components of each
+    member_shares: np.ndarray  # (mode, 2)
     fine_count: int
     fractions: np.ndarray
     probabilities: np.ndarray  # (fraction, pair)
@@ -145,8 +147,13 @@ def mixture_grid(components: Components, blending: Blending) -> MixtureGrid:
         shares @ components.is_fine,
         shares @ components.albedo,
     ]
+    modes = np.concatenate([fine, coarse])
+    ranked = np.argsort(-np.pad(modes, [(0, 0), (0, 1)]), kind="stable")[:, :2]  # A table may have one component.
+    members = np.minimum(ranked, len(components.names) - 1)
     return MixtureGrid(
-        modes=np.concatenate([fine, coarse]).T.copy(),
+        modes=modes.T.copy(),
+        members=members.astype(np.uint32),
+        member_shares=np.take_along_axis(modes, members, axis=1) * (ranked == members),
         fine_count=len(fine),
         fractions=fractions.astype(np.float32),
         probabilities=probabilities.reshape(len(fractions), -1).astype(np.float32),

@@ -7,19 +7,15 @@ Cox and Munk (1954), J. Opt. Soc. Am. 44, 838.
 
 import numpy as np
 
-from satpy_misrcal import compiled
-
 from .fresnel import Values, fresnel_reflectance
 
 
-@compiled()
-def slope_variance(wind_speed: float) -> float:
+def slope_variance(wind_speed: Values) -> Values:
     """Return the mean square slope σ² = 0.003 + 0.00512·W of a clean sea, in all directions, for a wind W in m/s."""
     return 0.003 + 0.00512 * wind_speed
 
 
-@compiled()
-def facet_weight(incoming: Values, outgoing: Values, incidence_cosine: Values, wind_speed: float) -> Values:
+def facet_weight(incoming: Values, outgoing: Values, incidence_cosine: Values, wind_speed: Values) -> Values:
     """Return exp(−tan²β/σ²) / (4·σ²·μ₀·μ·cos⁴β), the reflectance factor of facets that reflect everything.
 
     β is the tilt of those facets that mirror the one ray into the other. Waves cast no shadows.
@@ -39,8 +35,7 @@ def facet_weight(incoming: Values, outgoing: Values, incidence_cosine: Values, w
     return np.exp(-tilt_tangent_squared / variance) / (4 * variance * incoming * outgoing * tilt_cosine_squared**2)
 
 
-@compiled()
-def cox_munk_glint(mu0: float, mu: float, scattering_cosine: float, wind_speed: float) -> float:
+def cox_munk_glint(mu0: Values, mu: Values, scattering_cosine: Values, wind_speed: Values) -> Values:
     """Return the bidirectional reflectance factor of the Sun's direct glint.
 
     Parameters

@@ -4,15 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from satpy_misrcal import compiled
-
-Values = Any  # A number in the kernels, and an array when the table is built.
+Values = Any  # A number or an array.
 
 REFRACTIVE_INDEX = 1.34
 """Of sea water, in all four bands."""
 
 
-@compiled()
 def fresnel_amplitudes(incidence_cosine: Values) -> tuple[Values, Values]:
     """Return the amplitudes that are reflected within and across the plane of incidence.
 
@@ -28,14 +25,12 @@ def fresnel_amplitudes(incidence_cosine: Values) -> tuple[Values, Values]:
     return within, across
 
 
-@compiled()
-def fresnel_reflectance(incidence_cosine: float) -> float:
+def fresnel_reflectance(incidence_cosine: Values) -> Values:
     """Return the share of unpolarised light that flat water reflects, at the cosine of an angle of incidence."""
     within, across = fresnel_amplitudes(incidence_cosine)
     return (within**2 + across**2) / 2
 
 
-@compiled()
-def escape_factor(view_cosine: float) -> float:
+def escape_factor(view_cosine: Values) -> Values:
     """Return how much of the light from below gets through the surface, relative to what does straight up."""
     return (1 - fresnel_reflectance(view_cosine)) / (1 - fresnel_reflectance(1.0))

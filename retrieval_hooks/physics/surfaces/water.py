@@ -18,7 +18,9 @@ The bottom: Maritorena et al. (1994), Limnol. Oceanogr. 39, 1689.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from satpy_misrcal import WAVELENGTHS, compiled
+from satpy_misrcal import WAVELENGTHS
+
+from .fresnel import Values
 
 _NANOMETRES = np.array(WAVELENGTHS, float)
 
@@ -127,26 +129,24 @@ _GREEN = 1
 _PUREST_GREEN = float(water_reflectance(1e-9)[_GREEN])
 
 
-@compiled()
-def molecular_share(water: np.ndarray, band: int) -> float:
-    """Return the share of a band's backscattering that is by water itself, given the four water reflectances.
+def molecular_share(water: np.ndarray) -> np.ndarray:
+    """Return the share of the backscattering that is by water itself, given the water reflectance over (band, region).
 
     The particles' part is taken to be grey, and to be what makes the green brighter than that of pure water.
     """
-    by_particles = _WATER_BACKSCATTERING[_GREEN] * max(water[_GREEN] / _PUREST_GREEN - 1, 0.0)
-    return _WATER_BACKSCATTERING[band] / (_WATER_BACKSCATTERING[band] + by_particles)
+    by_particles = _WATER_BACKSCATTERING[_GREEN] * np.maximum(water[_GREEN] / _PUREST_GREEN - 1, 0)
+    by_water = _WATER_BACKSCATTERING[:, None]
+    return by_water / (by_water + by_particles)
 
 
-@compiled()
-def scattering_albedo(reflectance: float) -> float:
+def scattering_albedo(reflectance: Values) -> Values:
     """Return 2·b_b/(a + 2·b_b) of deep water that has a reflectance: its albedo if it scattered alike both ways."""
     below_surface = reflectance / (np.pi * _TRANSMISSION + _INTERNAL_REFLECTION * reflectance)
     share = (np.sqrt(_GORDON_1**2 + 4 * _GORDON_2 * below_surface) - _GORDON_1) / (2 * _GORDON_2)
-    return min(2 * share / (1 + share), 1.0)
+    return np.minimum(2 * share / (1 + share), 1)
 
 
-@compiled()
-def angular_shape(molecular: float, albedo: float, mu0: float, mu: float, scattering_cosine: float) -> float:
+def angular_shape(molecular: Values, albedo: Values, mu0: Values, mu: Values, scattering_cosine: Values) -> Values:
     """Return the radiance in deep water, but for a factor: (P(Θ) + H(μ₀)·H(μ) − 1)/(μ₀ + μ) of Hapke (1981).
 
     The cosines are of the refracted rays. ``molecular`` and ``albedo`` are from the two functions above.

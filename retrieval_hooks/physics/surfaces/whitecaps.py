@@ -1,12 +1,11 @@
 """Foam on the sea."""
 
-from satpy_misrcal import compiled
+from .fresnel import Values
 
 _FOAM_REFLECTANCE = 0.22
 
 
-@compiled()
-def whitecap_reflectance(wind_speed: float) -> float:
+def whitecap_reflectance(wind_speed: Values) -> Values:
     """Return the Lambertian reflectance that whitecaps add to the sea, in all bands.
 
     Parameters

@@ -1,9 +1,12 @@
-"""The atmosphere alone, at any surface pressure: each component's path reflectance and transmittance, for one view."""
+"""The atmosphere alone, at any surface pressure: each component's path reflectance and transmittances."""
 
 import numpy as np
 
-from ..kernel import fast_kernel, inlined
-from .forward import Conditions, View, aerosol_phases, first_of_three, gas_transmittance, rayleigh_phase, stencil
+from ..aerosol.linear_mixing import Mixing, mixed
+from ..stencils import NODES, stencil
+from . import forward
+from .forward import Conditions, View
+from .look_up import Entries, Rows, entries_from, interpolate, multiple_scattering_rows, rows_along
 from .table import LandArrays
 
 # The parts of the light of one view. The first three are equivalent reflectances, under the gases.
@@ -14,85 +17,87 @@ DOWN = 3  # The transmittance of flux from the Sun, direct and diffuse.
 UP = 4  # The same toward the camera.
 SPHERICAL_ALBEDO = 5
 PARTS = 6
-NODES = 3
 _AIR, _AEROSOL = range(2)  # The parts of the table's single scattering.
-_ZERO = np.float32(0)
 
 
-@fast_kernel
-def _add_three(rows: np.ndarray, first: int, weights: tuple, factor: np.float32, start: int, out: np.ndarray) -> None:
-    """Add to ``out`` a factor times the weighted sum of three rows, from the column ``start`` on."""
-    low, middle, high = factor * weights[0], factor * weights[1], factor * weights[2]
-    for step in range(len(out)):
-        n = np.uint64(start + step)
-        out[step] += low * rows[first, n] + middle * rows[first + 1, n] + high * rows[first + 2, n]
+def by_channel(values: np.ndarray) -> np.ndarray:
+    """Return (camera, band, region) as a factor of (region, camera, band, entry)."""
+    return np.moveaxis(values, -1, 0)[..., None].astype(np.float32, order="C")
 
 
-@fast_kernel
-def _light_of_view(
-    table: LandArrays, view: View, conditions: Conditions, first_nodes: np.ndarray, light: np.ndarray
-) -> None:
-    """Fill ``light``, which is (band, part, node and component), for three depth nodes from each band's first."""
-    bands, nodes = table.depths.shape
-    components = table.phase.shape[2]
-    p, pressure_weights = stencil(table.pressures, conditions.pressure)
-    s, sun_weights = stencil(table.zeniths, view.solar_zenith)
-    v, view_weights = stencil(table.zeniths, view.view_zenith)
-    a, (a0, a1, a2) = stencil(table.azimuths, view.relative_azimuth)
-    m, (m0, m1, m2) = stencil(table.air_masses, view.air_mass)
-    geometry = 1 / (4 * view.mu * view.air_mass)
-    stored, single = table.multiple_scattering, table.single_scattering
-    aerosol_phase = np.empty(NODES * components, np.float32)
-    light[:] = _ZERO
-    for band in range(bands):
-        start = (band * nodes + first_nodes[band]) * components
-        gases = gas_transmittance(table, band, view.air_mass, conditions)
-        air_phase = np.float32(gases * geometry * rayleigh_phase(view.scattering_cosine))
-        aerosol_phases(table, band, view.scattering_angle, gases * geometry, aerosol_phase)
-        path, by_aerosol, by_air = light[band, PATH], light[band, SCATTERED_ONCE], light[band, BY_AIR]
-        _add_three(table.spherical_albedo, p, pressure_weights, np.float32(1), start, light[band, SPHERICAL_ALBEDO])
-        for i in range(p, p + 3):
-            weight = pressure_weights[i - p]
-            _add_three(table.transmittance[i], s, sun_weights, weight, start, light[band, DOWN])
-            _add_three(table.transmittance[i], v, view_weights, weight, start, light[band, UP])
-            for step in range(len(path)):
-                n = np.uint64(start + step)
-                air = m0 * single[i, m, _AIR, n] + m1 * single[i, m + 1, _AIR, n] + m2 * single[i, m + 2, _AIR, n]
-                by_air[step] += weight * air_phase * air
-            for step in range(len(path)):
-                n = np.uint64(start + step)
-                low, middle, high = (
-                    single[i, m, _AEROSOL, n],
-                    single[i, m + 1, _AEROSOL, n],
-                    single[i, m + 2, _AEROSOL, n],
-                )
-                by_aerosol[step] += weight * aerosol_phase[step] * (m0 * low + m1 * middle + m2 * high)
-            for j in range(3):
-                scale = np.float32(gases * view.mu0 / (view.mu0 + view.mu) * weight * sun_weights[j])
-                v0, v1, v2 = scale * view_weights[0], scale * view_weights[1], scale * view_weights[2]
-                p0, p1, p2 = table.zenith_pairs[s + j, v : v + 3]
-                for step in range(len(path)):
-                    n = np.uint64(start + step)
-                    path[step] += (
-                        v0 * (a0 * stored[i, p0, a, n] + a1 * stored[i, p0, a + 1, n] + a2 * stored[i, p0, a + 2, n])
-                        + v1 * (a0 * stored[i, p1, a, n] + a1 * stored[i, p1, a + 1, n] + a2 * stored[i, p1, a + 2, n])
-                        + v2 * (a0 * stored[i, p2, a, n] + a1 * stored[i, p2, a + 1, n] + a2 * stored[i, p2, a + 2, n])
-                    )
-        for step in range(len(path)):
-            path[step] += by_air[step] + by_aerosol[step]
+def _light_of_views(
+    table: LandArrays, view: View, conditions: Conditions, first_nodes: np.ndarray, is_used: np.ndarray
+) -> np.ndarray:
+    """Return (region, part, camera, band, node and component), at three depth nodes from (band, region)'s first.
+
+    Only the (camera, region) that are ``is_used`` have light.
+    """
+    cameras, regions = is_used.shape
+    _, bands, components = table.phase.shape
+    entries = entries_from(table, first_nodes, is_used)
+    pressure = stencil(table.pressures, conditions.pressure)
+    workspace = np.zeros((regions, cameras, bands, 2, NODES * components), np.float32)
+
+    def look_up(stored: np.ndarray, rows: Rows, offset: int = 0) -> np.ndarray:
+        wanted = Entries(entries.starts + offset, is_used)
+        interpolate(stored, pressure, np.zeros_like(pressure.weights), rows, wanted, workspace)
+        return workspace[..., 0, :]
+
+    light = np.empty((regions, PARTS, cameras, bands, NODES * components), np.float32).swapaxes(0, 1)
+    gases = forward.gas_transmittance(table, view.air_mass, conditions)
+    geometry = gases / (4 * view.mu * view.air_mass)
+    pressures, air_masses, _, entry_count = table.single_scattering.shape
+    single = table.single_scattering.reshape(pressures, air_masses, -1)
+    by_air_mass = rows_along(table.air_masses, view.air_mass)
+    air_phase = by_channel(geometry * forward.rayleigh_phase(view.scattering_cosine))
+    light[BY_AIR] = air_phase * look_up(single, by_air_mass, _AIR * entry_count)
+    aerosol_phase = np.tile(by_channel(geometry) * forward.aerosol_phases(table, view), NODES)
+    light[SCATTERED_ONCE] = aerosol_phase * look_up(single, by_air_mass, _AEROSOL * entry_count)
+    multiple = table.multiple_scattering.reshape(pressures, -1, entry_count)
+    light[PATH] = by_channel(gases) * look_up(multiple, multiple_scattering_rows(table, view))
+    light[PATH] += light[BY_AIR]
+    light[PATH] += light[SCATTERED_ONCE]
+    light[DOWN] = look_up(table.transmittance, rows_along(table.zeniths, view.solar_zenith))
+    light[UP] = look_up(table.transmittance, rows_along(table.zeniths, view.view_zenith))
+    runs = np.lib.stride_tricks.sliding_window_view(table.spherical_albedo, NODES * components, axis=1)
+    at_pressures = runs[(pressure.first + np.arange(NODES)[:, None])[..., None], entries.starts.T]
+    light[SPHERICAL_ALBEDO] = np.einsum("pr,prbe->rbe", pressure.weights, at_pressures)[:, None]
+    return light.swapaxes(0, 1)
 
 
-@inlined
-def light_of_views(
-    table: LandArrays,
-    views: list[View],
-    conditions: Conditions,
-    depths: np.ndarray,
-    first_nodes: np.ndarray,
-    light: np.ndarray,
-) -> None:
-    """Fill ``first_nodes`` with the first of three nodes around each band's scaled depth, and each view's ``light``."""
-    for band, depth in enumerate(depths):
-        first_nodes[band] = first_of_three(table.depths[band], depth)
-    for camera, view in enumerate(views):
-        _light_of_view(table, view, conditions, first_nodes, light[camera])
+class LandAtmosphere:
+    """The light of a batch of regions. It is looked up again only for a region whose depth nodes have moved.
+
+    Parameters
+    ----------
+    angles, conditions, has_camera
+        With the regions first, as ``flattening.Inputs`` has them.
+    """
+
+    def __init__(self, table: LandArrays, angles: np.ndarray, conditions: np.ndarray, has_camera: np.ndarray) -> None:
+        self.table = table
+        self._angles = angles
+        self._conditions = conditions
+        self._has_camera = has_camera
+        regions, cameras = has_camera.shape
+        _, bands, components = table.phase.shape
+        self._first_nodes = np.full((bands, regions), -1)
+        self._entries = np.empty((regions, PARTS, cameras, bands, NODES * components), np.float32)
+
+    def view_and_conditions(self, regions: np.ndarray) -> tuple[View, Conditions]:
+        """Return those of some regions, by their indices."""
+        return forward.view_of(self._angles[regions]), Conditions(*forward.regions_last(self._conditions[regions]))
+
+    def light(self, mixing: Mixing, regions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the light of some regions' mixtures, as ``mixed`` does but with a first axis of parts."""
+        has_moved = (mixing.first_nodes != self._first_nodes[:, regions]).any(axis=0)
+        if has_moved.any():
+            moved = regions[has_moved]
+            self._first_nodes[:, moved] = first_nodes = mixing.first_nodes.compress(has_moved, axis=1)
+            is_used = np.ascontiguousarray(self._has_camera[moved].T)
+            self._entries[moved] = _light_of_views(self.table, *self.view_and_conditions(moved), first_nodes, is_used)
+        entries = self._entries if len(regions) == len(self._entries) else self._entries[regions]
+        _, _, cameras, bands, length = entries.shape
+        light, per_aod = mixed(mixing, entries.reshape(len(regions), -1, bands, length))
+        by_part = per_aod.reshape(len(regions), PARTS, cameras, bands, -1).swapaxes(0, 1)
+        return light.reshape(PARTS, cameras, bands, -1), by_part

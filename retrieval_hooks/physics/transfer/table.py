@@ -192,6 +192,11 @@ class Table:
         )
 
     @cached_property
+    def depths(self) -> np.ndarray:
+        """The scaled depths of the nodes, over (band, node)."""
+        return np.ascontiguousarray(self._data["scaled_depth"].values)
+
+    @cached_property
     def components(self) -> Components:
         """The components' optics."""
         extinction = self._data["extinction"].values
