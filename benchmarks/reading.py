@@ -65,8 +65,10 @@ def _correction_alone(path: Path, scales: list[float]) -> None:
         model, segments = nominal_lines("An", grid.corner(block)), file_segments(transforms[block], block)
         by_block[block] = lines = block_correction.find_lines(model, segments, 0, shifts, *around)
         for band in range(4):
-            fields = block_correction.stray_light(ghost, band, "The benchmark", shifts, lines, *around)
-            block_correction.correct_pixels(band, 1.0, fields, cells[block], mixing, *packed[block])
+            along = block_correction.window_means(ghost, band, shifts, lines, *around)
+            fields = block_correction.stray_light(ghost, band, "The benchmark", lines, along, cells[block])
+            pending = block_correction.correct_pixels(band, 1.0, fields, cells[block], mixing, *packed[block])
+            pending.write(0, np.empty(pending.shape, np.float32))
 
     def ours(threads: int) -> None:
         with ThreadPoolExecutor(threads) as pool:

@@ -25,7 +25,8 @@ PUBLIC = [
 def callables(package):
     for thing in (getattr(package, name) for name in package.__all__):
         if inspect.isclass(thing):
-            methods = (getattr(thing, name) for name in vars(thing) if not name.startswith(("_", "model_")))
+            names = [name for one in thing.__mro__ if one.__module__.split(".")[0] in PACKAGES for name in vars(one)]
+            methods = (getattr(thing, name) for name in names if not name.startswith(("_", "model_")))
             yield from (one for one in methods if inspect.isfunction(inspect.unwrap(one)) or inspect.ismethod(one))
             # Settings and records are described by their keys, and coefficients are made by load_coefficients.
             if not issubclass(thing, Settings | Coefficients | Exception | Enum | Provenance):

@@ -65,8 +65,8 @@ class _Images(NamedTuple):
 
 
 def _relative_azimuth(sun: da.Array, camera: da.Array) -> da.Array:
-    """0° when the camera stands opposite the Sun, and so sees forward scattering."""
-    return abs((camera - sun) % 360 - 180)
+    """0° when the camera stands opposite the Sun, and so sees forward scattering. Both are from 0° to 360°."""
+    return abs(abs(camera - sun) - 180)
 
 
 def _record(channels: list[xr.DataArray]) -> dict[str, str]:

@@ -50,10 +50,18 @@ def whole_regions(mask: np.ndarray) -> np.ndarray:
 
 
 def region_mean(array: xr.DataArray, where: xr.DataArray | bool = True, least: int = 1) -> xr.DataArray:
-    """Return the mean of each region's finite pixels ``where`` true; NaN if it has fewer than ``least``."""
-    counted = array.notnull() & where
-    count = region_sum(counted)
-    return region_sum(array.where(counted, 0)) / count.where(count >= least)
+    """Return the mean of each region's pixels that are not NaN, ``where`` true; NaN if it has fewer than ``least``."""
+    from .region_kernel import average_regions  # Listing the plugins should not load numba.
+
+    mask = where.variable if isinstance(where, xr.DataArray) else xr.Variable((), where)
+    sizes = {dim: size for dim, size in {**array.sizes, **mask.sizes}.items() if dim not in ("y", "x")}
+    sizes |= {dim: array.sizes[dim] for dim in ("y", "x")}
+    values, is_counted = (one.set_dims(sizes).transpose(*sizes).values for one in (array.variable, mask))
+    *outer, rows, columns = values.shape
+    means = np.empty((*outer, -(-rows // REGION), -(-columns // REGION)), np.result_type(values, np.float32))
+    for image in np.ndindex(*outer):
+        average_regions(values[image], is_counted[image], least, means[image])
+    return xr.DataArray(means, dims=list(sizes))
 
 
 def _unlabelled(dataset: xr.Dataset) -> xr.Dataset:

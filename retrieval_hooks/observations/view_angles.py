@@ -1,5 +1,6 @@
 """The scattering and glint angles of a view."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,12 @@ def glint_angle(solar_zenith: Any, view_zenith: Any, relative_azimuth: Any) -> A
     """Return the angle in degrees between the view and the Sun's mirror image in flat water."""
     vertical, horizontal = _direction_terms(solar_zenith, view_zenith, relative_azimuth)
     return _degrees_of(horizontal + vertical)
+
+
+def is_near_glint(solar_zenith: Any, view_zenith: Any, relative_azimuth: Any, degrees: float) -> Any:
+    """Return where the ``glint_angle`` is at most some degrees."""
+    vertical, horizontal = _direction_terms(solar_zenith, view_zenith, relative_azimuth)
+    return horizontal + vertical >= math.cos(math.radians(degrees))
 
 
 def scattering_angle(solar_zenith: Any, view_zenith: Any, relative_azimuth: Any) -> Any:

@@ -12,7 +12,7 @@ from satpy_misrcal import CAMERAS, Grid, InputError, thread_count
 from ..observations.reflectances import is_on_terrain
 from ..observations.regions import MIN_PIXELS, REGION, region_mean, spread_over_pixels, whole_regions
 from ..observations.units import INLAND_WATER
-from ..observations.view_angles import ANGLES, RADIANS_PER_DEGREE, glint_angle
+from ..observations.view_angles import ANGLES, RADIANS_PER_DEGREE, is_near_glint
 from ..results import Flag
 from . import terrain
 from .land import Surface, surface_of
@@ -139,7 +139,7 @@ def classify(
     red, nir = observations["reflectance"].sel(band=["red", "nir"]).transpose("band", *dims).values
     seen = np.isfinite(red + nir + sun + view + azimuth)
     surface = surface_of(observations)
-    glint = (glint_angle(sun, view, azimuth) <= GLINT_ANGLE) & ~(surface.land & ("terrain" in applied))
+    glint = is_near_glint(sun, view, azimuth, GLINT_ANGLE) & ~(surface.land & ("terrain" in applied))
     land = surface.land & ("land" in applied)
     # The space beside a block is unknown, and how much of it an image has depends on the other blocks.
     known_land = surface.land & ~surface.unknown

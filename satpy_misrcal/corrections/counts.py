@@ -24,14 +24,31 @@ def value_of(sample: int, scale: np.float32) -> np.float32:
     return np.float32(np.int32(sample >> 2)) * scale if is_usable(sample) else _NAN
 
 
+@compiled(inline="always")
+def with_empty_sides(row: np.ndarray, start: int, stop: int) -> np.ndarray:
+    """Return a part of a row, and fill the rest with NaN."""
+    for side in (row[:start], row[stop:]):
+        for x in range(len(side)):
+            side[x] = _NAN
+    return row[start:stop]
+
+
 @compiled()
+def unpack_into(packed: np.ndarray, scale: float, left: int, out: np.ndarray) -> None:
+    """Fill ``out`` with ``unpack`` from its column ``left``, which may be negative, and with NaN beside that."""
+    factor = np.float32(scale)
+    start = max(left, 0)
+    for y in range(len(packed)):
+        row = with_empty_sides(out[y], start, left + packed.shape[1])
+        samples = packed[y, start - left :]
+        for x in range(len(row)):
+            row[x] = value_of(samples[x], factor)
+
+
 def unpack(packed: np.ndarray, scale: float) -> np.ndarray:
     """Return counts times ``scale``; NaN where there is fill or RDQI > 1."""
     values = np.empty(packed.shape, np.float32)
-    factor = np.float32(scale)
-    for y in range(packed.shape[0]):
-        for x in range(packed.shape[1]):
-            values[y, x] = value_of(packed[y, x], factor)
+    unpack_into(packed, scale, 0, values)
     return values
 
 
@@ -54,23 +71,25 @@ def _tallied(sample: int) -> np.int32:
 
 
 @compiled(error_model="numpy")
-def unpack_cells(packed: np.ndarray, scale: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the mean of the usable samples in each 4 × 4 cell, times ``scale``, and whether all 16 are usable."""
-    rows = packed.shape[0] // 4
+def _average_cells(packed: np.ndarray, scale: float, sums: np.ndarray, mean: np.ndarray, complete: np.ndarray) -> None:
     width = packed.shape[1]
-    mean = np.empty((rows, width // 4), np.float32)
-    complete = np.empty((rows, width // 4), np.bool_)
-    sums = np.empty(width, np.int32)
-    fours = sums.reshape(width // 4, 4)
-    for y in range(rows):
+    for y in range(len(mean)):
         a, b, c, d = packed[4 * y], packed[4 * y + 1], packed[4 * y + 2], packed[4 * y + 3]
         for x in range(width):
             sums[x] = _tallied(a[x]) + _tallied(b[x]) + _tallied(c[x]) + _tallied(d[x])
         for x in range(width // 4):
-            total = np.int32(fours[x, 0] + fours[x, 1] + fours[x, 2] + fours[x, 3])
+            total = np.int32(sums[4 * x] + sums[4 * x + 1] + sums[4 * x + 2] + sums[4 * x + 3])
             count = np.int32(total >> 20)
             mean[y, x] = np.float32(np.int32(total & 0xFFFFF)) / np.float32(count) * np.float32(scale)
             complete[y, x] = count == 16
+
+
+def unpack_cells(packed: np.ndarray, scale: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean of the usable samples in each 4 × 4 cell, times ``scale``, and whether all 16 are usable."""
+    rows, width = packed.shape
+    mean = np.empty((rows // 4, width // 4), np.float32)
+    complete = np.empty(mean.shape, bool)
+    _average_cells(packed, scale, np.empty(width, np.int32), mean, complete)
     return mean, complete
 
 

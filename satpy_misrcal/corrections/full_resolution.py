@@ -6,11 +6,16 @@ It must equal ``unpack``, then ``out_of_band_correction``, then the slope and of
 import numpy as np
 
 from ..compilation import compiled
-from .counts import is_usable, value_of
+from .counts import FIRST_FILL, is_usable, value_of, with_empty_sides
 from .out_of_band import mix_with_gaps
 
+_NAN = np.float32(np.nan)
+# The rows of the workspace. The first five have a row of cells at 275 m.
+_SLOPE, _SLOPE_STEP, _OFFSET, _OFFSET_STEP, _SHIFT, _MIXED = range(6)
+WORKSPACE_ROWS = 6
 
-@compiled(fastmath={"contract"})
+
+@compiled(inline="always")
 def _mix_row(
     packed: tuple[np.ndarray, ...],
     y: int,
@@ -31,16 +36,22 @@ def _mix_row(
     d = scales[3] * weights[3]
     gaps = np.int32(0)
     for x in range(len(out)):
-        value = value_of(blue[x], a) + value_of(green[x], b) + value_of(red[x], c) + value_of(nir[x], d)
-        out[x] = value
-        gaps = np.int32(gaps | (np.isnan(value) & is_usable(counts_row[x])))
-    if gaps:
-        pixel = np.empty(4, np.float32)
-        for x in range(len(out)):
-            if np.isnan(out[x]) and is_usable(counts_row[x]):
-                for other in range(4):
-                    pixel[other] = value_of(packed[other][y, start + x], scales[other])
-                out[x] = mix_with_gaps(pixel, weights)
+        # In 32 bits a vector holds eight samples. Numba would take 64.
+        w, g, r, n = np.int32(blue[x]), np.int32(green[x]), np.int32(red[x]), np.int32(nir[x])
+        value = np.float32(np.int32(w >> 2)) * a + np.float32(np.int32(g >> 2)) * b
+        value = value + np.float32(np.int32(r >> 2)) * c + np.float32(np.int32(n >> 2)) * d
+        has_gap = (np.int32((w | g | r | n) & 2) != 0) | (max(w, g, r, n) >= FIRST_FILL)
+        out[x] = _NAN if has_gap else value
+        gaps = np.int32(gaps | (has_gap & is_usable(counts_row[x])))
+    for x in range(len(out) if gaps else 0):
+        if np.isnan(out[x]) and is_usable(counts_row[x]):
+            pixel = (
+                value_of(blue[x], scales[0]),
+                value_of(green[x], scales[1]),
+                value_of(red[x], scales[2]),
+                value_of(nir[x], scales[3]),
+            )
+            out[x] = mix_with_gaps(pixel, weights)
 
 
 @compiled(fastmath={"contract"})
@@ -51,8 +62,8 @@ def _spread(field: np.ndarray, y: int, start: int, stop: int, middle: np.ndarray
         across = (level[x + 2] - level[x]) * np.float32(0.125)
         down = (below[x] - above[x]) * np.float32(0.125)
         for part in range(4):
-            middle[x, part] = level[x + 1] + np.float32(part - 1.5) * across
-            step[x, part] = down
+            middle[4 * x + part] = level[x + 1] + np.float32(part - 1.5) * across
+            step[4 * x + part] = down
 
 
 @compiled(fastmath={"contract"})
@@ -64,36 +75,38 @@ def correct_full_resolution(
     shift: np.ndarray,
     fields: np.ndarray,
     gain: float,
+    workspace: np.ndarray,
+    left: int,
     out: np.ndarray,
 ) -> None:
-    """Fill ``out`` with gain × (slope × (Σ weight × ρ + shift) − offset).
+    """Fill ``out`` with gain × (slope × (Σ weight × ρ + shift) − offset), and with NaN beside the block.
 
     ``packed`` holds four bands at 275 m. ``shift`` is at 1.1 km, and NaN where a cell has no usable pixel. The
-    ``fields``, (slope − 1, offset), are at 1.1 km too, and reach one cell further on every side.
+    ``fields``, (slope − 1, offset), are at 1.1 km too, and reach one cell further on every side. The block begins in
+    the column ``left`` of ``out``, a multiple of 4, and may reach beyond it on both sides.
     """
-    cells = np.empty((5, shift.shape[1], 4), np.float32)
-    pixels = cells.reshape(5, -1)
     factor = np.float32(gain)
-    slope, slope_step, offset, offset_step, added = pixels[0], pixels[1], pixels[2], pixels[3], pixels[4]
+    slope, slope_step = workspace[_SLOPE], workspace[_SLOPE_STEP]
+    offset, offset_step = workspace[_OFFSET], workspace[_OFFSET_STEP]
+    added, mixed = workspace[_SHIFT], workspace[_MIXED]
     for cell in range(len(shift)):
-        start = 0
-        stop = shift.shape[1]
+        start = max(-left // 4, 0)
+        stop = min((out.shape[1] - left) // 4, shift.shape[1])
         while start < stop and np.isnan(shift[cell, start]):
             start += 1
         while start < stop and np.isnan(shift[cell, stop - 1]):
             stop -= 1
-        _spread(fields[0], cell, start, stop, cells[0], cells[1])
-        _spread(fields[1], cell, start, stop, cells[2], cells[3])
+        _spread(fields[0], cell, start, stop, slope, slope_step)
+        _spread(fields[1], cell, start, stop, offset, offset_step)
         row_shift = shift[cell, start:stop]
         for x in range(len(row_shift)):
             for part in range(4):
-                cells[4, x, part] = row_shift[x]
+                added[4 * x + part] = row_shift[x]
         for y in range(4 * cell, 4 * cell + 4):
-            out[y, : 4 * start] = out[y, 4 * stop :] = np.nan
-            row = out[y, 4 * start : 4 * stop]
+            row = with_empty_sides(out[y], left + 4 * start, left + 4 * stop)
             down = np.float32(y % 4 - 1.5)
-            _mix_row(packed, y, 4 * start, scales, weights, band, row)
+            _mix_row(packed, y, 4 * start, scales, weights, band, mixed[: len(row)])
             for x in range(len(row)):
-                value = row[x] + added[x]
+                value = mixed[x] + added[x]
                 stray = value * (slope[x] + down * slope_step[x]) - (offset[x] + down * offset_step[x])
                 row[x] = factor * (value + stray)

@@ -96,10 +96,12 @@ class Ghost(Settings):
         """
         lines = np.ascontiguousarray(lines, np.float32)
         means = np.empty((4 if self.veiling_light.amplitude else 3, *lines.shape), np.float32)
-        primary, secondary, blur = means[:3]
-        window_means(lines, *_for_the_kernel(primary_mirror_weights, self.primary_mirror), primary)
-        window_means(lines, *_for_the_kernel(secondary_mirror_weights, self.secondary_mirror), secondary)
-        window_means(lines, *_for_the_kernel(blur_weights, self.blur), blur)
+        windows = (
+            _for_the_kernel(primary_mirror_weights, self.primary_mirror),
+            _for_the_kernel(secondary_mirror_weights, self.secondary_mirror),
+            _for_the_kernel(blur_weights, self.blur),
+        )
+        window_means(lines, windows, means[:3])
         if self.spread:
             means[:2] = spread_along_track(means[:2], self.spread)
         if self.veiling_light.amplitude:

@@ -20,7 +20,7 @@ def out_of_band_correction(reflectance: np.ndarray, matrix: np.ndarray) -> np.nd
 
 
 @compiled()
-def mix_with_gaps(values: np.ndarray, weights: np.ndarray) -> float:
+def mix_with_gaps(values: tuple[np.float32, ...], weights: np.ndarray) -> float:
     """Return Σ weight × value over one pixel's bands. A missing band takes the mean of the nearest on each side."""
     total = 0.0
     for band in range(4):
@@ -35,24 +35,28 @@ def mix_with_gaps(values: np.ndarray, weights: np.ndarray) -> float:
 
 
 @compiled()
-def remove_out_of_band(reflectance: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    """Return ``out_of_band_correction`` of (band, y, x), in which each band keeps a value wherever it had one."""
+def _mix_bands(reflectance: np.ndarray, matrix: np.ndarray, mixed: np.ndarray) -> None:
     _, rows, columns = reflectance.shape
-    mixed = np.empty_like(reflectance)
     for y in range(rows):
         blue, green, red, nir = reflectance[0, y], reflectance[1, y], reflectance[2, y], reflectance[3, y]
         for band in range(4):
             out = mixed[band, y]
             band_row = reflectance[band, y]
             weights = matrix[band]
-            a, b, c, d = weights
+            a, b, c, d = weights[0], weights[1], weights[2], weights[3]
             gaps = 0
             for x in range(columns):
                 out[x] = a * blue[x] + b * green[x] + c * red[x] + d * nir[x]
                 gaps += np.isnan(out[x]) & ~np.isnan(band_row[x])
             for x in range(columns if gaps else 0):
                 if np.isnan(out[x]) and not np.isnan(band_row[x]):
-                    out[x] = mix_with_gaps(reflectance[:, y, x], weights)
+                    out[x] = mix_with_gaps((blue[x], green[x], red[x], nir[x]), weights)
+
+
+def remove_out_of_band(reflectance: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """Return ``out_of_band_correction`` of (band, y, x), in which each band keeps a value wherever it had one."""
+    mixed = np.empty_like(reflectance)
+    _mix_bands(reflectance, matrix, mixed)
     return mixed
 
 

@@ -3,18 +3,21 @@
 They give it as ``slope·ρ − offset``, so that only the means are ever resampled between the grid and the detector lines.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ..compilation import compiled
 from ..instrument import BINS
 
+_NAN = np.float32(np.nan)
+_NO_WEIGHT = np.float32(1e-10)
 _FEW_GAP_BINS = 64  # With more, a second product is quicker than taking each from the totals.
 
 
 @compiled(fastmath=True)
 def _banded_product(weights: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
-    """``weights @ values`` in 4 × 4 tiles, skipping empty ones. BLAS would start threads of its own inside dask's."""
-    out[:] = 0
+    """Add ``weights @ values``, in 4 × 4 tiles that are not empty. BLAS would start its own threads inside dask's."""
     for i in range(0, BINS, 4):
         out0, out1, out2, out3 = out[i], out[i + 1], out[i + 2], out[i + 3]
         for j in range(0, BINS, 4):
@@ -32,56 +35,62 @@ def _banded_product(weights: np.ndarray, values: np.ndarray, out: np.ndarray) ->
                 out3[k] += d0 * v0 + d1 * v1 + d2 * v2 + d3 * v3
 
 
-@compiled(inline="always")
-def _totals_less_gaps(
-    weights: np.ndarray, totals: np.ndarray, is_valid: np.ndarray, gap_bins: list[int], out: np.ndarray
-) -> None:
-    """``weights @ is_valid``, in double precision so that nothing is left where no bin is valid."""
-    row = np.empty(is_valid.shape[1])
-    for i in range(BINS):
-        row[:] = totals[i]
-        for j in gap_bins:
-            if weights[i, j]:
-                for k in range(len(row)):
-                    row[k] -= weights[i, j] * (np.float32(1) - is_valid[j, k])
-        for k in range(len(row)):
-            out[i, k] = row[k]
-
-
-@compiled(error_model="numpy")
-def window_means(lines: np.ndarray, weights: np.ndarray, totals: np.ndarray, means: np.ndarray) -> None:
-    """Fill ``means`` with ``weighted_mean(lines, weights)``. ``totals`` are the sums of the weights' rows."""
-    count = lines.shape[1]
-    # Padding to whole vectors spares the product its scalar remainder loops.
-    values = np.zeros((BINS, (count + 15) // 16 * 16), np.float32)
-    is_valid = np.zeros(values.shape, np.float32)
-    gap_bins = []
+@compiled()
+def _split(lines: np.ndarray, values: np.ndarray, is_valid: np.ndarray, has_gap: np.ndarray) -> None:
+    """Fill in the values with 0 for NaN, where they are not NaN, and which bins are NaN in any line."""
     for j in range(BINS):
-        gaps = 0
-        for k in range(count):
+        gaps = np.int32(0)
+        for k in range(lines.shape[1]):
             gap = np.isnan(lines[j, k])
             values[j, k] = np.float32(0) if gap else lines[j, k]
             is_valid[j, k] = not gap
-            gaps += gap
-        if gaps:
-            gap_bins.append(j)
-    sums = np.empty(values.shape, np.float32)
-    _banded_product(weights, values, sums)
-    valid_weights = values  # Its room is free now.
-    if len(gap_bins) > _FEW_GAP_BINS:
-        _banded_product(weights, is_valid, valid_weights)
-    else:
-        _totals_less_gaps(weights, totals, is_valid, gap_bins, valid_weights)
-    for i in range(BINS):
-        for k in range(count):
-            weight = valid_weights[i, k]
-            means[i, k] = sums[i, k] / (weight if weight > np.float32(1e-10) else np.float32(np.nan))
+            gaps = np.int32(gaps | gap)
+        has_gap[j] = gaps
 
 
 @compiled(error_model="numpy")
-def gather(image: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Return an image at fractional positions: bilinear among its valid pixels, NaN where there are none."""
-    values = np.empty(rows.shape, np.float32)
+def _divide_by_totals_less_gaps(
+    sums: np.ndarray,
+    weights: np.ndarray,
+    totals: np.ndarray,
+    is_valid: np.ndarray,
+    gap_bins: np.ndarray,
+    row: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """``weights @ is_valid`` is found in a ``row`` of double precision, so that nothing is left if no bin is valid."""
+    for i in range(BINS):
+        for k in range(len(row)):
+            row[k] = totals[i]
+        for j in gap_bins:
+            for k in range(len(row) if weights[i, j] else 0):
+                row[k] -= weights[i, j] * (np.float32(1) - is_valid[j, k])
+        for k in range(out.shape[1]):
+            weight = np.float32(row[k])
+            out[i, k] = sums[i, k] / (weight if weight > _NO_WEIGHT else _NAN)
+
+
+def window_means(lines: np.ndarray, windows: Iterable[tuple[np.ndarray, np.ndarray]], means: np.ndarray) -> None:
+    """Fill each of ``means`` with ``weighted_mean(lines, weights)``, for a window's weights and their rows' sums."""
+    count = lines.shape[1]
+    # Padding to whole vectors spares the product its scalar remainder loops.
+    values, is_valid = np.zeros((2, BINS, (count + 15) // 16 * 16), np.float32)
+    has_gap = np.empty(BINS, bool)
+    _split(lines, values, is_valid, has_gap)
+    gap_bins = np.flatnonzero(has_gap)
+    for (weights, totals), out in zip(windows, means, strict=True):
+        sums = np.zeros_like(values)
+        _banded_product(weights, values, sums)
+        if len(gap_bins) <= _FEW_GAP_BINS:
+            _divide_by_totals_less_gaps(sums, weights, totals, is_valid, gap_bins, np.empty(values.shape[1]), out)
+            continue
+        valid_weights = np.zeros_like(values)
+        _banded_product(weights, is_valid, valid_weights)
+        np.divide(sums[:, :count], np.where(valid_weights > _NO_WEIGHT, valid_weights, _NAN)[:, :count], out=out)
+
+
+@compiled(error_model="numpy")
+def _gather(image: np.ndarray, rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> None:
     one = np.float32(1)
     for j in range(rows.shape[0]):
         for k in range(rows.shape[1]):
@@ -109,14 +118,21 @@ def gather(image: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarr
                         total += share * value
                         weight += share
             values[j, k] = total / weight
+
+
+def gather(image: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Return an image at fractional positions: bilinear among its valid pixels, NaN where there are none."""
+    values = np.empty(rows.shape, np.float32)
+    _gather(image, rows, columns, values)
     return values
 
 
 @compiled(fastmath={"contract"})
-def slope_and_offset(means: np.ndarray, amplitudes: np.ndarray, line: np.ndarray, bins: np.ndarray) -> np.ndarray:
-    """Return (slope − 1, offset) for pixels on ``line`` at ``bins``. A term without a mean is left out of both."""
+def _fill_fields(
+    means: np.ndarray, amplitudes: np.ndarray, line: np.ndarray, bins: np.ndarray, along: np.ndarray, fields: np.ndarray
+) -> None:
+    """``along`` begins as zeros, and gets both fields along the lines."""
     count = means.shape[2]
-    along = np.zeros((2, BINS, count), np.float32)
     for term in range(len(means)):
         for j in range(BINS):
             amplitude = np.float32(amplitudes[term, j])
@@ -125,7 +141,6 @@ def slope_and_offset(means: np.ndarray, amplitudes: np.ndarray, line: np.ndarray
                 mean = means[term, j, k]
                 along[0, j, k] += zero if np.isnan(mean) else amplitude
                 along[1, j, k] += zero if np.isnan(mean) else amplitude * mean
-    fields = np.empty((2, *line.shape), np.float32)
     for y in range(line.shape[0]):
         for x in range(line.shape[1]):
             # Beyond the swath, every pixel of a row has the place of the edge.
@@ -142,4 +157,10 @@ def slope_and_offset(means: np.ndarray, amplitudes: np.ndarray, line: np.ndarray
                 near = along[part, m, n] + down * (along[part, m, n + 1] - along[part, m, n])
                 far = along[part, m + 1, n] + down * (along[part, m + 1, n + 1] - along[part, m + 1, n])
                 fields[part, y, x] = near + across * (far - near)
+
+
+def slope_and_offset(means: np.ndarray, amplitudes: np.ndarray, line: np.ndarray, bins: np.ndarray) -> np.ndarray:
+    """Return (slope − 1, offset) for pixels on ``line`` at ``bins``. A term without a mean is left out of both."""
+    fields = np.empty((2, *line.shape), np.float32)
+    _fill_fields(means, amplitudes, line, bins, np.zeros((2, *means.shape[1:]), np.float32), fields)
     return fields

@@ -1,6 +1,8 @@
-"""The key ``camera`` of Satpy's dataset IDs, by which a query without one gets the camera nearest to nadir."""
+"""Keys of Satpy's dataset IDs. By ``camera``, a query without one gets the camera nearest to nadir."""
 
 from typing import Self
+
+from satpy.dataset.dataid import ValueList
 
 _BY_PREFERENCE = ("An", "Af", "Aa", "Bf", "Ba", "Cf", "Ca", "Df", "Da")
 # Satpy takes the dataset with the least sum over its keys. A resolution counts in metres, and a calibration by rank.
@@ -32,3 +34,8 @@ class CameraKey(str):
     def distance(self, wanted: str | list[str]) -> float:
         """Return how far this is from a query for one camera, or for any of some."""
         return self.value if self in ([wanted] if isinstance(wanted, str) else wanted) else float("inf")
+
+
+# Satpy's usual values. From an ``enum`` in the YAML it would build this class anew for every ID, which is slow.
+_CALIBRATIONS = "reflectance brightness_temperature radiance radiance_wavenumber counts unnormalized_reflectance"
+calibration = ValueList("calibration", _CALIBRATIONS, module=__name__)  # type: ignore[call-arg, arg-type]

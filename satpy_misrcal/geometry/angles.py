@@ -8,6 +8,7 @@ from .lines import with_margin
 
 _CELL_METRES = 17_600
 _MARGIN = 3
+_TINY = np.float32(1e-30)
 
 
 def direction_vectors(zenith: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
@@ -32,6 +33,12 @@ def _upsample(cells: np.ndarray, axis: int, pixels_per_cell: int) -> np.ndarray:
     return cells.take(below.astype(int), axis) * (1 - weight) + cells.take(below.astype(int) + 1, axis) * weight
 
 
+def _degrees_of(sine: np.ndarray, cosine: np.ndarray) -> np.ndarray:
+    """An angle from −90° to 270°. ``arctan2`` takes several times as long. Without a direction it is 0."""
+    tangent = sine / (cosine + np.copysign(_TINY, cosine))
+    return np.arctan(tangent) * np.float32(180 / np.pi) + np.float32(180) * np.signbit(cosine)
+
+
 def interpolate_direction(shifts: Sequence[int], *vectors: np.ndarray, resolution: int = 1100) -> np.ndarray:
     """Return the (zenith, azimuth) of the middle one of three blocks of direction vectors, in degrees.
 
@@ -42,6 +49,6 @@ def interpolate_direction(shifts: Sequence[int], *vectors: np.ndarray, resolutio
         _extend(cells, axis)
     factor = _CELL_METRES // resolution
     east, north, up = _upsample(_upsample(cells.astype(np.float32), 2, factor), 1, factor)
-    azimuth = np.degrees(np.arctan2(east, north))
-    azimuth[azimuth < 0] += 360
-    return np.stack([np.degrees(np.arctan2(np.sqrt(east * east + north * north), up)), azimuth])
+    azimuth = _degrees_of(east, north)
+    azimuth += np.float32(360) * (azimuth < 0)
+    return np.stack([_degrees_of(np.sqrt(east * east + north * north), up), azimuth])

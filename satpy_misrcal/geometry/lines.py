@@ -117,41 +117,47 @@ def _edges_at(edges: np.ndarray, row: float) -> tuple[float, float]:
 
 
 @compiled(error_model="numpy")
-def _pixel_map(segments: np.ndarray, edges: np.ndarray, cubic: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-    line, bins = np.empty((2, ROWS + 2, COLUMNS + 2), np.float32)
+def _pixel_map(segments: np.ndarray, edges: np.ndarray, cubic: np.ndarray, line: np.ndarray, bins: np.ndarray) -> float:
+    """Fill in each pixel's line and bin. Lines count from the one that is returned."""
     first = np.inf
     for y in range(ROWS + 2):
+        segment = segments[_segment_of(segments, y - 1.0)]
         left, right = _edges_at(edges, y - 1.0)
-        for column in np.linspace(left, right, 9):
-            first = min(first, np.floor(line_at(segments[_segment_of(segments, y - 1.0)], y - 1.0, column)) - 1)
+        for eighth in range(9):
+            first = min(first, np.floor(line_at(segment, y - 1.0, left + (right - left) * eighth / 8)) - 1)
     for y in range(ROWS + 2):
-        segment = segments[_segment_of(segments, y - 1.0)].copy()
+        segment = segments[_segment_of(segments, y - 1.0)]
         left, right = _edges_at(edges, y - 1.0)
         for x in range(COLUMNS + 2):
             column = min(max(x - 1.0, left), right)
             u = (column - left) / (right - left)
             line[y, x] = line_at(segment, y - 1.0, column) - first
             bins[y, x] = ((cubic[0] * u + cubic[1]) * u + cubic[2]) * u + cubic[3]
-    return line, bins, first
+    return first
 
 
 @compiled(error_model="numpy")
 def _line_map(
-    segments: np.ndarray, edges: np.ndarray, fractions: np.ndarray, first: float, count: int, margin: int
-) -> tuple[np.ndarray, np.ndarray]:
-    rows, columns = np.empty((2, BINS, count), np.float32)
-    row = np.full(count, ROWS / 2)
+    segments: np.ndarray,
+    edges: np.ndarray,
+    fractions: np.ndarray,
+    first: float,
+    margin: int,
+    row: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Fill in the row and the column of each (bin, line). ``row`` is a first guess for each line."""
+    rows, columns = out[0], out[1]
     for j in range(BINS):
         # Each bin starts from its neighbour's row, so that one Newton step is enough.
         for _ in range(1 if j else 6):
-            for k in range(count):
+            for k in range(len(row)):
                 left, right = _edges_at(edges, row[k])
                 column = left + fractions[j] * (right - left)
                 segment = segments[_segment_of(segments, row[k])]
                 row[k] += (first + k - line_at(segment, row[k], column)) / segment[_C1]
                 rows[j, k] = row[k] + margin
                 columns[j, k] = column + MARGIN_COLUMNS
-    return rows, columns
 
 
 def detector_lines(
@@ -160,10 +166,12 @@ def detector_lines(
     """Return a block's lines and ``reach`` more at each end, from the file's ``segments`` or the nominal orbit's."""
     segments = model.segments if segments is None else segments
     edges = fit_edges(observed_edges, model.edges).edges
-    line, bins, first = _pixel_map(segments, edges, model.bin_of_fraction)
+    line, bins = np.empty((2, ROWS + 2, COLUMNS + 2), np.float32)
+    first = _pixel_map(segments, edges, model.bin_of_fraction, line, bins)
     count = int(line.max()) + 2 + 2 * reach
     margin = MARGIN_ROWS + reach
-    rows, columns = _line_map(segments, edges, model.fraction_of_bin, first - reach, count, margin)
+    rows, columns = places = np.empty((2, BINS, count), np.float32)
+    _line_map(segments, edges, model.fraction_of_bin, first - reach, margin, np.full(count, ROWS / 2), places)
     return DetectorLines(rows, columns, line + reach if reach else line, bins, margin)
 
 

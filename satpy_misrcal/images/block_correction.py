@@ -1,12 +1,13 @@
 """The correction of one block, step by step, from packed samples."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..corrections.counts import find_gaps, unpack, unpack_cells
-from ..corrections.full_resolution import correct_full_resolution
+from ..corrections.counts import find_gaps, unpack_cells, unpack_into
+from ..corrections.full_resolution import WORKSPACE_ROWS, correct_full_resolution
 from ..corrections.ghost import Ghost
 from ..corrections.out_of_band import remove_out_of_band
 from ..corrections.stray_light_error import stray_light_error
@@ -15,6 +16,7 @@ from ..formats.granule import OUTSIDE_SWATH
 from ..geometry.edges import observed_edges
 from ..geometry.lines import COLUMNS, ROWS, DetectorLines, NominalLines, detector_lines, with_margin
 from .block_warnings import warn_of_faults
+from .stages import PendingBlock
 
 _SAMPLE = np.s_[::3, ::5]  # Of a block's cells, for the warnings.
 
@@ -36,6 +38,13 @@ class Cells(NamedTuple):
     gaps: np.ndarray  # Saturated or unusable
 
 
+class AlongLines(NamedTuple):
+    """One band of one block, over (bin, line)."""
+
+    reflectance: np.ndarray
+    means: np.ndarray  # (term, bin, line)
+
+
 def to_cells(mixing: Mixing, *packed: np.ndarray | None) -> Cells:
     """Return a block's four bands at 1.1 km, before and after the out-of-band correction. A band may be None."""
     reported = np.full((4, ROWS, COLUMNS), np.nan, np.float32)
@@ -46,7 +55,7 @@ def to_cells(mixing: Mixing, *packed: np.ndarray | None) -> Cells:
             continue
         find_gaps(samples, gaps[band])
         if len(samples) == ROWS:
-            reported[band] = unpack(samples, scale)
+            unpack_into(samples, scale, 0, reported[band])
         else:
             reported[band], complete[band] = unpack_cells(samples, scale)
     # Red is at 275 m in every camera, and is the band that the file's line transform describes.
@@ -73,33 +82,42 @@ def find_lines(
     return detector_lines(model, segments, edges_around([block.edges for block in cells], shifts), reach)
 
 
+def window_means(ghost: Ghost, band: int, shifts: Sequence[int], lines: DetectorLines, *cells: Cells) -> AlongLines:
+    """Return a band along the lines of the middle one of three blocks, and the mean of each term of its stray light."""
+    reflectance = _along_lines([block.in_band[band] for block in cells], shifts, lines)
+    return AlongLines(reflectance, ghost.means(reflectance))
+
+
+def _along_lines(images: list[np.ndarray], shifts: Sequence[int], lines: DetectorLines) -> np.ndarray:
+    return gather(with_margin(images, shifts, lines.margin), lines.row, lines.column)
+
+
 def stray_light(
-    ghost: Ghost, band: int, name: str, shifts: Sequence[int], lines: DetectorLines, *cells: Cells
+    ghost: Ghost, band: int, name: str, lines: DetectorLines, along: AlongLines, cells: Cells
 ) -> np.ndarray:
-    """Return (slope − 1, offset) of the stray-light correction, over the middle block and one pixel around it."""
-    window = with_margin([block.in_band[band] for block in cells], shifts, lines.margin)
-    means = ghost.means(gather(window, lines.row, lines.column))
-    fields = slope_and_offset(means, ghost.amplitudes(), lines.line, lines.bin)
-    sample = cells[1].in_band[band][_SAMPLE]
+    """Return (slope − 1, offset) of the stray-light correction, over a block and one pixel around it."""
+    fields = slope_and_offset(along.means, ghost.amplitudes(), lines.line, lines.bin)
+    sample = cells.in_band[band][_SAMPLE]
     slope, offset = fields[:, 1:-1, 1:-1][:, *_SAMPLE]
-    warn_of_faults(name, sample + sample * slope - offset, cells[1].gaps[band][_SAMPLE])
+    warn_of_faults(name, sample + sample * slope - offset, cells.gaps[band][_SAMPLE])
     return fields
 
 
 def error_of_stray_light(
-    ghost: Ghost, band: int, gain: float, factor: int, shifts: Sequence[int], lines: DetectorLines, *cells: Cells
+    ghost: Ghost,
+    band: int,
+    gain: float,
+    factor: int,
+    shifts: Sequence[int],
+    lines: DetectorLines,
+    along: AlongLines,
+    *cells: Cells,
 ) -> np.ndarray:
     """Return the 1σ that the correction leaves in the middle block, with ``factor`` pixels to a side of each cell."""
-
-    def along_lines(images: list[np.ndarray]) -> np.ndarray:
-        return gather(with_margin(images, shifts, lines.margin), lines.row, lines.column)
-
-    has_gaps = any(block.gaps[band].any() for block in cells)
-    is_gap = (
-        along_lines([block.gaps[band].astype(np.float32) for block in cells]) if has_gaps else np.zeros(1, np.float32)
-    )
-    reflectance = along_lines([block.in_band[band] for block in cells]) / np.float32(gain)
-    error = stray_light_error(ghost, reflectance, np.nan_to_num(is_gap))
+    is_gap = np.zeros(1, np.float32)
+    if any(block.gaps[band].any() for block in cells):
+        is_gap = np.nan_to_num(_along_lines([block.gaps[band].astype(np.float32) for block in cells], shifts, lines))
+    error = stray_light_error(ghost, along.reflectance / np.float32(gain), along.means / np.float32(gain), is_gap)
     inner = np.s_[1:-1, 1:-1]
     in_cells = gather(error, lines.bin[inner].clip(0, len(error) - 1.001), lines.line[inner].clip(min=0))
     in_cells[np.isnan(cells[1].in_band[band])] = np.nan
@@ -116,7 +134,7 @@ def correct_cells(band: int, gain: float, fields: np.ndarray | None, cells: Cell
 
 def correct_pixels(
     band: int, gain: float, fields: np.ndarray | None, cells: Cells, mixing: Mixing, *packed: np.ndarray | None
-) -> np.ndarray:
+) -> PendingBlock:
     """Return a corrected block at 275 m. Without ``fields`` the stray light stays in."""
     if fields is None:
         fields = np.zeros((2, ROWS + 2, COLUMNS + 2), np.float32)
@@ -128,6 +146,9 @@ def correct_pixels(
         weights = np.eye(4, dtype=np.float32)[band]
         shift = cells.in_band[band] - cells.reported[band]
         packed = (packed[band],) * 4
-    out = np.empty((4 * ROWS, 4 * COLUMNS), np.float32)  # Unlike numba, NumPy asks for huge pages.
-    correct_full_resolution(packed, mixing.scales, weights, band, shift, fields, gain, out)  # type: ignore[arg-type]
-    return out
+    arguments = packed, mixing.scales, weights, band, shift, fields, gain
+    return PendingBlock((4 * ROWS, 4 * COLUMNS), partial(_write_pixels, arguments))
+
+
+def _write_pixels(arguments: tuple, left: int, out: np.ndarray) -> None:
+    correct_full_resolution(*arguments, np.empty((WORKSPACE_ROWS, 4 * COLUMNS), np.float32), left, out)

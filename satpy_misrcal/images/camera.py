@@ -1,7 +1,7 @@
 """One camera's lazy images: as stored, and corrected."""
 
 import warnings
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import dask.array as da
@@ -9,7 +9,8 @@ import numpy as np
 from dask import threaded
 
 from ..coefficients import Coefficients
-from ..corrections.counts import unpack, unpack_cells
+from ..corrections.counts import unpack_cells, unpack_into
+from ..corrections.ghost import Ghost
 from ..corrections.stray_light_kernels import gather
 from ..errors import InputError
 from ..formats.granule import Field, Granule
@@ -20,7 +21,7 @@ from ..threads import thread_count
 from . import block_correction
 from .edge_survey import blocks_by_edge_count
 from .mosaic import Mosaic
-from .stages import Stage, neighbour_shifts, read_stage, stage, widened
+from .stages import PendingBlock, Stage, neighbour_shifts, read_stage, stage, widened
 
 NAN = np.float32(np.nan)
 
@@ -29,9 +30,9 @@ _BAND_ADJUSTMENT = np.array([1, 1, 0.97, 0.99])
 _FIRST_ADJUSTED_VERSION = 22
 
 
-def _scaled(packed: np.ndarray, scale: float, average: bool) -> np.ndarray:
+def _scaled(packed: np.ndarray, scale: float, average: bool) -> np.ndarray | PendingBlock:
     if not average:
-        return unpack(packed, scale)
+        return PendingBlock(packed.shape, partial(unpack_into, packed, scale))
     mean, complete = unpack_cells(packed, scale)
     return np.where(complete, mean, NAN)
 
@@ -167,6 +168,16 @@ class Camera:
             self._line_stages[key] = stage(block_correction.find_lines, self._grid.blocks, arguments, [cells], reach)
         return self._line_stages[key]
 
+    def _means(self, ghost: Ghost, band: int, lines: Stage, cells: Stage) -> Stage:
+        """The correction and its error share these."""
+        return stage(
+            block_correction.window_means,
+            self._grid.blocks,
+            lambda block: [ghost, band, self._shifts[block], lines[block], *cells.around(block)],
+            [lines],
+            (ghost, band),
+        )
+
     def corrected(
         self, band: str, coefficients: Coefficients, gain: float, resolution: int | None, *, stray_light: bool
     ) -> da.Array:
@@ -179,12 +190,13 @@ class Camera:
         if stray_light:
             ghost = coefficients.channel(self._name, band).ghost
             lines = self._lines(cells, ghost._reach)
+            means = self._means(ghost, index, lines, cells)
             name = f"Orbit {self._granule.identity.orbit}"
             last = stage(
                 block_correction.stray_light,
                 blocks,
-                lambda block: [ghost, index, name, self._shifts[block], lines[block], *cells.around(block)],
-                [lines],
+                lambda block: [ghost, index, name, lines[block], means[block], cells[block]],
+                [means],
                 (ghost, index),
             )
 
@@ -202,12 +214,13 @@ class Camera:
         ghost = coefficients.channel(self._name, band).ghost
         cells = self._cells(self._mixing(coefficients))
         lines = self._lines(cells, ghost._reach)
+        means = self._means(ghost, BANDS.index(band), lines, cells)
         options = ghost, BANDS.index(band), gain, 1100 // resolution
         errors = stage(
             block_correction.error_of_stray_light,
             self._grid.blocks,
-            lambda block: [*options, self._shifts[block], lines[block], *cells.around(block)],
-            [lines],
+            lambda block: [*options, self._shifts[block], lines[block], means[block], *cells.around(block)],
+            [means],
             options,
         )
         return self._mosaic.image(errors, self._grid, resolution, NAN)

@@ -1,6 +1,7 @@
 """The blocks whose swath edges the correction cannot take from the file, for the attributes of a lazy image."""
 
-from functools import lru_cache
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ..geometry.edges import fit_edges
 from ..geometry.lines import nominal_lines
 from ..geometry.som import Grid
 from ..instrument import BANDS
+from ..threads import thread_count
 from .block_correction import edges_around, edges_of
 from .stages import neighbour_shifts, widened
 
@@ -42,11 +44,14 @@ def blocks_by_edge_count(granule: Granule, grid: Grid) -> dict[int, list[int]] |
         nominal = nominal_lines(camera, grid.corner(block)).edges
         return fit_edges(edges_around(edges, neighbour_shifts(grid, block, 1100)), nominal).measured
 
+    held = granule.held.intersection(grid.blocks)
+    # A whole row in any of three blocks settles it, and one of any three is a multiple of 3.
+    to_multiple = {block: (0, -1, 1)[block % 3] for block in held}
+    with ThreadPoolExecutor(thread_count()) as pool:
+        list(pool.map(partial(_edges, field), {block + step for block, step in to_multiple.items()}))
     lacking: dict[int, list[int]] = {}
-    for block in granule.held.intersection(grid.blocks):
-        # A whole row in any of the three blocks settles it, and one of any three is a multiple of 3.
-        to_multiple = (0, -1, 1)[block % 3]
-        if edge_count(block, (to_multiple,)) == 2 or not _edges(field, block).size:
+    for block in held:
+        if edge_count(block, (to_multiple[block],)) == 2 or not _edges(field, block).size:
             continue
         if (count := edge_count(block, (-1, 0, 1))) < 2:
             lacking.setdefault(count, []).append(block)

@@ -13,7 +13,7 @@ from dask.task_spec import Task
 from dask.utils import parse_bytes
 
 from ..geometry.som import BLOCK_LENGTH, BLOCK_WIDTH, Grid, lonlats_at
-from .stages import Stage, stage
+from .stages import PendingBlock, Stage, stage
 
 _TILE_METRES = BLOCK_WIDTH // 2
 _FINEST_METRES = 275
@@ -30,20 +30,30 @@ def _empty_chunk(shape: tuple[int, int], fill: np.generic) -> np.ndarray:
     return np.broadcast_to(fill, shape)
 
 
-def _chunk(shape: tuple[int, int], fill: np.generic, corners: tuple[_Corner, ...], *blocks: np.ndarray) -> np.ndarray:
+def _chunk(
+    shape: tuple[int, int], fill: np.generic, corners: tuple[_Corner, ...], *blocks: np.ndarray | PendingBlock
+) -> np.ndarray:
     """The blocks in their places, with ``fill`` around them."""
     chunk = np.empty(shape, fill.dtype)
     filled = 0
     for (top, left), block in zip(corners, blocks, strict=True):
+        chunk[filled:top] = fill
+        filled = top + block.shape[0]
+        rows = chunk[top:filled]
+        if isinstance(block, PendingBlock):
+            block.write(left, rows)
+            continue
         start = max(left, 0)
         stop = min(left + block.shape[1], shape[1])
-        chunk[filled:top] = fill
-        filled = top + len(block)
-        chunk[top:filled, :start] = fill
-        chunk[top:filled, start:stop] = block[:, start - left : stop - left]
-        chunk[top:filled, stop:] = fill
+        rows[:, :start] = fill
+        rows[:, start:stop] = block[:, start - left : stop - left]
+        rows[:, stop:] = fill
     chunk[filled:] = fill
     return chunk
+
+
+def _alone(block: np.ndarray | PendingBlock, fill: np.generic) -> np.ndarray:
+    return _chunk(block.shape, fill, ((0, 0),), block) if isinstance(block, PendingBlock) else block
 
 
 def _places(path: int, along: np.ndarray, across: np.ndarray) -> np.ndarray:
@@ -129,7 +139,7 @@ class Stack(Mosaic):
         name = f"misr-stack-{tokenize(blocks.name, grid.blocks.start, grid.blocks.stop)}"
         tasks: dict[Any, Any] = dict(blocks.tasks)
         for row, block in enumerate(grid.blocks):
-            tasks[name, row, 0] = Task((name, row, 0), np.asarray, blocks[block])
+            tasks[name, row, 0] = Task((name, row, 0), _alone, blocks[block], fill)
         chunks = ((BLOCK_LENGTH // resolution,) * len(grid.blocks), (BLOCK_WIDTH // resolution,))
         return da.Array(tasks, name, chunks, meta=np.empty((0, 0), fill.dtype))
 

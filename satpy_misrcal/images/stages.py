@@ -5,12 +5,22 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from dask.base import tokenize
 from dask.task_spec import Task, TaskRef
 
 from ..formats.granule import Field
 from ..formats.read_ahead import Reads
 from ..geometry.som import Grid
+
+
+@dataclass(frozen=True)
+class PendingBlock:
+    """A block whose pixels are worked out as they are written into the image's chunks, and so are never copied."""
+
+    shape: tuple[int, int]
+    write: Callable[[int, np.ndarray], None]
+    """Given the column in which the block begins, it fills the block's rows of a chunk, with NaN beside the block."""
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from satpy_misrcal import Ghost, load_coefficients
-from satpy_misrcal.corrections.counts import unpack, unpack_cells
-from satpy_misrcal.corrections.full_resolution import correct_full_resolution
+from satpy_misrcal.corrections.counts import unpack, unpack_cells, unpack_into
+from satpy_misrcal.corrections.full_resolution import WORKSPACE_ROWS, correct_full_resolution
 from satpy_misrcal.corrections.out_of_band import out_of_band_correction, remove_out_of_band
 from satpy_misrcal.corrections.stray_light_kernels import gather, slope_and_offset
 
@@ -87,19 +87,35 @@ def test_slope_and_offset_are_the_interpolated_terms():
     np.testing.assert_allclose(slope_and_offset(means, amplitudes, line, bins), expected, atol=1e-6)
 
 
-def test_the_single_pass_is_unpacking_then_mixing_then_stray_light_then_gain():
+PLACES = pytest.mark.parametrize(("left", "width"), [(0, 24), (8, 40), (-8, 12), (-20, 16), (12, 16)])
+
+
+def placed(block, left, width):
+    return np.pad(block, [(0, 0), (40, 40)], constant_values=np.nan)[:, 40 - left : 40 - left + width]
+
+
+@PLACES
+def test_a_block_is_unpacked_into_its_place_in_a_chunk(left, width):
+    packed, out = RANDOM.integers(0, 65536, (8, 24)).astype(np.uint16), np.zeros((8, width), np.float32)
+    unpack_into(packed, 0.5, left, out)
+    np.testing.assert_array_equal(out, placed(0.5 * plain_unpack(packed), left, width))
+
+
+@PLACES
+def test_the_single_pass_is_unpacking_then_mixing_then_stray_light_then_gain(left, width):
     packed = (4 * RANDOM.integers(0, 16000, (4, 8, 24))).astype(np.uint16)
-    packed[:, :, :4], packed[1, 3, 9] = 65515, 65523
+    packed[:, :, :4], packed[1, 3, 9], packed[0, 5, 11], packed[2, 6, 8] = 65515, 65523, 65512, 402
     scales, shift = np.float32([1e-4, 2e-4, 3e-4, 4e-4]), RANDOM.random((2, 6), np.float32)
     shift[:, 0] = np.nan
 
     def planes(rows, columns):
         return np.array([0.04 + 0.001 * rows + 0 * columns, 0.01 + 0.002 * rows - 0.001 * columns], np.float32)
 
-    out = np.empty((8, 24), np.float32)
-    correct_full_resolution(tuple(packed), scales, MATRIX[2], 2, shift, planes(*np.mgrid[-1:3, -1:7]), 1.5, out)
+    out, workspace = np.zeros((8, width), np.float32), np.empty((WORKSPACE_ROWS, 24), np.float32)
+    fields = planes(*np.mgrid[-1:3, -1:7])
+    correct_full_resolution(tuple(packed), scales, MATRIX[2], 2, shift, fields, 1.5, workspace, left, out)
     value = remove_out_of_band(np.float32(plain_unpack(packed) * scales[:, None, None]), MATRIX)[2] + np.kron(
         shift, np.ones((4, 4))
     )
     slope, offset = planes(*(np.mgrid[:8, :24] - 1.5) / 4)
-    np.testing.assert_allclose(out, 1.5 * (value * (1 + slope) - offset), rtol=1e-5)
+    np.testing.assert_allclose(out, placed(1.5 * (value * (1 + slope) - offset), left, width), rtol=1e-5)

@@ -17,7 +17,7 @@ reader:
     resolution:
       transitive: true
     calibration:
-      enum: [reflectance, brightness_temperature, radiance, radiance_wavenumber, counts, unnormalized_reflectance]
+      type: !!python/name:satpy_misrcal.frontends.keys.calibration
       transitive: true
     modifiers:
       default: []
