@@ -67,13 +67,16 @@ def _fit(pairs: np.ndarray, pair: int, fine: np.float32) -> tuple[np.float32, np
 
 
 @inlined
-def least_chi_square(observed_observed: float, pairs: np.ndarray, fractions: np.ndarray) -> float:
-    """Return the χ² of the best mixture."""
-    most = np.int32(0)
+def least_chi_square(observed_observed: float, pairs: np.ndarray, fractions: np.ndarray, out: np.ndarray) -> float:
+    """Return the χ² of the best mixture, and fill ``out`` with that of the best at each fine fraction."""
+    least = 1e30
     for row in range(len(fractions)):
+        most = np.int32(0)
         for pair in range(pairs.shape[1]):
             most = max(most, _bits(_fit(pairs, pair, fractions[row])[2]))
-    return _less(observed_observed, most)
+        out[row] = _less(observed_observed, most)
+        least = out[row] if out[row] < least else least
+    return least
 
 
 @inlined
@@ -82,6 +85,7 @@ def weigh_mixtures(
     probabilities: np.ndarray,
     median_aods: np.ndarray,
     fit: tuple[float, float, float],
+    is_likely: np.ndarray,
     pairs: np.ndarray,
     kept: float,
     added: float,
@@ -92,6 +96,7 @@ def weigh_mixtures(
     ``fit`` is the observation's product with itself, the least χ², and ν. The likelihood is 1 at the least χ². The
     AOD's prior is log-logistic of shape 2, about the mixture's median. Each pair gets the weighted sums of its modes'
     AODs, and ``weights`` become ``kept`` times what they were, plus ``added`` times those of this kind of surface.
+    A fine fraction counts only if it ``is_likely``.
     """
     observed_observed, nu = np.float32(fit[0]), np.float32(fit[2])
     best = np.float32(fit[2] + fit[1])
@@ -100,6 +105,10 @@ def weigh_mixtures(
         pairs[FINE_AOD, pair] = pairs[COARSE_AOD, pair] = 0
     for row in range(len(fractions)):
         fine = fractions[row]
+        for pair in range(pairs.shape[1] if kept < 1 else 0):
+            weights[row, pair] *= np.float32(kept)
+        if not is_likely[row]:
+            continue
         # The processor overlaps the turns of short loops better than those of a long one.
         for pair in range(pairs.shape[1]):
             pairs[_AOD, pair], pairs[_VARIANCE, pair], explained = _fit(pairs, pair, fine)
@@ -121,7 +130,7 @@ def weigh_mixtures(
             row_squares += weight * (aod * aod + variance)
             pairs[FINE_AOD, pair] += weight * aod * fine
             pairs[COARSE_AOD, pair] += weight * aod * (_ONE - fine)
-            weights[row, pair] = np.float32(kept) * weights[row, pair] + np.float32(added) * weight
+            weights[row, pair] += np.float32(added) * weight
         total += float(row_total)
         squares += float(row_squares)
     return total, squares

@@ -14,7 +14,7 @@ from ..physics.transfer.table import MAX_AOD
 from ..results import ATTRIBUTES, Flag
 from ..spectrum import angstrom_exponent, aod_550
 
-BATCH = 500  # Regions. With a power of two, an array's rows would compete for one place in the processor's cache.
+BATCH = 1000  # Regions. With a power of two, an array's rows would compete for one place in the processor's cache.
 _CEILING = 0.98 * MAX_AOD  # A mean of mixtures of which most have reached the end of the table lies just below it.
 Images = dict[str, tuple[tuple[str, ...], np.ndarray]]
 """By name: the dimensions that follow that of the regions, and the values."""

@@ -27,7 +27,8 @@ from .mixture_sums import (
 from .student_t import STUDENT_POWER
 from .surface_integral import Workspace, add_mean_surface, by_mode, without_surface, workspace_for
 
-_NEGLIGIBLE = 1e-4  # A kind of surface is left out if its best fit is less likely than this, beside the best of all.
+# A kind of surface, or a fine fraction over it, is left out if its best fit is less likely than this beside the best.
+_NEGLIGIBLE = 1e-4
 _EVIDENCE, _SQUARES, _CHI_SQUARE = range(3)
 
 
@@ -74,9 +75,11 @@ def _sum_up(
     pairs: np.ndarray,
     weights: np.ndarray,
     kind_aods: np.ndarray,
+    by_fraction: np.ndarray,
+    is_likely: np.ndarray,
     sums: _Sums,
 ) -> None:
-    """Add to ``sums``. The workspaces ``pairs``, ``weights`` and ``kind_aods`` are over pairs, mixtures and modes."""
+    """Add to ``sums``. The arguments from ``workspace`` to ``is_likely`` are only worked in."""
     basis = workspace.basis
     unknowns = len(basis)
     for region in range(len(grams)):
@@ -97,7 +100,7 @@ def _sum_up(
             bound = least_possible(observed_observed, pairs)
             if chance * (1 + bound / freedom) ** -float(STUDENT_POWER) < _NEGLIGIBLE * highest:
                 continue
-            least = least_chi_square(observed_observed, pairs, fractions)
+            least = least_chi_square(observed_observed, pairs, fractions, by_fraction)
             peak = chance * (1 + least / freedom) ** -float(STUDENT_POWER)
             if not peak > _NEGLIGIBLE * highest:
                 continue
@@ -106,8 +109,13 @@ def _sum_up(
             if peak > highest:
                 highest = peak
                 sums.others[region, _CHI_SQUARE] = least
+            worst = freedom * ((_NEGLIGIBLE * highest / chance) ** (-1 / STUDENT_POWER) - 1)
+            for row in range(len(fractions)):
+                is_likely[row] = by_fraction[row] <= worst
             fit = observed_observed, least, freedom
-            total, squares = weigh_mixtures(fractions, probabilities, median_aods, fit, pairs, kept, added, weights)
+            total, squares = weigh_mixtures(
+                fractions, probabilities, median_aods, fit, is_likely, pairs, kept, added, weights
+            )
             fine_count, coarse_count = workspace.fine_coarse.shape
             for mode in range(len(kind_aods)):
                 kind_aods[mode] = 0
@@ -162,6 +170,8 @@ def posterior(
         np.empty((PAIR_ROWS, grid.probabilities.shape[1]), np.float32),
         np.zeros(grid.probabilities.shape, np.float32),
         np.empty(modes),
+        np.empty(len(grid.fractions)),
+        np.empty(len(grid.fractions), bool),
         sums,
     )
     evidence, squares, chi_square = sums.others.T

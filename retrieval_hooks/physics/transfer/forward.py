@@ -99,5 +99,8 @@ def aerosol_phases(table: Arrays | LandArrays, view: View) -> np.ndarray:
     """Return each component's albedo times its phase function, over (region, camera, band, component)."""
     place = np.ascontiguousarray(view.scattering_angle[:, 0].T) / 180 * (len(table.phase) - 1)
     below = np.minimum(place.astype(int), len(table.phase) - 2)
-    low, high = table.phase[below], table.phase[below + 1]
-    return low + (place - below).astype(np.float32)[..., None, None] * (high - low)
+    low, phases = table.phase.take(below, axis=0), table.phase.take(below + 1, axis=0)
+    phases -= low
+    phases *= (place - below).astype(np.float32)[..., None, None]
+    phases += low
+    return phases

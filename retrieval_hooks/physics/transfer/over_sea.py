@@ -130,6 +130,7 @@ class SeaAtmosphere:
         _, bands, components = table.phase.shape
         self._first_nodes = np.full((bands, regions), -1)
         self._multiple_scattering = np.empty((regions, cameras, bands, 2, node_count * components), np.float32)
+        self._reflectance = np.zeros((regions, cameras, bands, node_count * components), np.float32)
 
         geometry = 1 / (4 * view.mu * view.air_mass)
         air_phase = geometry * forward.rayleigh_phase(view.scattering_cosine)
@@ -167,7 +168,7 @@ class SeaAtmosphere:
     def light(self, first_nodes: np.ndarray, albedo: np.ndarray, mixture: np.ndarray) -> tuple[np.ndarray, Parts]:
         """Return each entry's equivalent reflectance over (region, camera, band, entry), and a mixture's parts.
 
-        Both are 0 in a view that is not used.
+        Both are 0 in a view that is not used. The next call overwrites the first.
 
         Parameters
         ----------
@@ -184,7 +185,6 @@ class SeaAtmosphere:
         stale = entries._replace(is_wanted=self._is_used & has_moved)
         self._interpolate(table.multiple_scattering, stale, self._multiple_scattering)
         self._first_nodes = first_nodes
-        reflectance = np.zeros(self._multiple_scattering[..., 0, :].shape, np.float32)
         sums = np.zeros(self._of_parts.shape, np.float32)
         _add_up(
             table.single_scattering,
@@ -197,7 +197,7 @@ class SeaAtmosphere:
             self._factors,
             np.ascontiguousarray(albedo, np.float32),
             mixture,
-            reflectance,
+            self._reflectance,
             sums,
         )
-        return reflectance, Parts(*(self._of_parts * sums))
+        return self._reflectance, Parts(*(self._of_parts * sums))
