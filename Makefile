@@ -10,7 +10,7 @@ QUICK := tests/test_equations.py tests/test_docstrings.py tests/satpy_misrcal/te
 	tests/validation/crosscal/test_sampling.py
 PYTEST := $(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder
 
-.PHONY: lint quick kernels test docs demo bench
+.PHONY: lint quick kernels test docs demo bench studies
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -43,3 +43,6 @@ demo: .venv/installed
 
 bench: .venv/installed
 	$(BIN)/python -m benchmarks
+
+studies: .venv/installed
+	$(BIN)/python -m benchmarks studies

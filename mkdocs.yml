@@ -22,6 +22,7 @@ plugins:
             docstring_style: numpy
             docstring_section_style: list
             filters: ["!^_"]
+            inherited_members: true
             separate_signature: true
             show_bases: false
             show_root_heading: true

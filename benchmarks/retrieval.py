@@ -41,7 +41,7 @@ def run(folder: Path) -> None:
     blocks = _LAST - _FIRST + 1
     print(f"Files to AOD, {blocks} blocks")
     report("loading the 36 corrected channels at 1.1 km", loading, "s")
-    report("dark_water, over that", default / loading, "×", "2.0 or less")
+    report("dark_water, over that", default / loading, "×", "1.8 or less")
     report("dark_water_2015, over that", papers / loading, "×")
     start = time.process_time()
     with dask.config.set(scheduler="synchronous"):

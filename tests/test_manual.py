@@ -18,6 +18,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from misrcal.arguments import parser
 from misrcal.cli import main
 from retrieval_hooks import open_retrieval
 from tests.support.ancillary import write_wind
@@ -116,7 +117,9 @@ def test_every_other_block_installs_the_package_or_is_a_valid_file():
     assert {language for language, _ in blocks} == {"python", "sh", "console", "toml"}
     for language, text in blocks:
         if language == "console":
-            assert re.fullmatch(r"((make|python -m venv|source|pip install|misrcal demo) .*\n)+", text)
+            assert re.fullmatch(r"((make|python -m venv|source|pip install|misrcal) .*\n)+", text)
+            for words in re.findall(r"(?m)^misrcal (.*)", text):
+                assert parser().parse_args(shlex.split(words, comments=True)).command
         elif language == "toml" and "project" not in (values := tomllib.loads(text)):
             assert Study.check(values | {"output": "report"}, "The manual").variants
 

@@ -11,10 +11,36 @@ from satpy_misrcal import BANDS
 from ..estimation.flattening import Inputs, flat
 from ..estimation.outputs import in_batches
 from ..physics.aerosol.mixtures import Mixtures, named_mixture
+from ..physics.kernel import kernel
 from ..physics.stencils import NODES, stencil
 from ..physics.transfer.table import MAX_AOD, Table, load_table
 from .sea_inputs import sea_inputs
 from .sea_surface import BATCH_AT_ALL_DEPTHS, component_reflectances
+
+
+@kernel
+def _mix(
+    entries: np.ndarray,
+    first: np.ndarray,
+    weights: np.ndarray,
+    members: np.ndarray,
+    shares: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Fill ``out`` from each band's stencil of depths, over (region, mixture), and the members' shares of the depth."""
+    regions, mixtures, cameras, bands = out.shape
+    for region in range(regions):
+        for band in range(bands):
+            for camera in range(cameras):
+                values = entries[region, camera, band]
+                for mixture in range(mixtures):
+                    node = first[band, region, mixture]
+                    total = 0.0
+                    for member in range(members.shape[1]):
+                        for step in range(NODES):
+                            weight = shares[mixture, member, band] * weights[band, step, region, mixture]
+                            total += weight * values[node + step, members[mixture, member]]
+                    out[region, mixture, camera, band] = total
 
 
 def _reflectances(table: Table, mixtures: Mixtures, inputs: Inputs, aod: np.ndarray) -> np.ndarray:
@@ -25,13 +51,10 @@ def _reflectances(table: Table, mixtures: Mixtures, inputs: Inputs, aod: np.ndar
     def of_batch(regions: np.ndarray) -> list[np.ndarray]:
         given = inputs.angles, inputs.conditions, inputs.water, has_camera
         entries = component_reflectances(arrays, *(array[regions] for array in given))
-        light = np.zeros((len(regions), *out.shape[1:]))
-        each_region = np.arange(len(regions))[:, None, None]
-        for band, nodes in enumerate(arrays.depths):
-            first, weights = stencil(nodes, np.outer(aod[regions], mixtures.scaled_depths[:, band]))
-            for node in range(NODES):
-                of_members = entries[each_region, :, band, first[..., None] + node, mixtures.members]
-                light[..., band] += np.einsum("rm,mk,rmkc->rmc", weights[node], mixtures.weights[..., band], of_members)
+        depths = aod[regions, None] * mixtures.scaled_depths.T[:, None]
+        first, weights = map(np.array, zip(*map(stencil, arrays.depths, depths), strict=True))
+        light = np.empty((len(regions), *out.shape[1:]), np.float32)
+        _mix(entries, first, weights, mixtures.members, mixtures.weights, light)
         return [np.where(has_camera[regions][:, None, :, None], light, np.nan)]
 
     out = np.full((len(aod), len(mixtures.members), has_camera.shape[1], len(BANDS)), np.nan, np.float32)

@@ -10,7 +10,7 @@ import sys
 import sysconfig
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from importlib.metadata import packages_distributions, version
 from itertools import islice
 from modulefinder import ModuleFinder
@@ -90,12 +90,16 @@ def _version_of(package: str) -> str:
     return version(names[0]) if names else "unversioned"
 
 
-def _globals_read(function: FunctionType) -> dict[str, Any]:
+@lru_cache(maxsize=1024)
+def _names_read(code: CodeType, names: tuple[str, ...]) -> list[str]:
     """Cloudpickle keeps those globals alone that a function reads, so an empty twin shows which they are."""
-    names = dict.fromkeys(name for name in function.__globals__ if name != "__builtins__")
-    twin = FunctionType(function.__code__, names, closure=tuple(CellType() for _ in function.__closure__ or ()))
-    kept = cloudpickle.loads(cloudpickle.dumps(twin)).__globals__.keys() & names.keys()
-    return {name: function.__globals__[name] for name in sorted(kept) if not name.startswith("__")}
+    twin = FunctionType(code, dict.fromkeys(names), closure=tuple(CellType() for _ in code.co_freevars))
+    return sorted(cloudpickle.loads(cloudpickle.dumps(twin)).__globals__.keys() & set(names))
+
+
+def _globals_read(function: FunctionType) -> dict[str, Any]:
+    read = _names_read(function.__code__, tuple(name for name in function.__globals__ if name != "__builtins__"))
+    return {name: function.__globals__[name] for name in read if not name.startswith("__")}
 
 
 def _texts_in(value: Any) -> list[Any]:

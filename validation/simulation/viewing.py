@@ -1,6 +1,6 @@
 """How one camera of the nominal orbit sees a grid: when, with which detector, and from where."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -51,13 +51,15 @@ class View:
     def add_stray_light(self, truth: np.ndarray, ghost: Ghost) -> np.ndarray:
         """Return the image that ``ghost`` would correct to ``truth``, which must be finite."""
         line, bins, row, column = self._detector_lines
+        at_pixels = partial(ndimage.map_coordinates, coordinates=np.array([bins, line]), order=1, mode="nearest")
         reported = truth
+        lost = None
         for _ in range(3):
             seen = ndimage.map_coordinates(reported, np.nan_to_num([row, column]), order=1, mode="nearest")
             means = ghost.means(np.where(np.isnan(row), np.nan, seen))
             amplitudes = ghost.amplitudes()[..., None] * ~np.isnan(means)
-            parts = (amplitudes.sum(axis=0), np.nansum(amplitudes * means, axis=0))
-            lost, gained = (ndimage.map_coordinates(part, [bins, line], order=1, mode="nearest") for part in parts)
+            lost = at_pixels(amplitudes.sum(axis=0)) if lost is None else lost  # It does not depend on the light.
+            gained = at_pixels(np.nansum(amplitudes * means, axis=0))
             reported = (truth + gained) / (1 + lost)
         return reported
 

@@ -106,7 +106,7 @@ def _weights(term: str, radius: int, power: float) -> np.ndarray:
     bins = np.arange(BINS) if term == "blur" else KNOT_BINS  # Its tail is too curved for the knots.
     weights, below, above, steeper = (weights_across(term, *shape)[bins] for shape in shapes)
     by_radius = (above - below) / math.log((wider + 1) / (narrower + 1))
-    return np.concatenate([weights, by_radius, (steeper - weights) / _POWER_STEP])
+    return np.concatenate([weights, by_radius, (steeper - weights) / _POWER_STEP], dtype=np.float32)
 
 
 def _veil_and_derivative(channel: Channel, window: int) -> tuple[np.ndarray, np.ndarray]:
