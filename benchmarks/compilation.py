@@ -28,4 +28,4 @@ def run(folder: Path) -> None:
             report("kernels compiled in the second run", len(again), "", "0")
     (importing,) = best_times(lambda: run_python("-c", "import satpy, satpy.scene, numba, xarray"), repeats=5)
     report("importing Satpy, numba and xarray", importing, "s")
-    report("compiling for both commands, over that", total / importing, "×", "half of f2b834f")
+    report("compiling for both commands, over that", total / importing, "×", "13 or less")

@@ -30,9 +30,14 @@ _BAND_ADJUSTMENT = np.array([1, 1, 0.97, 0.99])
 _FIRST_ADJUSTED_VERSION = 22
 
 
+def _write_scaled(packed: np.ndarray, scale: float, left: int, out: np.ndarray) -> None:
+    """A kernel that was pickled itself, for another process, would be compiled there without its cache."""
+    unpack_into(packed, scale, left, out)
+
+
 def _scaled(packed: np.ndarray, scale: float, average: bool) -> np.ndarray | PendingBlock:
     if not average:
-        return PendingBlock(packed.shape, partial(unpack_into, packed, scale))
+        return PendingBlock(packed.shape, partial(_write_scaled, packed, scale))
     mean, complete = unpack_cells(packed, scale)
     return np.where(complete, mean, NAN)
 

@@ -1,4 +1,4 @@
-"""The default inversion's fused kernels, against the same mathematics in plain NumPy."""
+"""The retrieval's fused kernels, against the same mathematics in plain NumPy."""
 
 import numpy as np
 import pytest
@@ -11,6 +11,7 @@ from retrieval_hooks.dark_water.water_prior import water_prior
 from retrieval_hooks.estimation.linear_model import Error, LinearModel, gram_of
 from retrieval_hooks.estimation.posterior import SurfacePrior, posterior
 from retrieval_hooks.estimation.student_t import likelihood
+from retrieval_hooks.observations.regions import region_mean
 from retrieval_hooks.physics.aerosol.linear_mixing import mixing_of
 from retrieval_hooks.physics.stencils import slope_weights, stencil
 from retrieval_hooks.physics.surfaces.water import water_reflectance
@@ -176,3 +177,15 @@ def test_light_darker_than_clean_air_gives_next_to_no_aod_with_an_uncertainty():
     result = invert(clean.assign(reflectance=clean["reflectance"] * xr.DataArray([1, 0.99, 0.98, 0.96], dims="band")))
     assert 0 <= result["aod"][1] < 0.002
     assert result["aod_uncertainty"] > 2e-4
+
+
+@pytest.mark.parametrize("dtype", [np.float32, float])
+def test_a_regions_mean_is_that_of_its_usable_pixels_also_at_a_ragged_edge(dtype):
+    random = np.random.default_rng(0)
+    values = xr.DataArray(random.random((2, 10, 3, 13)).astype(dtype), dims=("band", "y", "camera", "x"))
+    values = values.where(random.random(values.shape) < 0.7)
+    usable = xr.DataArray(random.random((13, 10, 3)) < 0.5, dims=("x", "y", "camera"))
+    regions = values.where(usable).coarsen(y=4, x=4, boundary="pad")
+    expected = regions.mean().where(regions.count() >= 3).transpose("band", "camera", "y", "x")
+    xr.testing.assert_allclose(region_mean(values, usable, 3), expected)
+    assert expected.isnull().any() and expected.notnull().any()

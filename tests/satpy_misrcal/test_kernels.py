@@ -11,6 +11,7 @@ from satpy_misrcal.corrections.counts import unpack, unpack_cells, unpack_into
 from satpy_misrcal.corrections.full_resolution import WORKSPACE_ROWS, correct_full_resolution
 from satpy_misrcal.corrections.out_of_band import out_of_band_correction, remove_out_of_band
 from satpy_misrcal.corrections.stray_light_kernels import gather, slope_and_offset
+from satpy_misrcal.geometry.angles import direction_vectors, interpolate_direction
 
 MATRIX = np.array(load_coefficients().out_of_band, np.float32)
 RANDOM = np.random.default_rng(0)
@@ -119,3 +120,12 @@ def test_the_single_pass_is_unpacking_then_mixing_then_stray_light_then_gain(lef
     )
     slope, offset = planes(*(np.mgrid[:8, :24] - 1.5) / 4)
     np.testing.assert_allclose(out, placed(1.5 * (value * (1 + slope) - offset), left, width), rtol=1e-5)
+
+
+@pytest.mark.parametrize("zenith", [0.01, 45.0, 90.0, 120.0])
+@pytest.mark.parametrize("azimuth", [0.0, 30.0, 90.0, 135.0, 180.0, 250.0, 270.0, 359.0])
+def test_an_even_direction_comes_back_in_every_quadrant(zenith, azimuth):
+    vectors = direction_vectors(np.full((8, 32), zenith), np.full((8, 32), azimuth))
+    zeniths, azimuths = interpolate_direction((0, 0, 0), vectors, vectors, vectors)[:, :, 64:-64]
+    np.testing.assert_allclose(zeniths, zenith, atol=1e-4)
+    np.testing.assert_allclose(azimuths, azimuth, atol=1e-4)
