@@ -33,7 +33,7 @@ class _Announcer(event.Listener):
         if package not in self._announced:
             self._announced.add(package)
             later = _KEPT if self.is_cached[dispatcher] else _NOT_KEPT
-            _log.warning("Compiling the kernels of %s, which takes some seconds. %s", package, later)
+            _log.warning("Compiling the kernels of %s that have not run before. %s", package, later)
 
     def on_end(self, ended: event.Event) -> None:
         pass

@@ -22,7 +22,8 @@ def run(arguments: Namespace) -> None:
         warnings.warn(message, stacklevel=1)
     if arguments.output:
         validation.write_csv(table.assign(simulated=reference.attrs["simulated"], format_version=1), arguments.output)
-        report_output(arguments.output, reference.attrs["simulated"], f"{table['orbit'].nunique()} orbits")
+        orbits = table["orbit"].nunique()
+        report_output(arguments.output, reference.attrs["simulated"], f"{orbits} orbit{'s' * (orbits != 1)}")
     else:
         print(
             *(["For SIMULATED sites:"] if reference.attrs["simulated"] else []),

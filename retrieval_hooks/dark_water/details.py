@@ -13,6 +13,7 @@ from .iteration import Estimates
 from .linearisation import linearise
 from .sea_surface import Sea
 
+_ROUNDING = 1e-6  # The paper's search can end at the table's last AOD.
 _LEAST_AOD = 1e-9  # A mixture's shares need some depth.
 
 
@@ -29,6 +30,6 @@ def modelled_reflectance(table: Table, inputs: Inputs, estimates: Estimates) -> 
         return [np.moveaxis(linear.reflectance, -1, 0)]
 
     modelled = np.full((*has_camera.shape, len(BANDS)), np.nan, np.float32)
-    in_batches(of_batch, np.flatnonzero(estimates.aods.sum(axis=1) <= MAX_AOD), [modelled])
+    in_batches(of_batch, np.flatnonzero(estimates.aods.sum(axis=1) <= MAX_AOD + _ROUNDING), [modelled])
     modelled[~has_camera] = np.nan
     return modelled

@@ -11,7 +11,7 @@ import xarray as xr
 
 from satpy_misrcal import BANDS, InputError
 
-from ..estimation.flattening import Inputs, flat, four_bands
+from ..estimation.flattening import Inputs, flat, four_bands, measurable
 from ..estimation.outputs import (
     BATCH,
     Images,
@@ -124,7 +124,8 @@ def invert(
         method of Limbacher and Kahn (2015): red and NIR, over the deep water that ``chlorophyll`` describes.
     details
         True adds ``measured_reflectance`` and ``modelled_reflectance`` over (camera, band), ``camera_used``, and
-        ``component_aod`` in green. They are there for a fit that has failed too.
+        ``component_aod`` in green. They are there for a fit that has failed too, but for the model at an AOD beyond
+        the table.
 
     Returns
     -------
@@ -148,8 +149,7 @@ def invert(
     seen = four_bands(observations, needed=("red", "nir"))
     refuse_other_units(observations)
     inputs = sea_inputs(observations, chosen, seen)
-    reflectance = np.array(flat(inputs.template, seen, "camera", "band"), float, order="C")
-    reflectance[~(np.isfinite(reflectance) & (reflectance > 0))] = np.nan
+    reflectance = measurable(flat(inputs.template, seen, "camera", "band"), float)
     present = np.isfinite(reflectance[..., _RED_AND_NIR]).all(axis=2)
     in_table = ~np.isnan(inputs.angles).any(axis=2)
     usable = present & in_table & (glint_angle(*np.moveaxis(inputs.angles, -1, 0)) > method.glint_angle)

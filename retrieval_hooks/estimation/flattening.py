@@ -49,6 +49,12 @@ def flat(template: xr.DataArray, array: xr.DataArray, *inner: str) -> np.ndarray
     return values.reshape(template.size, *(sizes[name] for name in inner))
 
 
+def measurable(reflectance: np.ndarray, dtype: type) -> np.ndarray:
+    """Return a copy with NaN where a reflectance is not positive, or is infinite in the kernels' float32."""
+    is_valid = (reflectance > 0) & (reflectance <= np.finfo(np.float32).max)
+    return np.ascontiguousarray(np.where(is_valid, reflectance, np.nan), dtype)
+
+
 def four_bands(observations: xr.Dataset, needed: tuple[str, ...]) -> xr.DataArray:
     """Return the reflectance in MISR's bands, with NaN for any that is lacking and not ``needed``."""
     reflectance = observations.get("reflectance")

@@ -88,6 +88,7 @@ def described(
     return result.assign({name: array.assign_attrs(ATTRIBUTES[name]) for name, array in spectral.items()})
 
 
+@np.errstate(over="ignore")  # What float32 cannot hold shows as infinite.
 def fit_images(measured: np.ndarray, modelled: np.ndarray, used: np.ndarray, aods: np.ndarray) -> Images:
     """Return each region's fit: (region, camera, band) reflectances, the cameras ``used``, and the components' AODs."""
     return {

@@ -7,7 +7,7 @@ import xarray as xr
 
 from satpy_misrcal import BANDS, InputError
 
-from ..estimation.flattening import GAS_RANGES, Inputs, flat, flatten, four_bands
+from ..estimation.flattening import GAS_RANGES, Inputs, flat, flatten, four_bands, measurable
 from ..estimation.outputs import as_dataset, described, fit_images, flags_of, in_batches, type_uncertainties
 from ..estimation.stray_light_share import with_stray_light
 from ..observations.regions import MIN_PIXELS, REGION, region_coordinates, region_mean
@@ -36,14 +36,18 @@ _BY_REGION = ("solar_zenith", "view_zenith", "relative_azimuth", "pressure", *GA
 def _by_region(observations: xr.Dataset) -> tuple[xr.DataArray, xr.Dataset]:
     """The reflectance with the further dimension ``pixel``, and the means of all else over each region."""
     reflectance = four_bands(observations, needed=BANDS)
+    if not reflectance.sizes["camera"]:
+        raise InputError("The observations have no camera.")
     sizes = [reflectance.sizes.get(dim, 0) for dim in ("y", "x")]
     if not all(sizes) or any(size % REGION for size in sizes):
         raise InputError(
             f"y and x should hold whole regions of {REGION} × {REGION} pixels, not {sizes[0]} × {sizes[1]}."
         )
     image = reflectance.variable.transpose(..., "y", "x")
-    split = image.values.reshape(*image.shape[:-2], -1, REGION, sizes[1] // REGION, REGION).swapaxes(-3, -2)
-    pixels = xr.DataArray(split.reshape(*split.shape[:-2], -1), dims=(*image.dims, "pixel"))
+    split = image.values.reshape(*image.shape[:-2], sizes[0] // REGION, REGION, sizes[1] // REGION, REGION).swapaxes(
+        -3, -2
+    )
+    pixels = xr.DataArray(split.reshape(*split.shape[:-2], REGION**2), dims=(*image.dims, "pixel"))
     template = xr.DataArray(np.zeros(sizes), dims=("y", "x"))
     regions = xr.Dataset(
         coords={name: one for name, one in observations.coords.items() if not {"y", "x"} & set(one.dims)}
@@ -105,8 +109,8 @@ def invert(
     by_pixel, regions = _by_region(with_surface_pressure(observations))
     refuse_other_units(observations)
     inputs = flatten(regions, RANGES, by_pixel.isel(pixel=0))
-    pixels = np.ascontiguousarray(flat(inputs.template, by_pixel, "camera", "band", "pixel"), np.float32)
-    is_valid = np.asarray(((pixels > 0) & (pixels < np.inf)).all(axis=2))
+    pixels = measurable(flat(inputs.template, by_pixel, "camera", "band", "pixel"), np.float32)
+    is_valid = np.asarray(~np.isnan(pixels).any(axis=2))
     in_table = ~np.isnan(inputs.angles).any(axis=2)
     cameras, shared = shared_pixels(is_valid & in_table[..., None])
     present = np.asarray(is_valid.any(axis=2))

@@ -82,7 +82,9 @@ def simulate(
     depth = flat(template, green.where((green >= 0) & (green <= MAX_AOD))).astype(float)
     aods = np.outer(np.maximum(depth, _LEAST_AOD), by_component)
     parameters = np.ravel([[np.log(value), *shape] for value in brightness])
-    light, surface = _reflectances(chosen, inputs, aods, parameters).reshape(2, *template.shape, -1, len(BANDS))
+    light, surface = _reflectances(chosen, inputs, aods, parameters).reshape(
+        2, *template.shape, inputs.angles.shape[1], len(BANDS)
+    )
     dims = (*template.dims, "camera", "band")
     spectrum = xr.DataArray(by_component @ chosen.components.depths, dims="band")
     return xr.Dataset(

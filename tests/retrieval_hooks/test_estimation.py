@@ -189,3 +189,28 @@ def test_a_regions_mean_is_that_of_its_usable_pixels_also_at_a_ragged_edge(dtype
     expected = regions.mean().where(regions.count() >= 3).transpose("band", "camera", "y", "x")
     xr.testing.assert_allclose(region_mean(values, usable, 3), expected)
     assert expected.isnull().any() and expected.notnull().any()
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("water", ["retrieved", "prescribed"])
+def test_a_reflectance_beyond_float32_is_left_out_as_an_infinite_one_is(water):
+    clean = observed(0.2)
+    is_spoiled = (clean["camera"] == clean["camera"][0]) & (clean["band"] == "red")
+    huge, infinite = (
+        invert(
+            clean.assign(reflectance=clean["reflectance"].astype(float).where(~is_spoiled, value)),
+            water=water,
+            details=True,
+        )
+        for value in (1e300, np.inf)
+    )
+    xr.testing.assert_identical(huge, infinite)
+    assert huge["aod_uncertainty"] > 0
+
+
+def test_the_papers_fit_at_the_end_of_the_table_has_its_modelled_reflectance():
+    brighter = xr.DataArray(np.linspace(1.2, 1.5, 20), dims="case")
+    thick = observed(2.9)
+    result = invert(thick.assign(reflectance=thick["reflectance"] * brighter), water="prescribed", details=True)
+    assert (result["component_aod"].sum("component") > 2.999).sum() > 5
+    assert result["modelled_reflectance"].notnull().all()

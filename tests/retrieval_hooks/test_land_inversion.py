@@ -153,3 +153,11 @@ def test_parts_of_regions_and_other_units_are_refused_and_signed_zeniths_are_war
 def test_a_released_table_is_refused_over_land_with_the_reason(shared, release):
     with pytest.raises(InputError, match=r"table\.nc.*cannot serve over land.*misrcal table"):
         invert(region(), table=shared.parent / "released" / release / "stored/table.nc")
+
+
+def test_no_regions_give_an_empty_result_and_no_cameras_are_refused():
+    nowhere = AIR.expand_dims(region=[0]).isel(region=[])
+    light = simulate(nowhere, 0.2, HAZE, FIELDS)["reflectance"] * xr.ones_like(SHARE_OF_SOIL)
+    assert invert(nowhere.assign(reflectance=light))["aod"].sizes["region"] == 0
+    with pytest.raises(InputError, match="no camera"):
+        invert(nowhere.assign(reflectance=light).isel(camera=[]))
