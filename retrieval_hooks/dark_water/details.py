@@ -20,7 +20,7 @@ _LEAST_AOD = 1e-9  # A mixture's shares need some depth.
 def modelled_reflectance(table: Table, inputs: Inputs, estimates: Estimates) -> np.ndarray:
     """Return (region, camera, band): the forward model at each region's own mixture and water."""
     arrays = table.arrays(tuple(range(len(BANDS))))
-    has_camera = ~np.isnan(inputs.angles).any(axis=2)
+    has_camera = inputs.in_table
     water = np.clip(np.where(np.isnan(estimates.water), inputs.water, estimates.water), 0, 1)
 
     def of_batch(regions: np.ndarray) -> list[np.ndarray]:

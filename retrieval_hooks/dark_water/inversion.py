@@ -151,7 +151,7 @@ def invert(
     inputs = sea_inputs(observations, chosen, seen)
     reflectance = measurable(flat(inputs.template, seen, "camera", "band"), float)
     present = np.isfinite(reflectance[..., _RED_AND_NIR]).all(axis=2)
-    in_table = ~np.isnan(inputs.angles).any(axis=2)
+    in_table = inputs.in_table
     usable = present & in_table & (glint_angle(*np.moveaxis(inputs.angles, -1, 0)) > method.glint_angle)
     reflectance[~usable] = np.nan
     before = {

@@ -46,7 +46,7 @@ def _mix(
 def _reflectances(table: Table, mixtures: Mixtures, inputs: Inputs, aod: np.ndarray) -> np.ndarray:
     """(region, mixture, camera, band), for each region's green AOD."""
     arrays = table.arrays(tuple(range(len(BANDS))))
-    has_camera = ~np.isnan(inputs.angles).any(axis=2)
+    has_camera = inputs.in_table
 
     def of_batch(regions: np.ndarray) -> list[np.ndarray]:
         given = inputs.angles, inputs.conditions, inputs.water, has_camera

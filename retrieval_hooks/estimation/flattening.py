@@ -37,6 +37,11 @@ class Inputs(NamedTuple):
     water: np.ndarray  # (region, band): of the open ocean
     missing: np.ndarray  # (region): the Sun or an ancillary value was NaN to begin with
 
+    @property
+    def in_table(self) -> np.ndarray:
+        """Whether each (region, camera) has angles that the table covers."""
+        return ~np.isnan(self.angles).any(axis=2)
+
     def of_regions(self, regions: np.ndarray) -> "Inputs":
         """Return the rows of some regions, by their indices."""
         return Inputs(self.template, *(rows[regions] for rows in self[1:]))

@@ -111,7 +111,7 @@ def invert(
     inputs = flatten(regions, RANGES, by_pixel.isel(pixel=0))
     pixels = measurable(flat(inputs.template, by_pixel, "camera", "band", "pixel"), np.float32)
     is_valid = np.asarray(~np.isnan(pixels).any(axis=2))
-    in_table = ~np.isnan(inputs.angles).any(axis=2)
+    in_table = inputs.in_table
     cameras, shared = shared_pixels(is_valid & in_table[..., None])
     present = np.asarray(is_valid.any(axis=2))
     is_enough = (cameras.sum(axis=1) >= _MIN_CAMERAS) & (cameras & (inputs.angles[..., 1] > _STEEP_VIEW)).any(axis=1)

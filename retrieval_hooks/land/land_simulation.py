@@ -24,7 +24,7 @@ _LEAST_AOD = 1e-6  # A mixture's shares need some depth.
 def _reflectances(table: Table, inputs: Inputs, aods: np.ndarray, surface: np.ndarray) -> np.ndarray:
     """(2, region, camera, band): the equivalent reflectance, and the surface's reflectance factor."""
     arrays = table.land_arrays()
-    has_camera = ~np.isnan(inputs.angles).any(axis=2)
+    has_camera = inputs.in_table
 
     def of_batch(regions: np.ndarray) -> list[np.ndarray]:
         atmosphere = LandAtmosphere(arrays, inputs.angles[regions], inputs.conditions[regions], has_camera[regions])
